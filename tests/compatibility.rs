@@ -1,4 +1,4 @@
-//! The definitions accept, and keep, everything that those of the previous release did.
+//! The definitions accept, and keep, everything that those of each release did.
 
 use std::process::Command;
 
@@ -47,8 +47,12 @@ fn breaks(path: &str, old: &Value, new: &Value) -> Vec<String> {
 }
 
 #[test]
-fn nothing_that_the_previous_release_accepted_is_refused_or_dropped() {
-    let commit = include_str!("PREVIOUS").lines().rfind(|line| !line.starts_with('#')).unwrap();
+fn nothing_that_any_release_accepted_is_refused_or_dropped() {
+    let releases = include_str!("PREVIOUS").lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
+    assert_ne!(releases.inspect(|commit| assert_compatible_with(commit)).count(), 0);
+}
+
+fn assert_compatible_with(commit: &str) {
     for (file, yaml) in rollway::api::crd_files().unwrap() {
         let shown = Command::new("git").args(["show", &format!("{commit}:crds/{file}")]).output().unwrap();
         assert!(shown.status.success(), "{}", String::from_utf8_lossy(&shown.stderr));
@@ -63,7 +67,8 @@ fn nothing_that_the_previous_release_accepted_is_refused_or_dropped() {
             assert_eq!(version["subresources"], now["subresources"]);
             assert_eq!(
                 breaks(&file, &version["schema"]["openAPIV3Schema"], &now["schema"]["openAPIV3Schema"]),
-                [""; 0]
+                [""; 0],
+                "since {commit}"
             );
         }
     }

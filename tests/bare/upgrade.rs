@@ -1,18 +1,18 @@
-//! From the chart and the operator of an earlier commit to those of this checkout.
+//! From the chart and the operator of each release to those of this checkout.
 
 use futures::future::join_all;
 use serde_json::json;
 
 use crate::{operator::*, support::*};
 
-async fn install_earlier() {
-    let built = run(&format!("{REPOSITORY}/tests/testbed/build-earlier"), &[]).await.expect("the commit builds");
-    let (binary, chart) =
-        (format!("{}/rollway:rollway", built.trim()), format!("TESTBED_CHART={}/chart", built.trim()));
-    testbed(&["image", "--ca-certificates", "localhost/rollway:earlier", "/rollway", &binary]).await;
-    let install = [&chart, "tests/testbed/install-chart", "--set-string=image.tag=earlier", "--force-conflicts"];
+async fn install_earlier(folder: &str) {
+    let tag = folder.rsplit('/').next().expect("a commit");
+    let (binary, chart) = (format!("{folder}/rollway:rollway"), format!("TESTBED_CHART={folder}/chart"));
+    testbed(&["image", "--ca-certificates", &format!("localhost/rollway:{tag}"), "/rollway", &binary]).await;
+    let install =
+        [&chart, "tests/testbed/install-chart", &format!("--set-string=image.tag={tag}"), "--force-conflicts"];
     run("env", &install).await.expect("the earlier chart installs");
-    operator_runs("earlier").await;
+    operator_runs(tag).await;
 }
 
 async fn operator_runs(tag: &str) {
@@ -37,7 +37,16 @@ async fn reach(mode: Mode, target: Manifest, phase: &str) -> (Scene, Load) {
 async fn an_upgrade_restarts_no_pod_changes_no_weight_and_lets_a_paused_promotion_go_on() {
     let _turn = TURN.lock().await;
     start_gateway().await;
-    install_earlier().await;
+    let releases = run(&format!("{REPOSITORY}/tests/testbed/build-earlier"), &[]).await.expect("the releases build");
+    assert_ne!(releases, "");
+    for folder in releases.lines() {
+        println!("from {folder}");
+        upgrade_from(folder).await;
+    }
+}
+
+async fn upgrade_from(folder: &str) {
+    install_earlier(folder).await;
     let template = deployment("").0["spec"]["template"].take();
     let inline = promotion("").set("/spec", json!({"environment": ENVIRONMENT, "template": template}));
     let settled = MODES.map(|mode| (mode, promotion("v1"))).into_iter();
