@@ -42,6 +42,9 @@ async fn killed_after_each_write_it_ends_a_promotion_and_a_cancel_as_usual() {
         scene.promote(deployment("v2")).await;
         scene.settled_on("v2").await;
         scene.hold(deployment("v3"), 50).await;
+        scene.message("holding at 50%").await;
+        // The way back is one move, and an instant cancel waits only for the drain.
+        scene.observer.set_limits(Limits::new(3, 2)).await;
         assert!(scene.order("Cancel").await);
         // A second Cancel would have been refused.
         assert_eq!(scene.back_on("Canceled", "v2", 2).await["lastAction"]["accepted"], true);
