@@ -19,9 +19,16 @@ logFormat: json
 # The namespaces to act in. The operator then has no access to workloads elsewhere. Empty means all.
 watchNamespaces: []
 
-# Gates and notifications may call only URLs under these, such as http://prometheus.monitoring:9090 or
-# https://hooks.slack.com/services. With any, the operator may also get Secrets, and uses only labelled ones.
+# Gates and notifications may call only URLs under these, such as https://hooks.slack.com/services. One that ends in
+# /api/v1/query, such as http://prometheus.monitoring:9090/api/v1/query, allows queries and no POST.
+# With any, the operator may also get Secrets, and uses only labelled ones.
 allowedUrls: []
+
+networkPolicy:
+  # Admits only Rollway's proxies to the operator's xDS port.
+  enabled: false
+  # Who may reach the metrics port, as the `from` of an ingress rule. Empty means anyone.
+  metricsFrom: []
 
 # Adds Rollway's kinds to the built-in view, edit and admin roles.
 aggregateRoles: true
