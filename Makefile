@@ -26,7 +26,7 @@ RUFF_OPTIONS := --no-cache --line-length 120
 INSTALL_MANIFEST = { printf '\043 Generated from the chart by `make crds`.\napiVersion: v1\nkind: Namespace\nmetadata: {name: rollway-system}\n'; \
   $(BIN)/helm template rollway charts/rollway --namespace rollway-system | grep -vE 'helm.sh/|managed-by: Helm'; }
 
-.PHONY: help test unit-then-e2e lint unit e2e bare bench soak demo crds packages image tools
+.PHONY: help test unit-then-e2e lint unit e2e bare interop bench soak demo crds packages image tools
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9]+:.*## / {printf "  make %-9s %s\n", $$1, $$2}' Makefile
@@ -46,7 +46,7 @@ unit-then-e2e:
 lint: tools ## Check the Rust, shell, Python and Go code and the chart
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
-	cargo clippy --locked --test e2e --test bare --test bench -- -D warnings
+	cargo clippy --locked --test e2e --test bare --test interop --test bench -- -D warnings
 	$(BIN)/shellcheck --external-sources --source-path SCRIPTDIR $(SHELL_SCRIPTS)
 	$(BIN)/ruff check $(RUFF_OPTIONS) $(PYTHON_SCRIPTS)
 	$(BIN)/ruff format --diff $(RUFF_OPTIONS) $(PYTHON_SCRIPTS)
@@ -56,7 +56,7 @@ lint: tools ## Check the Rust, shell, Python and Go code and the chart
 	CGO_ENABLED=0 go -C tests/gitops-tool vet -trimpath ./...
 	$(BIN)/helm lint --strict --quiet examples/chart
 	$(BIN)/helm lint --strict --quiet charts/rollway --set 'watchNamespaces={a,b}' \
-	  --set monitoring.serviceMonitor=true,monitoring.alerts=true,monitoring.dashboard=true
+	  --set monitoring.serviceMonitor=true,monitoring.alerts=true,monitoring.dashboard=true,networkPolicy.enabled=true
 	$(INSTALL_MANIFEST) | cmp -s - charts/install.yaml || { echo 'charts/install.yaml is out of date: run `make crds`'; exit 1; }
 
 unit: tools ## Run the tests that need no cluster
@@ -72,6 +72,11 @@ bare: ## Run the end-to-end tests that disturb the whole cluster
 	cargo test --locked --test bare --no-run
 	tests/testbed/build-earlier
 	$(SUITE_CLUSTER) --no-gateway-api cargo test --locked --test bare -- --test-threads=1 $(FILTER)
+
+interop: ## Run the tests with Envoy Gateway, which it builds first (FILTER=name)
+	tests/testbed/install-tools envoy-gateway
+	cargo test --locked --test interop --no-run
+	$(WITH_CLUSTER) tests/testbed/with-envoy-gateway cargo test --locked --test interop -- --test-threads=3 --show-output $(FILTER)
 
 bench: ## Run the benchmarks, with a release build of the operator (FILTER=race)
 	cargo build --locked --release --bin rollway --example time-planner --target-dir $(CARGO_TARGET_DIR)

@@ -186,7 +186,9 @@ spec:
                       pattern: ^(TCP|UDP|SCTP)$
                       type: string
                     targetPort:
-                      description: The pods' port, by number or name. The default is `port`.
+                      description: |-
+                        The pods' port, by number or name. The default is `port`. After an edit, a running version keeps its old port
+                        until its pods are known to listen on the new one.
                       nullable: true
                       x-kubernetes-int-or-string: true
                   required:
@@ -314,7 +316,7 @@ spec:
                           nullable: true
                           properties:
                             maxErrorPercent:
-                              description: The highest share of 5xx answers that passes. 0-100.
+                              description: "The highest share of errors that passes: 5xx answers, and those that were cut or hung. 0-100."
                               format: double
                               nullable: true
                               type: number
@@ -322,9 +324,9 @@ spec:
                               - message: must be between 0 and 100
                                 rule: self >= 0.0 && self <= 100.0
                             maxP99Milliseconds:
-                              description: >-
-                                The highest 99th percentile of the time to the end of an answer that passes.
-                                1-1800000.
+                              description: |-
+                                The highest 99th percentile of the time to the end of an answer that passes. One that never came whole is
+                                slower than any. 1-1800000.
                               format: int32
                               maximum: 1800000.0
                               minimum: 1.0
@@ -629,6 +631,11 @@ spec:
                         maxItems: 32
                         minItems: 1
                         type: array
+                      pinAllRules:
+                        description: |-
+                          Also pin on named rules, and put the pins that do not fit the route into further routes. A policy that is
+                          attached to a rule or to the route does not cover those, so set this only if all your policies are on the Gateway.
+                        type: boolean
                       rules:
                         description: The route's rules, without backends. With none, every request matches.
                         items:
@@ -899,7 +906,9 @@ spec:
                 nullable: true
                 type: string
               conditions:
-                description: Ready, Reconciling and Stalled; with shadows, also Shadowing.
+                description: >-
+                  Ready, Reconciling and Stalled; with shadows, also Shadowing. Pinning and
+                  PortsApplied are there while False.
                 items:
                   description: One aspect of an object's state.
                   properties:
@@ -1384,7 +1393,7 @@ spec:
                                   nullable: true
                                   properties:
                                     maxErrorPercent:
-                                      description: The highest share of 5xx answers that passes. 0-100.
+                                      description: "The highest share of errors that passes: 5xx answers, and those that were cut or hung. 0-100."
                                       format: double
                                       nullable: true
                                       type: number
@@ -1392,9 +1401,9 @@ spec:
                                       - message: must be between 0 and 100
                                         rule: self >= 0.0 && self <= 100.0
                                     maxP99Milliseconds:
-                                      description: >-
-                                        The highest 99th percentile of the time to the end of an answer that passes.
-                                        1-1800000.
+                                      description: |-
+                                        The highest 99th percentile of the time to the end of an answer that passes. One that never came whole is
+                                        slower than any. 1-1800000.
                                       format: int32
                                       maximum: 1800000.0
                                       minimum: 1.0
@@ -1729,11 +1738,13 @@ spec:
                       nullable: true
                       properties:
                         errorPercent:
-                          description: The share that ended in a 5xx.
+                          description: The share that got a 5xx, or an answer that was cut or hung.
                           format: double
                           type: number
                         p50Milliseconds:
-                          description: The median time to the end of the answer.
+                          description: >-
+                            The median time to the end of the answer. Absent, and 0 in Rust, if none came
+                            whole.
                           format: double
                           type: number
                         p99Milliseconds:
@@ -1746,8 +1757,6 @@ spec:
                           type: number
                       required:
                       - errorPercent
-                      - p50Milliseconds
-                      - p99Milliseconds
                       - perSecond
                       type: object
                     role:

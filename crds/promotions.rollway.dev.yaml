@@ -183,7 +183,7 @@ spec:
                           nullable: true
                           properties:
                             maxErrorPercent:
-                              description: The highest share of 5xx answers that passes. 0-100.
+                              description: "The highest share of errors that passes: 5xx answers, and those that were cut or hung. 0-100."
                               format: double
                               nullable: true
                               type: number
@@ -191,9 +191,9 @@ spec:
                               - message: must be between 0 and 100
                                 rule: self >= 0.0 && self <= 100.0
                             maxP99Milliseconds:
-                              description: >-
-                                The highest 99th percentile of the time to the end of an answer that passes.
-                                1-1800000.
+                              description: |-
+                                The highest 99th percentile of the time to the end of an answer that passes. One that never came whole is
+                                slower than any. 1-1800000.
                               format: int32
                               maximum: 1800000.0
                               minimum: 1.0

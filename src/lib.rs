@@ -9,6 +9,8 @@ pub mod api;
 #[doc(hidden)]
 pub mod cache;
 #[doc(hidden)]
+pub mod connection;
+#[doc(hidden)]
 pub mod controller;
 #[doc(hidden)]
 pub mod installation;

@@ -29,6 +29,16 @@ pub const ADMITTED: &str = "rollway.dev/admitted";
 pub const WORKLOAD_REF: &str = "rollway.dev/workload-ref";
 /// On a Promotion: the generation that carried the last action that was cleared.
 pub const ACTION_CLEARED: &str = "rollway.dev/action-cleared";
+/// On a Promotion: the plugin's action and the `runId` that it is meant for, with a space between. It is cleared with
+/// the action.
+pub const ACTION_FOR: &str = "rollway.dev/action-for";
+/// On a Promotion that the plugin's `rollback` has edited: when the run began that it undoes.
+pub const UNDOES: &str = "rollway.dev/undoes";
+
+/// Stands for a Promotion and its target.
+pub fn run_id(uid: &str, target: &crate::api::Weights) -> String {
+    fingerprint(format!("{uid} {}", serde_json::json!(target)))
+}
 
 /// Ten hexadecimal characters that stand for `content`.
 pub fn fingerprint(content: impl AsRef<[u8]>) -> String {

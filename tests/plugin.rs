@@ -159,6 +159,40 @@ fn with_no_cluster_one_line_says_what_to_do() {
 }
 
 #[test]
+fn no_message_about_the_connection_has_a_credential_in_it() {
+    let server = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    let exec = |script: &str| {
+        let env = json!([{"name": "KEY", "value": "hunter2"}]);
+        json!({"exec": {"apiVersion": "client.authentication.k8s.io/v1", "command": "/bin/sh", "args": ["-c", script], "env": env}})
+    };
+    let plain = json!({"server": format!("http://{server}")});
+    for (cluster, user, words) in [
+        (json!({"server": format!("http://name:hunter2@{server}")}), json!({}), "cannot reach the cluster"),
+        (
+            json!({"server": plain["server"], "proxy-url": format!("ftp://name:hunter2@{server}")}),
+            json!({}),
+            "proxy-url is no",
+        ),
+        (plain.clone(), exec("echo $KEY; exit 3"), "credential plugin ended with exit status: 3"),
+        (plain.clone(), exec("echo $KEY"), "printed no ExecCredential"),
+        (plain.clone(), json!("hunter2"), "line 1"),
+        (plain.clone(), json!({"token": "hunter2\u{7}"}), "control character"),
+    ] {
+        let config = json!({
+            "clusters": [{"name": "a", "cluster": cluster}], "users": [{"name": "a", "user": user}],
+            "contexts": [{"name": "a", "context": {"cluster": "a", "user": "a"}}], "current-context": "a",
+        });
+        let said = complaint("--kubeconfig /dev/stdin list", config.to_string());
+        assert!(said.contains(words) && !said.contains("hunter2"), "{said}");
+    }
+    let operator = Command::new(env!("CARGO_BIN_EXE_rollway"))
+        .args(["operator", "--allowed-url=http://name:hunter2@checks.test"])
+        .output();
+    let said = String::from_utf8(operator.unwrap().stderr).unwrap();
+    assert!(said.contains("without credentials") && !said.contains("hunter2"), "{said}");
+}
+
+#[test]
 fn a_closed_pipe_ends_it_quietly() {
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);

@@ -1,19 +1,23 @@
 //! A small server to roll out: it says which version it is, and misbehaves on request.
 //!
-//! It speaks HTTP/1.1 and h2c on port 8080.
+//! It speaks HTTP/1.1 and h2c on port 8080, or on `PORT`. [`transports`] has its other ports.
 //!
 //! | Request | Answer |
 //! | --- | --- |
 //! | `GET /healthz` | 200 while ready, else 503 |
 //! | `POST /healthz/off`, `POST /healthz/on` | switches readiness |
 //! | `GET /stream?seconds=N` | one line a second, then `done` |
+//! | `POST /early` | an answer that does not wait for the body |
 //! | `/socket` | a WebSocket that echoes each message |
-//! | `GET /count` | how many requests of the next row it has received |
+//! | `GET /count`, `GET /open` | how many requests of the last row it has received, and has left unanswered for now |
 //! | `grpc.health.v1.Health/Check` | SERVING, with its version in the `x-version` metadata |
-//! | anything else | its version, tag and pod, and the request's path and headers, as JSON |
+//! | anything else | its version, tag and pod, and the request's path, headers and size, as JSON |
+
+mod transports;
 
 use std::collections::BTreeMap;
 use std::convert::Infallible;
+use std::io::ErrorKind;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -22,13 +26,13 @@ use axum::body::Body;
 use axum::extract::{Query, State, WebSocketUpgrade};
 use axum::http::{HeaderMap, HeaderValue, StatusCode, Uri};
 use axum::middleware::map_response;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use axum::routing::{any, get, post};
 use axum::{Json, Router};
-use clap::Parser;
+use clap::{Parser, ValueEnum};
 use futures::{StreamExt, stream};
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::json;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::sleep;
@@ -45,6 +49,13 @@ struct Options {
     tag: String,
     #[arg(long, env = "HOSTNAME", default_value = "")]
     pod: String,
+    #[arg(long, env, default_value_t = 8080)]
+    port: u16,
+    /// A key and a certificate, for the TLS port.
+    #[arg(long, env, allow_hyphen_values = true)]
+    tls_pem: Option<String>,
+    #[arg(long, env, default_value = "whole")]
+    answers: Answers,
     /// How long the port stays closed after the start.
     #[arg(long, env, default_value_t = 0)]
     start_delay_seconds: u64,
@@ -62,10 +73,23 @@ struct Options {
     crash_after_seconds: Option<u64>,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Answers {
+    Whole,
+    /// A 200 and its first byte, and then the connection breaks.
+    Cut,
+    /// A 200 and its first byte, and then nothing.
+    Stalled,
+    /// It does not even read the request's body.
+    None,
+}
+
 struct Server {
     options: Options,
     ready: AtomicBool,
     requests: AtomicU64,
+    /// Each request that gets no answer holds a clone.
+    unanswered: Arc<()>,
 }
 
 type Shared = State<Arc<Server>>;
@@ -94,7 +118,8 @@ async fn main() -> anyhow::Result<()> {
             std::process::exit(0);
         }
     };
-    let listener = TcpListener::bind(("0.0.0.0", 8080)).await?;
+    transports::start(options.port, options.version(), options.tls_pem.as_deref()).await?;
+    let listener = TcpListener::bind(("0.0.0.0", options.port)).await?;
     axum::serve(listener, routes(options)).with_graceful_shutdown(stop).await?;
     Ok(())
 }
@@ -113,9 +138,16 @@ fn routes(options: Options) -> Router {
         .route("/healthz/off", switch(false))
         .route("/stream", get(slow_stream))
         .route("/count", get(count))
+        .route("/open", get(async |State(server): Shared| Json(Arc::strong_count(&server.unanswered) - 1)))
+        .route("/early", post(async || "before the body has come"))
         .route("/socket", any(socket))
         .fallback(answer)
-        .with_state(Arc::new(Server { options, ready: AtomicBool::new(true), requests: AtomicU64::new(0) }))
+        .with_state(Arc::new(Server {
+            options,
+            ready: AtomicBool::new(true),
+            requests: AtomicU64::new(0),
+            unanswered: Arc::default(),
+        }))
 }
 
 impl Options {
@@ -139,18 +171,35 @@ async fn count(State(server): Shared) -> Json<u64> {
     Json(server.requests.load(Relaxed))
 }
 
-async fn answer(State(server): Shared, uri: Uri, headers: HeaderMap) -> (StatusCode, Json<Value>) {
+async fn answer(State(server): Shared, uri: Uri, headers: HeaderMap, body: Body) -> Response {
     server.requests.fetch_add(1, Relaxed);
     let options = &server.options;
+    if options.answers != Answers::Whole {
+        return misbehave(options.answers, server.unanswered.clone()).await;
+    }
+    let chunks = body.into_data_stream().take_while(|chunk| std::future::ready(chunk.is_ok()));
+    let bytes = chunks.fold(0, async |sum, chunk| sum + chunk.map_or(0, |chunk| chunk.len())).await;
     let headers: BTreeMap<_, _> =
         headers.iter().map(|(name, value)| (name.as_str(), String::from_utf8_lossy(value.as_bytes()))).collect();
     let fails = fastrand::u8(..100) < options.failure_percent;
     let status = if fails { StatusCode::INTERNAL_SERVER_ERROR } else { StatusCode::OK };
     let body = json!({
         "version": options.version(), "tag": options.tag, "pod": options.pod,
-        "path": uri.path(), "headers": headers,
+        "path": uri.path(), "headers": headers, "bytes": bytes,
     });
-    (status, Json(body))
+    (status, Json(body)).into_response()
+}
+
+async fn misbehave(answers: Answers, _open: Arc<()>) -> Response {
+    if answers == Answers::None {
+        return std::future::pending().await;
+    }
+    let end = async move {
+        // Time for the first byte to leave.
+        sleep(if answers == Answers::Cut { Duration::from_millis(20) } else { Duration::MAX }).await;
+        Err(std::io::Error::from(ErrorKind::BrokenPipe))
+    };
+    Body::from_stream(stream::iter([Ok("{")]).chain(stream::once(end))).into_response()
 }
 
 #[derive(Deserialize)]

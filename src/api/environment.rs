@@ -88,7 +88,8 @@ pub struct Port {
     /// The port that clients call.
     #[schemars(transform = between(1, 65535))]
     pub port: u32,
-    /// The pods' port, by number or name. The default is `port`.
+    /// The pods' port, by number or name. The default is `port`. After an edit, a running version keeps its old port
+    /// until its pods are known to listen on the new one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub target_port: Option<IntOrString>,
     /// TCP, UDP or SCTP. The default is TCP.
@@ -98,6 +99,33 @@ pub struct Port {
     /// What the pods speak, such as kubernetes.io/h2c.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub app_protocol: Option<String>,
+}
+
+impl Port {
+    /// The pods' port.
+    pub(crate) fn target(&self) -> IntOrString {
+        self.target_port.clone().unwrap_or(IntOrString::Int(self.port as i32))
+    }
+
+    pub(crate) fn protocol(&self) -> &str {
+        self.protocol.as_deref().unwrap_or("TCP")
+    }
+
+    pub(crate) fn is_tcp(&self) -> bool {
+        self.protocol() == "TCP"
+    }
+
+    /// As the API server stores it in a Service.
+    pub(crate) fn with_defaults(&self) -> Self {
+        Self { target_port: Some(self.target()), protocol: Some(self.protocol().into()), ..self.clone() }
+    }
+
+    /// What this port, which is at `index` in its own list, is in another version of that list.
+    pub(crate) fn counterpart<'a>(&self, index: usize, others: &'a [Self]) -> Option<&'a Self> {
+        let by_name = others.iter().find(|other| other.name == self.name);
+        let by_number = || others.iter().find(|other| (other.port, other.protocol()) == (self.port, self.protocol()));
+        by_name.or_else(by_number).or(others.first().filter(|_| index == 0))
+    }
 }
 
 /// What the Environment is doing.
@@ -132,7 +160,7 @@ pub struct EnvironmentStatus {
     /// The Promotion in flight.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub in_progress_promotion: Option<InProgressPromotion>,
-    /// Ready, Reconciling and Stalled; with shadows, also Shadowing.
+    /// Ready, Reconciling and Stalled; with shadows, also Shadowing. Pinning and PortsApplied are there while False.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<Condition>,
     /// The last 20 runs that ended, oldest first.

@@ -81,11 +81,12 @@ pub struct WebhookGate {
 #[serde(rename_all = "camelCase")]
 #[schemars(transform = rule("has(self.maxErrorPercent) || has(self.maxP99Milliseconds)", "set maxErrorPercent, maxP99Milliseconds or both"))]
 pub struct RequestsGate {
-    /// The highest share of 5xx answers that passes. 0-100.
+    /// The highest share of errors that passes: 5xx answers, and those that were cut or hung. 0-100.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(transform = rule("self >= 0.0 && self <= 100.0", "must be between 0 and 100"))]
     pub max_error_percent: Option<f64>,
-    /// The highest 99th percentile of the time to the end of an answer that passes. 1-1800000.
+    /// The highest 99th percentile of the time to the end of an answer that passes. One that never came whole is
+    /// slower than any. 1-1800000.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(transform = between(1, 1_800_000))]
     pub max_p99_milliseconds: Option<u32>,

@@ -106,10 +106,16 @@ pub struct Affinity {
 pub struct RequestSummary {
     /// Requests a second.
     pub per_second: f64,
-    /// The share that ended in a 5xx.
+    /// The share that got a 5xx, or an answer that was cut or hung.
     pub error_percent: f64,
-    /// The median time to the end of the answer.
+    /// The median time to the end of the answer. Absent, and 0 in Rust, if none came whole.
+    #[serde(default, skip_serializing_if = "is_zero")]
     pub p50_milliseconds: f64,
     /// The 99th percentile of that time.
+    #[serde(default, skip_serializing_if = "is_zero")]
     pub p99_milliseconds: f64,
+}
+
+fn is_zero(milliseconds: &f64) -> bool {
+    *milliseconds == 0.0
 }

@@ -81,6 +81,10 @@ pub struct Gateway {
     /// status.supportedFeatures, since a gateway that cannot may fail the real requests too.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub supports_mirroring: Option<bool>,
+    /// Also pin on named rules, and put the pins that do not fit the route into further routes. A policy that is
+    /// attached to a rule or to the route does not cover those, so set this only if all your policies are on the Gateway.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub pin_all_rules: bool,
 }
 
 /// A kind of Gateway API route.

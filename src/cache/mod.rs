@@ -1,6 +1,7 @@
 //! What the operator knows of the cluster: each object cut down to what a pass reads, indexed by Environment.
 
 mod custom;
+mod declared;
 mod foreign;
 mod gateway;
 mod kind;
@@ -19,7 +20,7 @@ use std::collections::HashSet;
 use parking_lot::Mutex;
 
 pub use self::{
-    custom::*, foreign::*, gateway::*, kind::Kind, meta::*, object::*, plain::Plain, pod::Pod, route::*,
+    custom::*, declared::*, foreign::*, gateway::*, kind::Kind, meta::*, object::*, plain::Plain, pod::Pod, route::*,
     service::Service, slice::Slice, store::*, workload::*,
 };
 
@@ -80,6 +81,7 @@ pub struct Cache {
     /// What the proxies were told, and what they say.
     pub proxies: crate::xds::Hub,
     pub readings: crate::outbound::Readings,
+    pub port_checks: crate::outbound::PortChecks,
     pub installation: Installation,
     pub gateways: Store<Gateway>,
     pub gateway_classes: Store<GatewayClass>,

@@ -1,4 +1,4 @@
-//! An object as the API server sends it. Much of what arrives is never read, such as a pod's spec or the echo of a write
+//! An object as the API server sends it. Much of what arrives is never read, such as most of a pod's spec or the echo of a write
 //! of our own, so only the metadata is parsed at once.
 
 use std::{borrow::Cow, collections::BTreeMap};

@@ -1,12 +1,13 @@
 use std::{
     hash::{DefaultHasher, Hash, Hasher},
+    net::IpAddr,
     sync::Arc,
 };
 
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::{Digest, Object, Topic, annotation, label};
+use super::{Declared, Digest, Object, PodNetwork, Topic, annotation, label};
 use crate::{
     json::{condition, items, text},
     message::one_line,
@@ -42,6 +43,15 @@ pub struct Pod {
     /// `None` for a pod that has ended and holds no room.
     pub state: Option<PodState>,
     pub trouble: Option<Arc<Trouble>>,
+    pub declared: Declared,
+    /// Of a ready pod, unless it is the node's.
+    pub address: Option<IpAddr>,
+}
+
+impl Pod {
+    pub fn is_ready(&self) -> bool {
+        matches!(self.state, Some(PodState::Ready { .. }))
+    }
 }
 
 impl Digest for Pod {
@@ -66,7 +76,11 @@ impl Digest for Pod {
         } else {
             Some(PodState::Starting)
         };
+        let network: PodNetwork = object.spec.read()?;
+        let has_own_address = matches!(state, Some(PodState::Ready { .. })) && !network.host_network;
         Ok(Self {
+            declared: network.declared(),
+            address: text(&status["podIP"]).parse().ok().filter(|_| has_own_address),
             id: pod_id(meta.uid.as_deref().unwrap_or_default()),
             name: meta.name.clone().unwrap_or_default(),
             deletion_cost: annotation(meta, names::DELETION_COST).and_then(|cost| cost.parse().ok()).unwrap_or(0),

@@ -4,8 +4,8 @@ use serde_json::{Value, json};
 
 use super::{Digest, Meta, Object, Topic, annotation, custom::referring};
 use crate::{
-    api::WorkloadRef,
-    json::{items, text},
+    api::{Port, WorkloadRef},
+    json::{field, items, text},
     names,
 };
 
@@ -18,6 +18,7 @@ pub struct Service {
     pub admits: bool,
     /// Whether it selects the proxies.
     pub proxied: bool,
+    pub ports: Vec<Port>,
     pub cluster_ip: Option<IpAddr>,
     pub workload_ref: Option<WorkloadRef>,
 }
@@ -40,6 +41,7 @@ impl Digest for Service {
             meta: Meta::of(meta),
             spec: Self::fingerprint(spec),
             proxied: spec["selector"].get(names::PROXY).is_some(),
+            ports: field(spec, "/ports")?,
             cluster_ip: text(&spec["clusterIP"]).parse().ok(),
             admits: spec["selector"].get(names::ADMITTED).is_some(),
             workload_ref: annotation(meta, names::WORKLOAD_REF).and_then(|json| serde_json::from_str(json).ok()),

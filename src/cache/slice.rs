@@ -4,6 +4,7 @@ use serde::Deserialize;
 
 use super::{Digest, Object, Topic, label, pod::pod_id};
 use crate::{
+    api::Port,
     json::{items, text},
     names,
 };
@@ -20,6 +21,14 @@ pub struct Slice {
     pub addresses: Vec<IpAddr>,
     /// The pods' ports, by the name of the Service's.
     pub ports: Vec<(String, u32)>,
+}
+
+impl Slice {
+    /// The pods' port for one of the Service's.
+    pub fn number_of(&self, port: &Port) -> Option<u32> {
+        let name = port.name.as_deref().unwrap_or_default();
+        self.ports.iter().find(|(listed, _)| listed == name).map(|(_, number)| *number)
+    }
 }
 
 /// A slice arrives whole when one of its 100 endpoints changes, so these borrow from its text.

@@ -8,7 +8,7 @@ use super::{Memory, Notice, Op, Proxies, Write, decide};
 use crate::{
     cache::{Cache, Change, Key, Kind, Meta, Object, Topic},
     message::one_line,
-    outbound::Probe,
+    outbound::{PortCheck, Probe},
 };
 
 /// The calls that a pass makes.
@@ -28,6 +28,8 @@ pub trait Cluster: Sync {
     fn publish(&self, kind: Kind, object: &Object, notice: &Notice);
     /// Starts a check, unless it is under way. Its answer goes into the cache and brings another pass.
     fn ask(&self, key: &Key, probe: Probe);
+    /// Starts a check of a port. Its answer goes into the cache and brings another pass.
+    fn check_port(&self, key: &Key, check: PortCheck);
 }
 
 /// Why a call failed.
@@ -88,8 +90,10 @@ pub async fn reconcile(cluster: &impl Cluster, key: &Key, memory: &mut Memory) -
         Some(probes) => probes.into_iter().for_each(|probe| cluster.ask(key, probe)),
         None => cluster.cache().readings.forget(key),
     }
+    let (due, next_check) = cluster.cache().port_checks.schedule(key, pass.port_checks, now);
+    due.into_iter().for_each(|check| cluster.check_port(key, check));
     memory.remember(pass.rollout);
-    Ok(pass.wake.into_iter().chain(memory.next_retry()).chain(again.then_some(now)).min())
+    Ok(pass.wake.into_iter().chain(next_check).chain(memory.next_retry()).chain(again.then_some(now)).min())
 }
 
 /// Breaks at a new refusal, since the rest of the pass was planned without knowing of it.

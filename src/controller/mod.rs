@@ -10,6 +10,7 @@ mod memory;
 mod observe;
 mod owned;
 mod pod_template;
+mod ports;
 mod probes;
 mod reference;
 mod status;
@@ -31,7 +32,7 @@ pub use self::{
 use crate::{
     api::Rollout,
     cache::{Cache, Key, Topic},
-    outbound::Probe,
+    outbound::{PortCheck, Probe},
     planner::{self, Snapshot},
     router, xds,
 };
@@ -47,6 +48,7 @@ pub struct Pass {
     pub proxies: Proxies,
     /// The gates to ask, once the step that they judge is stored. `None` while no run is in flight.
     probes: Option<Vec<Probe>>,
+    port_checks: Vec<PortCheck>,
     wake: Option<Timestamp>,
 }
 
@@ -122,6 +124,7 @@ fn environment(view: &View) -> Pass {
     pass.writes.extend(deployments);
     pass.writes.extend(backup::note_settled(view, &plan));
     pass.probes = probes::of(view, &plan);
+    pass.port_checks.clone_from(&view.ports.checks);
     pass.writes.extend(autoscalers::writes(view, &plan));
     pass.writes.extend(generated::surplus(view, &plan));
     pass

@@ -2,12 +2,12 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use super::{View, backup};
+use super::{View, backup, ports::Reach};
 use crate::{
-    api::{Autoscaling, Rollout},
+    api::{Action, Autoscaling, Rollout},
     cache::{self, Kind},
     names,
-    planner::{Order, Pod, Promotion, Snapshot, Standing, Trouble, TroubleKind, Version},
+    planner::{Order, Pod, PodState, Promotion, Snapshot, Standing, Trouble, TroubleKind, Version},
     router,
 };
 
@@ -20,6 +20,8 @@ pub fn snapshot(view: &View) -> Snapshot {
     for (name, kind, pod) in view.all_pods() {
         if let (Some(version), Some(state)) = (versions.get_mut(name), pod.state) {
             let listed = listed.contains(&pod.id) || (kind == Kind::ForeignPod && !pod.admitted && withdrawn(name));
+            // A pod that no request can reach is of no more use than one that is starting, and must not block a fix.
+            let state = if view.ports.is_closed(name) && pod.is_ready() { PodState::Starting } else { state };
             version.pods.push(Pod { state, created: pod.created, listed, trouble: pod.trouble.clone() });
         }
     }
@@ -55,6 +57,10 @@ fn version(view: &View, name: &str) -> Version {
         None if deployment.is_none() && workload.is_none() => Some((TroubleKind::Blocked, missing(name))),
         None => reference.and_then(|reference| Some((TroubleKind::Blocked, reference.obstacle.clone()?))),
     };
+    let unreachable = || match &view.ports.versions.get(name)?.reach {
+        Reach::Closed(trouble) => Some(Arc::new(trouble.clone())),
+        Reach::Open | Reach::Unknown => None,
+    };
     Version {
         replicas: workload.map(|workload| workload.replicas),
         min_ready_seconds: deployment
@@ -65,11 +71,13 @@ fn version(view: &View, name: &str) -> Version {
         pods_reported: workload.map_or(0, |workload| workload.pods_reported),
         status_lags: workload.is_some_and(|workload| workload.status_lags),
         has_endpoints: view
-            .slices
-            .iter()
+            .usable_slices()
             .any(|slice| slice.version.as_deref() == Some(name) && !slice.ready.is_empty()),
         pods: Vec::new(),
-        trouble: trouble.map(|(kind, detail)| Arc::new(Trouble { kind, detail })).or_else(|| workload?.trouble.clone()),
+        trouble: trouble
+            .map(|(kind, detail)| Arc::new(Trouble { kind, detail }))
+            .or_else(unreachable)
+            .or_else(|| workload?.trouble.clone()),
     }
 }
 
@@ -98,9 +106,13 @@ pub fn promotion(
     let target = promotion.spec.target();
     let obstacle = promotion.fault.clone().or_else(|| target.names().find_map(obstacle));
     let action = promotion.spec.action.filter(|_| !is_answered(promotion));
+    let id = run_id(promotion);
+    let meant = promotion.notes.get(names::ACTION_FOR).and_then(|note| note.split_once(' '));
+    let is_stale = |(action, (noted, meant)): (Action, (&str, &str))| format!("{action:?}") == noted && meant != id;
     Promotion {
+        order_is_stale: action.zip(meant).is_some_and(is_stale),
+        id,
         name: promotion.meta.name.clone(),
-        id: run_id(promotion),
         standing: standing(promotion),
         uid: promotion.meta.uid.clone(),
         generation: promotion.meta.generation,
@@ -147,7 +159,7 @@ fn missing(name: &str) -> String {
 }
 
 pub fn run_id(promotion: &cache::Promotion) -> String {
-    names::fingerprint(format!("{} {}", promotion.meta.uid, serde_json::json!(promotion.spec.target())))
+    names::run_id(&promotion.meta.uid, &promotion.spec.target())
 }
 
 pub fn standing(promotion: &cache::Promotion) -> Standing {

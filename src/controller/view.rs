@@ -6,9 +6,13 @@ use std::{
 };
 
 use jiff::Timestamp;
+use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 use serde_json::{Value, json};
 
-use super::{Memory, Reference, backup, observe};
+use super::{
+    Memory, Reference, backup, observe,
+    ports::{Ports, Reach},
+};
 use crate::{
     api::{EnvironmentSpec, Rollout},
     cache::{Cache, Deployment, Environment, Key, Kind, Plain, Pod, Promotion, Route, Service, Slice, Workload},
@@ -36,7 +40,7 @@ pub struct View<'a> {
     /// By version.
     pub references: BTreeMap<String, Reference>,
     pub autoscalers: Vec<Arc<Plain>>,
-
+    pub ports: Ports,
     pub memory: &'a Memory,
     pub now: Timestamp,
 }
@@ -104,7 +108,8 @@ impl<'a> View<'a> {
         };
         let references =
             versions.iter().filter(|version| !workloads.contains_key(*version)).filter_map(reference).collect();
-        Some(Self {
+        let view = Self {
+            ports: Ports::default(),
             namespace: key.namespace.clone(),
             services,
             slices: cache.slices.under(key),
@@ -121,7 +126,8 @@ impl<'a> View<'a> {
             pods,
             memory,
             now,
-        })
+        };
+        Some(Self { ports: Ports::observe(&view), ..view })
     }
 
     pub fn name(&self) -> &str {
@@ -144,10 +150,36 @@ impl<'a> View<'a> {
         self.pods.iter().map(|pod| (pod.version.as_str(), Kind::Pod, &**pod)).chain(foreign)
     }
 
-    /// The pods that the versions' Services list as ready.
+    pub fn pods_of(&self, version: &str) -> impl Iterator<Item = &Pod> {
+        self.all_pods().filter(move |(name, ..)| *name == version).map(|(.., pod)| pod)
+    }
+
+    /// Whether the router was last given a weight for the version.
+    pub fn is_routed(&self, version: &str) -> bool {
+        self.rollout.steps.last().is_some_and(|step| step.weights.has(version))
+    }
+
+    /// The versions' EndpointSlices that lead to pods on the routed port.
+    pub fn usable_slices(&self) -> impl Iterator<Item = &Slice> {
+        let is_usable = |slice: &&Slice| {
+            let Some((name, version)) = slice.version.as_ref().and_then(|name| self.ports.versions.get_key_value(name))
+            else {
+                return false;
+            };
+            // A slice follows an edit of the ports a moment late. That holds back a first weight, and takes none away.
+            let is_current =
+                self.ports.of(name).first().is_some_and(|port| match (slice.number_of(port), port.target()) {
+                    (Some(listed), IntOrString::Int(target)) => listed == target as u32,
+                    (listed, _) => listed.is_some(),
+                });
+            version.reach == Reach::Open && (is_current || self.is_routed(name))
+        };
+        self.slices.iter().map(|slice| &**slice).filter(is_usable)
+    }
+
+    /// The pods that the versions' Services list as ready on the routed port.
     pub fn reachable(&self) -> HashSet<u64> {
-        let slices = self.slices.iter().filter(|slice| slice.version.is_some());
-        slices.flat_map(|slice| slice.ready.iter().copied()).collect()
+        self.usable_slices().flat_map(|slice| slice.ready.iter().copied()).collect()
     }
 
     pub fn service(&self, name: &str) -> Option<&Service> {

@@ -12,7 +12,7 @@ use tokio::{sync::Semaphore, time::timeout};
 
 use crate::{
     api::Notification,
-    names,
+    connection, names,
     outbound::{self, Announcement, Outbound},
 };
 
@@ -93,7 +93,7 @@ fn record(client: kube::Client, about: ObjectReference, warning: bool, reason: &
     };
     tokio::spawn(async move {
         if let Ok(Err(error)) = timeout(Duration::from_secs(10), events.create(&Default::default(), &event)).await {
-            tracing::debug!(%error, "cannot publish an event");
+            tracing::debug!(error = connection::cause(&error), "cannot publish an event");
         }
     });
 }

@@ -8,7 +8,7 @@ use std::{
 use anyhow::Context;
 use axum::http::{Method, Request, header};
 use jiff::Timestamp;
-use kube::{Client, Config, Resource};
+use kube::{Client, Resource};
 use serde_json::{Value, json};
 use tokio::{
     sync::{Notify, RwLock},
@@ -18,21 +18,22 @@ use tokio::{
 use super::{announcer::Announcer, lease::Term, metrics::Metrics, queue::Queue};
 use crate::{
     cache::{Cache, Change, Key, Kind, Object},
+    connection::{self, Flags, Settings},
     controller::{Cluster, Failure, Notice, Op, SteadyClock, Write},
     installation::Installation,
     names,
-    outbound::{self, Outbound, Probe},
+    outbound::{self, Outbound, PortCheck, Probe},
 };
 
 const CALL_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub async fn connect() -> anyhow::Result<Client> {
-    let mut config = Config::infer().await.context("cannot find a cluster: run in a pod, or set KUBECONFIG")?;
-    config.headers.push((header::USER_AGENT, header::HeaderValue::from_static(names::MANAGER)));
+    let mut settings =
+        Settings::load(&Flags::default()).await.context("cannot find a cluster: run in a pod, or set KUBECONFIG")?;
     // A repeat of an old write could arrive after the world has changed. The next pass decides afresh.
-    config.default_retry = false;
-    config.connect_timeout = Some(CALL_TIMEOUT);
-    Client::try_from(config).context("cannot set up the client")
+    settings.config.default_retry = false;
+    settings.config.connect_timeout = Some(CALL_TIMEOUT);
+    settings.client(names::MANAGER)
 }
 
 pub struct Live {
@@ -128,7 +129,7 @@ impl Live {
         match timeout(CALL_TIMEOUT, self.client.request(request)).await {
             Ok(Ok(object)) => Ok(object),
             Ok(Err(kube::Error::Api(status))) => Err(classify(&status)),
-            Ok(Err(error)) => Err(Some(Failure::Unknown(format!("{:#}", anyhow::Error::new(error))))),
+            Ok(Err(error)) => Err(Some(Failure::Unknown(connection::cause(&error)))),
             Err(_) => Err(Some(Failure::Unknown(format!("no answer within {CALL_TIMEOUT:?}")))),
         }
     }
@@ -211,6 +212,15 @@ impl Cluster for Live {
         tokio::spawn(async move {
             let reading = outbound::judge(&live.outbound, &live.cache.proxies, &key, &probe, live.now()).await;
             live.cache.readings.finish(&key, reading);
+            live.queue.push(key, Duration::ZERO);
+        });
+    }
+
+    fn check_port(&self, key: &Key, check: PortCheck) {
+        let (Some(live), key) = (self.this.upgrade(), key.clone()) else { return };
+        tokio::spawn(async move {
+            let answer = check.run().await;
+            live.cache.port_checks.finish(&key, &check, answer, live.now());
             live.queue.push(key, Duration::ZERO);
         });
     }

@@ -11,6 +11,8 @@ use kube::{Api, Client, api::PostParams};
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
+use crate::connection::cause;
+
 /// How long a standby waits for a silent leader.
 const DURATION: Duration = Duration::from_secs(15);
 /// How long after a renewal was sent the leader may still start a write.
@@ -63,7 +65,7 @@ impl Lease {
             match self.claim(expired).await {
                 Ok(true) => return tracing::info!(lease = self.name, "leading"),
                 Ok(false) => standing_by(),
-                Err(error) => tracing::warn!(lease = self.name, %error, "cannot take the lease"),
+                Err(error) => tracing::warn!(lease = self.name, error = cause(&*error), "cannot take the lease"),
             }
             sleep(LOOK_EVERY).await;
         }
@@ -75,7 +77,9 @@ impl Lease {
             sleep(RENEW_EVERY).await;
             match timeout_at(self.term.end(), self.claim(|_| false)).await {
                 Ok(Ok(true)) => {}
-                Ok(Err(error)) if Instant::now() < self.term.end() => tracing::warn!(%error, "cannot renew the lease"),
+                Ok(Err(error)) if Instant::now() < self.term.end() => {
+                    tracing::warn!(error = cause(&*error), "cannot renew the lease")
+                }
                 _ => return anyhow::anyhow!("lost the lease {}", self.name),
             }
         }

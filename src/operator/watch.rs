@@ -12,6 +12,7 @@ use tokio::{sync::oneshot, task::JoinSet};
 use super::{client::Live, metrics::Stage};
 use crate::{
     cache::{Change, Kind, Object},
+    connection,
     controller::Cluster,
 };
 
@@ -103,7 +104,7 @@ async fn follow(live: Arc<Live>, kind: Kind, scope: Option<String>, listed: ones
             Err(error) => {
                 live.metrics.failed(Stage::Watch);
                 let hint = if is_not_found(&error) { "; are Rollway's CRDs installed?" } else { "" };
-                tracing::warn!(kind = kind.name(), %error, "cannot watch{hint}");
+                tracing::warn!(kind = kind.name(), error = connection::cause(&error), "cannot watch{hint}");
                 tokio::time::sleep(RETRY.min(Duration::from_millis(100) * 2u32.pow(failures))).await;
                 failures = (failures + 1).min(8);
                 continue;

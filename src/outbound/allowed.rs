@@ -1,7 +1,47 @@
 //! The allow list. It compares parsed URLs: as text, `http://checks.ci` would also allow `http://checks.ci.example.com`.
 
+use clap::{builder::TypedValueParser, error::ErrorKind};
+use percent_encoding::percent_decode_str;
 use url::Url;
 
+/// Where a Prometheus takes instant queries.
+pub const QUERY_PATH: &str = "/api/v1/query";
+
+/// The paths at which a POST stops, reloads or erases a server that answers PromQL, whatever the body. An entry for a
+/// whole server may be there for its queries alone, so these take an entry that names them.
+const CONTROLS: &[&str] = &[
+    // Prometheus, and Thanos
+    "/-/quit/",
+    "/-/reload/",
+    "/api/v1/admin/",
+    // Mimir and Cortex
+    "/ingester/shutdown/",
+    "/ingester/flush/",
+    "/ingester/prepare-",
+    "/ingester/unregister-on-shutdown/",
+    "/store-gateway/prepare-shutdown/",
+    "/compactor/delete_tenant/",
+    "/purger/delete_tenant/",
+    "/delete_tenant_config/",
+    // VictoriaMetrics
+    "/internal/force_merge/",
+    "/internal/force_flush/",
+    "/internal/resetrollupresultcache/",
+    "/snapshot/create/",
+    "/snapshot/delete/",
+    "/snapshot/delete_all/",
+];
+
+/// What a call is for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Purpose {
+    /// A GET of [`QUERY_PATH`].
+    Query,
+    /// A webhook or a notification.
+    Post,
+}
+
+/// An entry of the list. One that ends in [`QUERY_PATH`] allows nothing but queries.
 #[derive(Clone, Debug)]
 pub struct Prefix(Url);
 
@@ -17,6 +57,24 @@ impl std::str::FromStr for Prefix {
     }
 }
 
+/// clap's own parser would repeat a refused entry, password and all.
+#[derive(Clone)]
+pub struct PrefixParser;
+
+impl TypedValueParser for PrefixParser {
+    type Value = Prefix;
+
+    fn parse_ref(
+        &self,
+        _: &clap::Command,
+        _: Option<&clap::Arg>,
+        text: &std::ffi::OsStr,
+    ) -> Result<Prefix, clap::Error> {
+        let refusal = |why| clap::Error::raw(ErrorKind::InvalidValue, format!("an --allowed-url is refused: {why}\n"));
+        text.to_string_lossy().parse().map_err(refusal)
+    }
+}
+
 impl Prefix {
     pub fn covers(&self, url: &Url) -> bool {
         let rest = url.path().strip_prefix(self.0.path().trim_end_matches('/'));
@@ -24,6 +82,20 @@ impl Prefix {
             && url.origin() == self.0.origin()
             && rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
     }
+
+    pub fn allows(&self, url: &Url, purpose: Purpose) -> bool {
+        let (listed, called) = (as_routed(&self.0), as_routed(url));
+        let is_for_queries = listed.trim_end_matches('/').ends_with(QUERY_PATH);
+        let is_control = CONTROLS.iter().any(|control| called.contains(control) && !listed.contains(control));
+        self.covers(url) && (purpose == Purpose::Query || !(is_for_queries || is_control))
+    }
+}
+
+/// The path as the most lenient server would route it, with a slash at each end.
+fn as_routed(url: &Url) -> String {
+    let path = percent_decode_str(url.path()).decode_utf8_lossy().to_lowercase();
+    let segments = path.split('/').filter_map(|segment| segment.split(';').next()).filter(|name| !name.is_empty());
+    segments.fold("/".to_owned(), |path, segment| path + segment + "/")
 }
 
 /// Parsing has resolved `..`, but a server may decode more, and so find a way out of the prefix.
@@ -70,5 +142,29 @@ mod tests {
             assert!(!covers("http://checks.test/ci", url), "{url}");
         }
         assert!("checks.test:9090".parse::<Prefix>().is_err());
+    }
+
+    fn allowed(prefix: &str, path: &str) -> [bool; 2] {
+        let prefix: Prefix = format!("http://metrics.test{prefix}").parse().unwrap();
+        let url = format!("http://metrics.test{path}").parse().unwrap();
+        [Purpose::Query, Purpose::Post].map(|purpose| prefix.allows(&url, purpose))
+    }
+
+    #[test]
+    fn an_entry_for_queries_allows_no_post() {
+        assert_eq!(allowed("/api/v1/query", "/api/v1/query"), [true, false]);
+        assert_eq!(allowed("/prometheus/api/v1/query/", "/prometheus/api/v1/query/more"), [true, false]);
+        assert_eq!(allowed("/api/v1/query", "/hook"), [false, false]);
+    }
+
+    #[test]
+    fn an_entry_for_a_whole_server_allows_queries_and_webhooks_and_none_of_its_controls() {
+        assert!(
+            allowed("", "/api/v1/query")[0] && allowed("", "/smoke/ingester")[1] && allowed("", "/group/-/hooks")[1]
+        );
+        for control in ["/-/quit", "/-/%71uit", "//-//QUIT/?a", "/a/-/reload", "/api/v1/admin/tsdb/delete_series"] {
+            assert!(!allowed("", control)[1] && !allowed("/-", control)[1], "{control}");
+        }
+        assert!(allowed("/-/reload", "/-/reload")[1]);
     }
 }

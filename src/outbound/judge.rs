@@ -1,15 +1,15 @@
 //! Asks one gate for its verdict.
 
 use jiff::Timestamp;
-use reqwest::{Method, StatusCode};
+use reqwest::StatusCode;
 use serde_json::{Value, json};
 
-use super::{Outbound, Target, prometheus};
+use super::{Outbound, Purpose, Target, prometheus};
 use crate::{
     api::{GateStatus, RequestsGate, Verdict, WebhookGate},
     cache::Key,
     planner::Check,
-    xds::Hub,
+    xds::{Counts, Hub},
 };
 
 /// A check, with what it needs to know of its Environment.
@@ -78,7 +78,7 @@ async fn webhook(outbound: &Outbound, key: &Key, settings: &WebhookGate, probe: 
     let more = json!({"gate": gate.name, "step": step, "deployment": candidates.first(), "deployments": candidates, "previous": previous});
     body.as_object_mut().into_iter().for_each(|body| body.extend(more.as_object().cloned().unwrap_or_default()));
     let target = Target { namespace: &key.namespace, url: Some(&settings.url), secret: settings.secret_ref.as_ref() };
-    let reply = outbound.call(target, Method::POST, &[], |request| request.json(&body)).await?;
+    let reply = outbound.call(target, Purpose::Post, |request| request.json(&body)).await?;
     let verdict = match reply.status {
         StatusCode::OK => Verdict::Passed,
         status if status.is_client_error() => Verdict::Failed,
@@ -89,23 +89,40 @@ async fn webhook(outbound: &Outbound, key: &Key, settings: &WebhookGate, probe: 
 }
 
 fn requests(proxies: &Hub, key: &Key, settings: &RequestsGate, check: &Check) -> Vec<Finding> {
-    let needed = settings.min_requests;
-    let counts = match proxies.take_counts(key, &check.gate.name, &check.candidates, needed.into()) {
+    let needed = u64::from(settings.min_requests);
+    let (evidence, of_what): (fn(&Counts) -> u64, _) = match settings.max_p99_milliseconds {
+        Some(_) => (Counts::requests_to_time, "requests that have ended and can be timed"),
+        None => (Counts::requests, "requests that have ended"),
+    };
+    let counts = match proxies.take_counts(key, &check.gate.name, &check.candidates, evidence, needed) {
         None => return vec![Finding::waiting("a requests gate needs proxy mode (traffic.proxy)".into())],
         Some(Err((version, had))) => {
-            return vec![Finding::waiting(format!("{version} has had {had} of {needed} requests"))];
+            return vec![Finding::waiting(format!("{version} has had {had} of {needed} {of_what}"))];
         }
         Some(Ok(counts)) => counts,
     };
-    let judge = |(version, counts): (&String, crate::xds::Counts)| {
-        let what = |figure| format!("the {figure} of {version} over {} requests", counts.requests);
-        let errors = settings
-            .max_error_percent
-            .map(|max| Finding::measured(&what("error percent"), counts.error_percent(), None, Some(max)));
-        let slow = |max: u32| {
-            Finding::measured(&what("99th percentile in ms"), counts.milliseconds(0.99), None, Some(max.into()))
-        };
-        errors.into_iter().chain(settings.max_p99_milliseconds.map(slow))
+    let judge = |(version, counts): (&String, Counts)| {
+        let errors = settings.max_error_percent.map(|max| {
+            let what = format!("the error percent of {version} over {} requests", counts.requests());
+            Finding::measured(&what, counts.error_percent(), None, Some(max))
+        });
+        errors.into_iter().chain(settings.max_p99_milliseconds.map(|max| latency(version, &counts, max)))
     };
     check.candidates.iter().zip(counts).flat_map(judge).collect()
+}
+
+fn latency(version: &str, counts: &Counts, max: u32) -> Finding {
+    let (requests, unanswered) = (counts.requests_to_time(), counts.unanswered());
+    let what = format!("the 99th percentile in ms of {version} over {requests} requests");
+    let measured = |milliseconds| Finding::measured(&what, milliseconds, None, Some(max.into()));
+    match counts.milliseconds_of_all(0.99) {
+        Some(milliseconds) => measured(milliseconds),
+        None if unanswered == 0 => Finding::waiting(format!("no answer of {version} has been timed")),
+        None => Finding {
+            message: format!(
+                "{unanswered} of {requests} requests to {version} got no whole answer, so the 99th percentile is above {max} ms"
+            ),
+            ..measured(f64::INFINITY)
+        },
+    }
 }

@@ -1,8 +1,10 @@
-//! Every call that Rollway makes to a URL of a user's: gates and notifications. All pass the same guards.
+//! Every call that Rollway makes past the API server. Gates and notifications call users' URLs, and all pass the same
+//! guards. Port checks only connect to pods.
 
 mod allowed;
 mod judge;
 mod notification;
+mod port_checks;
 mod prometheus;
 mod readings;
 
@@ -13,10 +15,12 @@ use kube::Api;
 use reqwest::{Method, RequestBuilder, StatusCode, redirect::Policy};
 use url::Url;
 
+use self::allowed::{Purpose, QUERY_PATH};
 pub use self::{
-    allowed::Prefix,
+    allowed::{Prefix, PrefixParser},
     judge::{Probe, judge},
     notification::{Announcement, deliver},
+    port_checks::{Answer, PortCheck, PortChecks},
     readings::Readings,
 };
 use crate::{api::SecretRef, message::one_line, names};
@@ -54,8 +58,7 @@ impl Outbound {
     async fn call(
         &self,
         target: Target<'_>,
-        method: Method,
-        path: &[&str],
+        purpose: Purpose,
         fill: impl FnOnce(RequestBuilder) -> RequestBuilder,
     ) -> Result<Reply, String> {
         if self.allowed.is_empty() {
@@ -66,14 +69,26 @@ impl Outbound {
         let only_value = secret.first().filter(|_| secret.len() == 1).map(|(_, value)| value.as_str());
         let url = target.url.or(value("url")).or(only_value).ok_or("the Secret has no key url")?;
         let mut url = Url::parse(url).map_err(|error| format!("the URL cannot be read: {error}"))?;
-        if let (false, Ok(mut segments)) = (path.is_empty(), url.path_segments_mut()) {
-            segments.pop_if_empty().extend(path);
-        }
-        if !self.allowed.iter().any(|prefix| prefix.covers(&url)) {
+        let method = match purpose {
+            Purpose::Post => Method::POST,
+            Purpose::Query => {
+                // People copy the entry of allowedUrls into the gate, path and all.
+                let server = url.path().trim_end_matches('/').trim_end_matches(QUERY_PATH).to_owned();
+                url.set_path(&(server + QUERY_PATH));
+                Method::GET
+            }
+        };
+        if !self.allowed.iter().any(|prefix| prefix.allows(&url, purpose)) {
             let which = target.url.map_or("the URL in the Secret".into(), |_| {
                 format!("this URL of {}", url.origin().ascii_serialization())
             });
-            return Err(format!("{which} is not under the chart's allowedUrls"));
+            return Err(if self.allowed.iter().any(|prefix| prefix.covers(&url)) {
+                format!(
+                    "{which} queries or controls a metrics server, and the chart's allowedUrls allows no POST to it"
+                )
+            } else {
+                format!("{which} is not under the chart's allowedUrls")
+            });
         }
 
         let request = fill(self.http()?.request(method, url));

@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
-use reqwest::{Method, StatusCode};
+use reqwest::StatusCode;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Outbound, Target};
+use super::{Outbound, Purpose, Target};
 use crate::api::{Format, Notification, Phase};
 
 /// The waits double from a second, so the last attempt is about four minutes after the first.
@@ -70,7 +70,7 @@ pub async fn deliver(outbound: &Outbound, to: &Notification, what: &Announcement
         let fill = |request: reqwest::RequestBuilder| {
             request.header("content-type", content_type).header("idempotency-key", &what.id).body(body.to_string())
         };
-        match outbound.call(target, Method::POST, &[], fill).await.map(|reply| reply.status) {
+        match outbound.call(target, Purpose::Post, fill).await.map(|reply| reply.status) {
             Ok(status) if status.is_success() => return,
             Ok(status) => {
                 failed(format!("the receiver answered {status}"));

@@ -3,10 +3,9 @@
 use std::sync::LazyLock;
 
 use regex::{Captures, Regex};
-use reqwest::Method;
 use serde_json::Value;
 
-use super::{Outbound, Probe, Target, judge::Finding};
+use super::{Outbound, Probe, Purpose, Target, judge::Finding};
 use crate::{
     api::PrometheusGate,
     cache::Key,
@@ -29,9 +28,7 @@ pub(super) async fn ask(
     let value = async {
         let query = fill(&gate.query, &values)?;
         let target = Target { namespace: &key.namespace, url: Some(&gate.url), secret: gate.secret_ref.as_ref() };
-        let reply = outbound
-            .call(target, Method::GET, &["api", "v1", "query"], |request| request.query(&[("query", &query)]))
-            .await?;
+        let reply = outbound.call(target, Purpose::Query, |request| request.query(&[("query", &query)])).await?;
         match serde_json::from_str::<Value>(&reply.body) {
             Ok(answer) if reply.status.is_success() || answer["status"] == "error" => {
                 number(&answer).map_err(|why| reply.quote(&why))
@@ -60,6 +57,11 @@ fn fill(query: &str, values: &[(&str, &str)]) -> Result<String, String> {
 fn number(answer: &Value) -> Result<f64, String> {
     if answer["status"] != "success" {
         return Err(format!("the query failed: {}", text(&answer["error"])));
+    }
+    // Thanos warns of a store that did not answer, and VictoriaMetrics sets isPartial. Prometheus 2 puts hints here too.
+    let warning = items(&answer["warnings"]).map(text).find(|warning| !warning.starts_with("PromQL info"));
+    if let Some(why) = warning.or((answer["isPartial"] == true).then_some("the server says that it is")) {
+        return Err(format!("the result may be partial: {why}"));
     }
     let result = &answer["data"]["result"];
     let sample = match (text(&answer["data"]["resultType"]), items(result).count()) {
@@ -100,5 +102,15 @@ mod tests {
             assert!(of(kind, result).is_err(), "{kind}");
         }
         assert_eq!(Finding::measured("it", f64::INFINITY, None, Some(1.0)).verdict, Verdict::Failed);
+    }
+
+    #[test]
+    fn a_partial_result_is_no_number_and_a_hint_does_no_harm() {
+        let with = |key: &str, value: Value| {
+            number(&json!({"status": "success", "data": {"resultType": "scalar", "result": [1, "0"]}, key: value}))
+        };
+        assert!(with("warnings", json!(["store eu-1: no answer"])).unwrap_err().ends_with("store eu-1: no answer"));
+        assert!(with("isPartial", json!(true)).is_err());
+        assert_eq!(with("warnings", json!(["PromQL info: metric might not be a counter"])), Ok(0.0));
     }
 }

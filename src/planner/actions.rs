@@ -30,17 +30,20 @@ fn canceled() -> Outcome {
 
 /// The report and the answer for a Promotion that cannot start.
 pub fn while_pending(promotion: &Promotion, obstacle: &str, now: Timestamp) -> (Report, Option<LastAction>) {
-    let (report, effect) = match promotion.order.map(|order| order.action) {
+    let (report, effect) = match promotion.valid_order().map(|order| order.action) {
         Some(Action::Cancel | Action::ForceCancel) => (Report::ended(&canceled()), Ok("canceled before it started")),
 
         _ => (Report::pending(obstacle), Err("the promotion is Pending: it has not started")),
     };
-    (report, promotion.order.map(|order| answer(order, effect, now)))
+    (report, promotion.valid_order().map(|order| answer(order, effect, now)))
 }
 
 /// Carries out a Promotion's order, if it has one.
 pub fn obey(promotion: &Promotion, rollout: &mut Rollout, now: Timestamp) -> Option<LastAction> {
     let order = promotion.order?;
+    if promotion.order_is_stale {
+        return Some(answer(order, Err("it was given for another target: look at the status, and give it again"), now));
+    }
     let finished = |phase: Phase| {
         let hint = match &promotion.obstacle {
             _ if phase == Phase::Succeeded => "promote another version to change it",
@@ -77,6 +80,9 @@ fn steer(run: &mut Run, action: Action, now: Timestamp) -> Effect<'static> {
         Action::Retry => return Err("the promotion is still running: only a Failed or Canceled one can be retried"),
     }
     Ok(match action {
+        Action::Pause if run.returning.is_some() => {
+            "paused on the way back: the split is pinned, and Resume goes on back"
+        }
         Action::Pause => "paused: the split is pinned",
         Action::Cancel => "ramping back within the budget",
         Action::ForceCancel => "returning all traffic at the first ready pod",

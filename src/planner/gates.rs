@@ -25,7 +25,11 @@ pub struct Check {
 fn on_trial(rollout: &Rollout) -> Option<&Run> {
     let tried =
         |run: &Run| goal::candidates(run, rollout).any(|name| rollout.split.share(name) > rollout.settled.share(name));
-    let forward = |run: &Run| run.returning.is_none() && !run.forced && run.moves > 0 && run.demand > 0;
+    // A run that takes over from another inherits its step, verdict or not. Only a first move down is free.
+    let only_rises =
+        |run: &Run| goal::candidates(run, rollout).all(|name| run.target.share(name) >= rollout.split.share(name));
+    let owes_a_verdict = |run: &Run| run.moves > 0 || only_rises(run);
+    let forward = |run: &Run| run.returning.is_none() && !run.forced && run.demand > 0 && owes_a_verdict(run);
     rollout.active_run().filter(|run| forward(run) && !run.start.is_empty() && tried(run))
 }
 

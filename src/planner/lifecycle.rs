@@ -4,8 +4,11 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 
-use super::{Course, Health, Promotion, Report, Snapshot, Standing, Wait, actions, course::Manner, goal};
+use super::{Census, Course, Health, Promotion, Report, Snapshot, Standing, Wait, actions, course::Manner, goal};
 use crate::api::{Action, LastAction, Outcome, PastRun, Phase, Rollout, Run, Weights};
+
+/// The reason of a run that succeeded without a ready pod of its new version.
+pub const UNTRIED: &str = "Untried";
 
 /// What there is to tell, besides the state of the present run.
 #[derive(Default)]
@@ -56,7 +59,7 @@ pub fn choose(rollout: &mut Rollout, snapshot: &Snapshot, now: Timestamp) -> New
 /// An edit of the target starts a new run, even back to one that the record or the status knows as finished.
 fn asks_for_a_run(promotion: &Promotion, rollout: &Rollout) -> bool {
     let failed = |phase| matches!(phase, Phase::Failed | Phase::Canceled);
-    let retry = promotion.order.filter(|order| order.action == Action::Retry && promotion.obstacle.is_none());
+    let retry = promotion.valid_order().filter(|order| order.action == Action::Retry && promotion.obstacle.is_none());
     match (&rollout.run, promotion.standing) {
         (Some(run), standing) if run.id == promotion.id => {
             let was_away = standing == Standing::New && promotion.reported_generation > run.generation;
@@ -101,7 +104,7 @@ fn replace_run(
         started_at: now,
         demand,
         last_action: next
-            .order
+            .valid_order()
             .filter(|order| is_retry && order.action == Action::Retry)
             .map(|order| actions::answer(order, Ok("started again"), now)),
         ..Run::default()
@@ -141,8 +144,10 @@ pub fn conclude(
     wait: &mut Option<Wait>,
     course: &Course,
     weights: &Weights,
+    census: &Census,
     now: Timestamp,
 ) -> Option<PastRun> {
+    let untried = untried(rollout, course, census);
     let hold = goal::hold(rollout.active_run()?, rollout);
     let at_aim = rollout.split == course.aim;
     let run = rollout.active_run_mut()?;
@@ -157,17 +162,31 @@ pub fn conclude(
         let trouble = wait.take().filter(|wait| wait.is_trouble).map(|wait| format!("; {}", wait.message));
         *wait = Some(Wait::on("Paused", format!("paused at {percent}% until Resume{}", trouble.unwrap_or_default())));
     } else if let (Some(hold), None) = (hold, &wait) {
-        let message = format!("holding at {hold}% until targetPercent changes");
+        let caveat = untried.map(|why| format!("; {why}")).unwrap_or_default();
+        let message = format!("holding at {hold}% until targetPercent changes{caveat}");
         *wait = Some(Wait { health: Health::Ready, ..Wait::on("Holding", message) });
     } else if wait.is_none() && !at_aim {
         *wait = Some(Wait::on("MovingTraffic", format!("moving traffic to {}", course.aim)));
     } else if wait.is_none() {
-        let promoted = || Outcome::new(Phase::Succeeded, "Succeeded", format!("promoted {}", run.target));
+        let promoted = || match untried {
+            Some(why) => Outcome::new(Phase::Succeeded, UNTRIED, format!("switched to {}, but {why}", run.target)),
+            None => Outcome::new(Phase::Succeeded, "Succeeded", format!("promoted {}", run.target)),
+        };
         let outcome = run.returning.clone().unwrap_or_else(promoted);
         rollout.settled = course.aim.clone();
         return end(rollout, outcome, now);
     }
     None
+}
+
+/// Says so if a version that the run is trying out has no pod to show for it, as at 0 replicas or after a forced move.
+fn untried(rollout: &Rollout, course: &Course, census: &Census) -> Option<String> {
+    let name = goal::candidates(rollout.active_run()?, rollout).find(|name| census.get(name).serving == 0)?;
+    Some(if course.demand == 0 {
+        format!("{name} is untried: at 0 replicas no pod of it ran, and no gate was asked")
+    } else {
+        format!("{name} is untried: it has no pod that can serve")
+    })
 }
 
 /// Stops the deadline's clock while the run rests. One that a leader with a fast clock started ahead starts now.

@@ -36,6 +36,7 @@ use self::{
 pub use self::{
     census::Count,
     gates::Check,
+    lifecycle::UNTRIED,
     report::Report,
     snapshot::*,
     waits::{Health, Wait},
@@ -157,7 +158,7 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
     } else {
         weights.clone()
     };
-    news.ended.extend(lifecycle::conclude(&mut rollout, &mut wait, &course, &weights, now));
+    news.ended.extend(lifecycle::conclude(&mut rollout, &mut wait, &course, &weights, &census, now));
     news.reports.extend(report::of_run(&rollout, &shares, wait.as_ref(), &course, snapshot));
 
     let versions = census.iter().map(|(name, count)| {

@@ -39,7 +39,7 @@ pub struct Version {
     pub status_lags: bool,
     /// Whether its EndpointSlices list any pod as ready, be it none of `pods`.
     pub has_endpoints: bool,
-    /// Why the workload cannot be made, or cannot make pods.
+    /// Why the workload cannot be made, cannot make pods, or makes pods that requests cannot reach.
     pub trouble: Option<Arc<Trouble>>,
 }
 
@@ -85,6 +85,10 @@ pub struct Trouble {
 pub enum TroubleKind {
     Unschedulable,
     Quota,
+    /// The pods are ready, and do not listen on the routed port.
+    Unreachable,
+    /// The router cannot lead to this version's port and to that of the one that serves.
+    PortConflict,
     /// Someone else's object has the name of the workload or its Service.
     Clash,
     /// The workload cannot be written for now, as when a policy forbids it.
@@ -98,7 +102,7 @@ pub enum TroubleKind {
 
 impl TroubleKind {
     pub(super) fn stops_the_workload(self) -> bool {
-        matches!(self, Self::Clash | Self::Blocked | Self::Rejected)
+        matches!(self, Self::PortConflict | Self::Clash | Self::Blocked | Self::Rejected)
     }
 }
 
@@ -152,6 +156,15 @@ pub struct Promotion {
     pub ended_before: Option<Outcome>,
     /// An order that its status has not recorded yet.
     pub order: Option<Order>,
+    /// Whether that order was given for a target that the Promotion no longer has.
+    pub order_is_stale: bool,
+}
+
+impl Promotion {
+    /// The order, if it is for the present target.
+    pub(super) fn valid_order(&self) -> Option<Order> {
+        self.order.filter(|_| !self.order_is_stale)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -92,6 +92,8 @@ pub(super) fn trouble(name: &str, count: &Count) -> Option<Wait> {
     let (reason, message) = match trouble.kind {
         TroubleKind::Unschedulable => ("Unschedulable", format!("{some} unschedulable: {detail}")),
         TroubleKind::Quota => ("QuotaExceeded", format!("{some} cannot be created: {detail}")),
+        TroubleKind::Unreachable => ("PortUnreachable", format!("{name} gets no traffic: {detail}")),
+        TroubleKind::PortConflict => ("PortConflict", format!("{name} gets no traffic: {detail}")),
         TroubleKind::Clash => ("NameClash", format!("{name} cannot run: {detail}")),
         TroubleKind::Blocked => ("WorkloadBlocked", format!("{name} cannot run: {detail}")),
         TroubleKind::CannotStart => ("CannotStart", format!("{some} cannot start: {detail}")),

@@ -8,7 +8,7 @@ use crate::{
     cache::{Kind, Pod},
     controller::{Op, Pass, View, Write},
     names,
-    planner::{Plan, PodState},
+    planner::Plan,
 };
 
 /// Pods are to stop in this order: those never admitted, those withdrawn from the earliest on, and the admitted.
@@ -24,10 +24,6 @@ pub fn listed(view: &View, version: Option<&str>) -> HashSet<u64> {
     slices.flat_map(|slice| slice.ready.iter().copied()).collect()
 }
 
-pub fn is_ready(pod: &Pod) -> bool {
-    matches!(pod.state, Some(PodState::Ready { .. }))
-}
-
 /// The pods that have the label and that the Environment's Service is yet to list. Such a pod keeps the label until
 /// then. Otherwise, endpoints from before it joined could be taken for proof that it has left again.
 pub fn arriving(view: &View) -> HashSet<u64> {
@@ -35,7 +31,7 @@ pub fn arriving(view: &View) -> HashSet<u64> {
         return HashSet::new();
     }
     let (listed, reachable) = (listed(view, None), view.reachable());
-    let labelled = view.all_pods().filter(|(.., pod)| pod.admitted && is_ready(pod)).map(|(.., pod)| pod.id);
+    let labelled = view.all_pods().filter(|(.., pod)| pod.admitted && pod.is_ready()).map(|(.., pod)| pod.id);
     labelled.filter(|id| reachable.contains(id) && !listed.contains(id)).collect()
 }
 
@@ -44,7 +40,7 @@ pub fn arriving(view: &View) -> HashSet<u64> {
 pub fn admit(view: &View, plan: &Plan, service: &str, version: Option<&str>, pass: &mut Pass) -> bool {
     let mut by_version = BTreeMap::<&str, Vec<(Kind, &Pod)>>::new();
     for (name, kind, pod) in
-        view.all_pods().filter(|(name, _, pod)| is_ready(pod) && version.is_none_or(|only| only == *name))
+        view.all_pods().filter(|(name, _, pod)| pod.is_ready() && version.is_none_or(|only| only == *name))
     {
         by_version.entry(name).or_default().push((kind, pod));
     }

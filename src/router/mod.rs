@@ -2,7 +2,10 @@
 
 mod admission;
 mod gateway;
+mod pins;
+mod precedence;
 mod proxy;
+mod proxy_config;
 mod proxy_pods;
 mod route_spec;
 mod service_mode;
@@ -45,8 +48,7 @@ pub fn write(view: &View, plan: &Plan, pass: &mut Pass) {
             services::for_versions(view, plan, true, pass);
             let specs = route_spec::weighted(view, gateway, plan);
             pass.writes.extend(gateway::keep(view, plan, Some(gateway.kind.into()), specs));
-            let selector = services::plain_selector(view, plan).or_else(|| view.selector(plan.weights.heaviest()?));
-            pass.writes.extend(services::for_environment(view, selector));
+            pass.writes.extend(services::beside_route(view, plan));
         }
         Mode::Service => {
             services::for_versions(view, plan, false, pass);
@@ -55,7 +57,7 @@ pub fn write(view: &View, plan: &Plan, pass: &mut Pass) {
         }
     }
     proxy_pods::write(view, pass);
-    pass.proxies = proxy::configuration(view, plan);
+    pass.proxies = proxy_config::configuration(view, plan);
 }
 
 /// Why the Environment's shadows cannot be given copies.
@@ -66,6 +68,15 @@ pub fn cannot_mirror(view: &View) -> Option<String> {
         Mode::Service => "a Service cannot mirror requests".into(),
     };
     Some(format!("{why}, so the shadows do not run; proxy mode (traffic.proxy) can mirror"))
+}
+
+/// The pins that the route does not have, and why.
+pub fn pins_left_out(view: &View, plan: &Plan) -> Option<String> {
+    let Mode::Gateway(gateway) = mode(view) else { return None };
+    let left_out =
+        pins::select(gateway, &view.spec().traffic.version_header, plan.pins().into_keys().collect()).left_out;
+    let way_out = "If all your policies are on the Gateway, set traffic.gateway.pinAllRules";
+    (!left_out.is_empty()).then(|| format!("{}; such requests follow the weights. {way_out}", left_out.join("; ")))
 }
 
 /// Where clients find the Environment.

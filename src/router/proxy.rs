@@ -1,15 +1,12 @@
 //! Proxy mode: Envoy pods behind the Environment's Service, configured over xDS.
 
-use std::net::SocketAddr;
-
-use super::{admission::is_ready, gateway, route_spec, services};
+use super::{gateway, route_spec, services};
 use crate::{
-    api::{Gateway, Port, Proxy},
+    api::{Gateway, Proxy},
     cache::Kind,
-    controller::{Pass, Proxies, View},
+    controller::{Pass, View},
     names,
-    planner::{Confirmation, Plan, PodState, Router},
-    xds::{Backend, Config, Routing},
+    planner::{Confirmation, Plan, Router},
 };
 
 /// The route that points at the proxies, if there is to be one.
@@ -42,8 +39,11 @@ pub fn observe(view: &View, settings: &Proxy) -> Router {
         (Confirmation::UpTo(_), Some(theirs)) => theirs,
         (own, _) => own,
     };
-    let confirmation =
-        unavailable.or(refused).or_else(|| super::unwritable(view, Kind::Service)).unwrap_or(confirmation);
+    let confirmation = unavailable
+        .or_else(|| unsupported(view))
+        .or(refused)
+        .or_else(|| super::unwritable(view, Kind::Service))
+        .unwrap_or(confirmation);
     Router {
         name: "the proxies",
         weights,
@@ -66,7 +66,7 @@ fn acknowledgement(view: &View) -> Confirmation {
                     pod.name
                 ));
             }
-            _ if !is_ready(pod) => {}
+            _ if !pod.is_ready() => {}
             Some(Ok(revision)) => oldest = Some(oldest.map_or(revision, |oldest| oldest.min(revision))),
             None => silent = Some(format!("{} is not connected", pod.name)),
         }
@@ -80,6 +80,9 @@ fn acknowledgement(view: &View) -> Confirmation {
 }
 
 pub fn write(view: &View, plan: &Plan, settings: &Proxy, pass: &mut Pass) {
+    if unsupported(view).is_some() {
+        return;
+    }
     // A Service that has traffic keeps its pods until the proxies can take it.
     let is_new_or_ours = view.service(view.name()).is_none_or(|service| service.proxied);
     let can_serve = matches!(acknowledgement(view), Confirmation::UpTo(1..));
@@ -94,68 +97,11 @@ pub fn write(view: &View, plan: &Plan, settings: &Proxy, pass: &mut Pass) {
     }
 }
 
-/// What the proxies are to do. After a change of mode, they are kept up to date until the last has stopped.
-pub fn configuration(view: &View, plan: &Plan) -> Proxies {
-    let (spec, pods) = (view.spec(), view.cache.proxy_pods.under(&view.key()));
-    if spec.traffic.proxy.is_none() && pods.is_empty() {
-        return Proxies::None;
-    }
-    let mut versions = plan.in_use();
-    versions.extend(plan.rollout.steps.iter().flat_map(|step| step.weights.names()));
-    let backend = |name: &str| {
-        let tag = view.deployments.get(name).and_then(|deployment| deployment.spec.tag.clone()).unwrap_or_default();
-        let address = view.service(&names::child(view.name(), name)).and_then(|service| service.cluster_ip);
-        let service = address.zip(spec.ports.first()).map(|(address, port)| SocketAddr::new(address, port.port as u16));
-        (
-            name.to_owned(),
-            Backend {
-                tag,
-                service,
-                pods: spec.ports.first().map(|port| endpoints(view, name, port)).unwrap_or_default(),
-            },
-        )
-    };
-    let tcp = spec
-        .ports
-        .iter()
-        .enumerate()
-        .skip(1)
-        .filter(|(_, port)| port.protocol.as_deref().is_none_or(|protocol| protocol == "TCP"));
-    let header = &spec.traffic.version_header;
-    let pins = plan.pins().into_iter().filter(|_| !header.is_empty());
-    let protocol = spec.ports.first().and_then(|port| port.app_protocol.as_deref());
-    Proxies::Configured(Box::new(Config {
-        routing: Routing {
-            weights: plan.weights.clone(),
-            slots: plan.slots.clone(),
-            affinity: spec.traffic.proxy.as_ref().and_then(|settings| settings.affinity.clone()),
-            header: header.clone(),
-            pins: pins.map(|(value, version)| (value.into(), version.into())).collect(),
-            mirrors: plan.mirrors().map(|(version, percent)| (version.into(), percent)).collect(),
-        },
-        backends: versions.into_iter().map(backend).collect(),
-        other_ports: tcp
-            .map(|(at, port)| (at, plan.weights.names().flat_map(|name| endpoints(view, name, port)).collect()))
-            .collect(),
-        always_http2: matches!(protocol, Some("kubernetes.io/h2c" | "grpc")),
-        ipv6: view.service(view.name()).and_then(|service| service.cluster_ip).is_some_and(|address| address.is_ipv6()),
-        stopping: pods
-            .iter()
-            .filter(|pod| pod.state.is_some_and(PodState::is_leaving))
-            .map(|pod| pod.name.clone())
-            .collect(),
-    }))
-}
-
-fn endpoints(view: &View, version: &str, port: &Port) -> Vec<SocketAddr> {
-    let mut found = Vec::new();
-    for slice in view.slices.iter().filter(|slice| slice.version.as_deref() == Some(version)) {
-        if let Some((_, number)) = slice.ports.iter().find(|(name, _)| name == port.name.as_deref().unwrap_or_default())
-        {
-            found.extend(slice.addresses.iter().map(|address| SocketAddr::new(*address, *number as u16)));
-        }
-    }
-    found.sort();
-    found.dedup();
-    found
+/// Envoy has no SCTP. A Service that serves such a port stays as it is; a new one does without a further port of it.
+fn unsupported(view: &View) -> Option<Confirmation> {
+    let serves_directly = view.service(view.name()).is_some_and(|service| !service.proxied);
+    let mut ports = view.spec().ports.iter().enumerate();
+    let (_, port) = ports.find(|(at, port)| port.protocol() == "SCTP" && (*at == 0 || serves_directly))?;
+    let message = format!("the proxies cannot carry port {}, which is SCTP: remove it, or traffic.proxy", port.port);
+    Some(Confirmation::Unwritable { reason: "ProxyUnsupported", message })
 }

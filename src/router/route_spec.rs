@@ -2,26 +2,23 @@
 
 use serde_json::{Map, Value, json};
 
+use super::pins::{self, MAX_MATCHES, MAX_RULES};
 use crate::{
     api::{Gateway, RouteKind, Rule},
     controller::View,
-    json::{items, text, without_nulls},
+    json::{items, without_nulls},
     names,
     planner::Plan,
 };
 
-/// The Gateway API's limits for one route.
-const MAX_RULES: usize = 16;
-const MAX_MATCHES: usize = 128;
-
-/// The user's rules with weighted backends, then a copy of each for every pin, over as many routes as that takes.
+/// The user's rules with weighted backends, then the copies that [`pins`] selects, over as many routes as that takes.
 pub fn weighted(view: &View, gateway: &Gateway, plan: &Plan) -> Vec<Value> {
     if plan.weights.is_empty() {
         return Vec::new();
     }
-    let port = view.spec().ports.first().map(|port| port.port);
-    let service = |version| json!({"name": names::child(view.name(), version), "port": port});
-    let backend = |(version, weight): (&str, u64)| json!({"name": names::child(view.name(), version), "port": port, "weight": weight});
+    let port = |version: &str| view.ports.of(version).first().map(|port| port.port);
+    let service = |version| json!({"name": names::child(view.name(), version), "port": port(version)});
+    let backend = |(version, weight): (&str, u64)| json!({"name": names::child(view.name(), version), "port": port(version), "weight": weight});
     let mirror = |(version, percent)| {
         let mirror = json!({"backendRef": service(version), "percent": (percent < 100).then_some(percent)});
         json!({"type": "RequestMirror", "requestMirror": without_nulls(mirror)})
@@ -35,9 +32,10 @@ pub fn weighted(view: &View, gateway: &Gateway, plan: &Plan) -> Vec<Value> {
             rule["filters"] = filters.into();
         }
     }
-    let header = &view.spec().traffic.version_header;
-    for (value, version) in plan.pins().into_iter().filter(|_| !header.is_empty()) {
-        all.extend(base.iter().filter_map(|rule| pinned(rule, header, value, backend((version, 1)))));
+    let (header, versions) = (&view.spec().traffic.version_header, plan.pins());
+    let selected = pins::select(gateway, header, versions.keys().copied().collect());
+    for (value, version) in versions.into_iter().filter(|(value, _)| selected.values.contains(value)) {
+        all.extend(selected.rules.iter().filter_map(|at| pinned(&base[*at], header, value, backend((version, 1)))));
     }
     pack(gateway, all, base.len())
 }
@@ -76,22 +74,18 @@ fn with_paths(matches: &[Map<String, Value>]) -> Vec<Value> {
 
 /// A copy of a rule that also asks for the header. It repeats each match, since a longer path outranks a header.
 fn pinned(rule: &Value, header: &str, value: &str, backend: Value) -> Option<Value> {
-    let mut rule = rule.as_object().filter(|rule| rule.contains_key("backendRefs"))?.clone();
+    let mut rule = rule.as_object()?.clone();
     let matches = rule.get("matches").cloned().unwrap_or(json!([{}]));
     let add_header = |fields: &Value| {
-        let taken = items(&fields["headers"]).any(|other| text(&other["name"]).eq_ignore_ascii_case(header));
         let headers = items(&fields["headers"]).cloned().chain([json!({"name": header, "value": value})]);
-        let mut fields = fields.as_object().filter(|_| !taken)?.clone();
+        let mut fields = fields.as_object().filter(|fields| !pins::asks_for(fields, header))?.clone();
         fields.insert("headers".into(), headers.collect());
         Some(Value::Object(fields))
     };
-    let matches: Vec<_> = items(&matches).filter_map(add_header).collect();
+    rule.insert("matches".into(), items(&matches).filter_map(add_header).collect());
     rule.remove("name");
-    rule.insert("backendRefs".into(), json!([backend]));
-    (!matches.is_empty()).then(|| {
-        rule.insert("matches".into(), matches.into());
-        Value::Object(rule)
-    })
+    rule.entry("backendRefs").and_modify(|backends| *backends = json!([backend]));
+    Some(Value::Object(rule))
 }
 
 /// Fills routes in order. The first `together` rules stay in the first route, whatever the API server says to that.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{admission, services};
 use crate::{
     api::Step,
-    cache::Kind,
+    cache::{Kind, Pod},
     controller::{Pass, View},
     planner::{Confirmation, Plan, Router},
 };
@@ -30,7 +30,7 @@ fn is_in_force(view: &View, step: &Step) -> bool {
     }
     let listed = admission::listed(view, None);
     let mut counts = BTreeMap::<&str, (u32, u32)>::new();
-    for (name, _, pod) in view.all_pods().filter(|(.., pod)| admission::is_ready(pod)) {
+    for (name, _, pod) in view.all_pods().filter(|(.., pod)| pod.is_ready()) {
         let (ready, in_service) = counts.entry(name).or_default();
         (*ready, *in_service) = (*ready + 1, *in_service + u32::from(listed.contains(&pod.id)));
     }
@@ -43,13 +43,16 @@ fn is_in_force(view: &View, step: &Step) -> bool {
 }
 
 pub fn write(view: &View, plan: &Plan, pass: &mut Pass) {
+    // The Service is on a version's port from its first ready pod, and so before that is admitted.
+    let may_be_admitted = |name: &&str| !view.ports.is_closed(name) && view.pods_of(name).any(Pod::is_ready);
+    let ports = view.ports.shared(plan.in_use().into_iter().filter(may_be_admitted));
     if view.memory.refusal(Kind::Service, view.name()).is_some() {
-        return pass.writes.extend(services::for_environment(view, Some(admission::selector(view))));
+        return pass.writes.extend(services::for_environment(view, Some(admission::selector(view)), ports));
     }
     // Pods are labelled at rest too, so that a promotion can switch to the labels at once.
     let labels_hold = admission::admit(view, plan, view.name(), None, pass);
     let at_rest = plan.rollout.active_run().is_none();
     let plain = services::plain_selector(view, plan).filter(|_| at_rest);
     let by_labels = (labels_hold && !plan.weights.is_empty()).then(|| admission::selector(view));
-    pass.writes.extend(services::for_environment(view, plain.or(by_labels)));
+    pass.writes.extend(services::for_environment(view, plain.or(by_labels), ports));
 }

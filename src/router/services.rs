@@ -27,8 +27,7 @@ pub fn for_versions(view: &View, plan: &Plan, routed: bool, pass: &mut Pass) {
         {
             selector[names::ADMITTED] = view.name().into();
         }
-        let mut write =
-            ensure(view, &service, Some(name), json!({"selector": selector, "ports": ports(&view.spec().ports)}));
+        let mut write = ensure(view, &service, Some(name), json!({"selector": selector, "ports": view.ports.of(name)}));
         if let (Some(Op::Create(object)), Some(reference)) = (write.as_mut().map(|write| &mut write.op), reference) {
             object["metadata"]["annotations"] = json!({names::WORKLOAD_REF: json!(reference.target).to_string()});
         }
@@ -40,14 +39,24 @@ pub fn for_versions(view: &View, plan: &Plan, routed: bool, pass: &mut Pass) {
 }
 
 /// With no selector given, a Service that exists keeps its own, and a new one selects nothing yet.
-pub fn for_environment(view: &View, selector: Option<Value>) -> Option<Write> {
+pub fn for_environment(view: &View, selector: Option<Value>, ports: &[Port]) -> Option<Write> {
     let selector = selector.or_else(|| view.service(view.name()).is_none().then(|| admission::selector(view)))?;
-    ensure(view, view.name(), None, json!({"selector": selector, "ports": ports(&view.spec().ports)}))
+    ensure(view, view.name(), None, json!({"selector": selector, "ports": ports}))
 }
 
-/// Points the Environment's Service at the proxies, which have one listener for each TCP port.
+/// Beside a route, the Environment's Service leads to all versions if all have traffic on the same ports, and otherwise
+/// to the one with the most.
+pub fn beside_route(view: &View, plan: &Plan) -> Option<Write> {
+    let heaviest = plan.weights.heaviest();
+    let ports = heaviest.map_or(&view.ports.wanted[..], |name| view.ports.of(name));
+    let ports_agree = plan.rollout.split.names().all(|name| view.ports.of(name) == ports);
+    let selector = plain_selector(view, plan).filter(|_| ports_agree).or_else(|| view.selector(heaviest?));
+    for_environment(view, selector, ports)
+}
+
+/// Points the Environment's Service at the proxies, which have one listener for each port.
 pub fn for_proxies(view: &View) -> Option<Write> {
-    let mut ports = ports(&view.spec().ports);
+    let mut ports = json!(view.ports.wanted);
     for (at, port) in ports.as_array_mut().into_iter().flatten().enumerate() {
         port["targetPort"] = xds::listener_port(at).into();
     }
@@ -62,17 +71,6 @@ pub fn plain_selector(view: &View, plan: &Plan) -> Option<Value> {
     let mut running = plan.in_use().into_iter();
     let all_serve = running.all(|name| plan.rollout.split.has(name) && !view.references.contains_key(name));
     (all_serve && !plan.weights.is_empty()).then(|| json!({names::ENVIRONMENT: view.name()}))
-}
-
-/// The ports with the API server's defaults, so that they compare equal to what it stores.
-fn ports(ports: &[Port]) -> Value {
-    let complete = |port: &Port| {
-        let mut value = json!(port);
-        value["targetPort"] = port.target_port.as_ref().map_or(json!(port.port), |target| json!(target));
-        value["protocol"] = json!(port.protocol.as_deref().unwrap_or("TCP"));
-        value
-    };
-    ports.iter().map(complete).collect()
 }
 
 fn ensure(view: &View, name: &str, version: Option<&str>, spec: Value) -> Option<Write> {

@@ -1,6 +1,6 @@
-//! One cluster for each version, and its endpoints.
+//! One cluster for each version and for each port that is passed through, and their endpoints.
 
-use std::net::SocketAddr;
+use std::{collections::HashMap, net::SocketAddr};
 
 use envoy_types::{
     pb::{
@@ -8,7 +8,8 @@ use envoy_types::{
             config::{
                 cluster::v3::{CircuitBreakers, Cluster, OutlierDetection, circuit_breakers::Thresholds, cluster::*},
                 core::v3::{
-                    AggregatedConfigSource, ApiVersion, ConfigSource, Metadata, config_source::ConfigSourceSpecifier,
+                    Address, AggregatedConfigSource, ApiVersion, ConfigSource, Metadata,
+                    config_source::ConfigSourceSpecifier, socket_address::Protocol,
                 },
                 endpoint::v3::{
                     ClusterLoadAssignment, Endpoint, LbEndpoint, LocalityLbEndpoints, lb_endpoint::HostIdentifier,
@@ -20,14 +21,16 @@ use envoy_types::{
     },
     util::pack_any,
 };
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{
-    Config,
+    Addresses, Config, copies, http,
     proto::{address, extension, millis, structure, uint},
 };
 
 const UNLIMITED: u32 = 1_000_000;
+/// The sum of the weights of a cluster's pods, give or take their rounding.
+const WHOLE_WEIGHT: u64 = 1_000_000;
 
 pub fn port_cluster(index: usize) -> String {
     format!("rollway_port_{index}")
@@ -39,22 +42,38 @@ pub fn stat_name(version: &str) -> String {
 }
 
 pub fn clusters(config: &Config) -> Vec<Any> {
-    let protocol = if config.always_http2 {
-        json!({"explicit_http_config": {"http2_protocol_options": {}}})
-    } else {
-        json!({"use_downstream_protocol_config": {"http_protocol_options": {}, "http2_protocol_options": {}}})
-    };
-    let kind = "upstreams.http.v3.HttpProtocolOptions";
+    let options = protocol_options(&http::to_pods(config.always_http2));
     let versions = config.backends.iter().map(|(name, backend)| Cluster {
         alt_stat_name: stat_name(name),
         metadata: Some(Metadata {
             filter_metadata: [("rollway".into(), structure(&json!({"version": name, "tag": backend.tag})))].into(),
             ..Default::default()
         }),
-        typed_extension_protocol_options: [(format!("envoy.extensions.{kind}"), extension(kind, &protocol))].into(),
+        typed_extension_protocol_options: options.clone(),
         ..cluster(name.clone())
     });
-    versions.chain(config.other_ports.keys().map(|index| cluster(port_cluster(*index)))).map(pack_any).collect()
+    // Only this policy keeps to the endpoints' weights.
+    let by_weight = |index: &usize| Cluster { lb_policy: LbPolicy::RoundRobin.into(), ..cluster(port_cluster(*index)) };
+    let copies = config.shadows.iter().map(|shadow| copies::cluster(shadow, config.always_http2));
+    versions.chain(config.ports.keys().map(by_weight)).chain(copies).map(pack_any).collect()
+}
+
+pub fn protocol_options(options: &Value) -> HashMap<String, Any> {
+    let kind = "upstreams.http.v3.HttpProtocolOptions";
+    [(format!("envoy.extensions.{kind}"), extension(kind, options))].into()
+}
+
+/// A bound on a cluster's open requests. Connections have none, or further requests would queue for one.
+pub fn at_most(limit: u32) -> Option<CircuitBreakers> {
+    let limit = uint(limit);
+    let thresholds = Thresholds {
+        max_connections: uint(UNLIMITED),
+        max_pending_requests: limit,
+        max_requests: limit,
+        max_retries: limit,
+        ..Default::default()
+    };
+    Some(CircuitBreakers { thresholds: vec![thresholds], ..Default::default() })
 }
 
 fn cluster(name: String) -> Cluster {
@@ -64,23 +83,13 @@ fn cluster(name: String) -> Cluster {
         initial_fetch_timeout: millis(0),
         ..Default::default()
     };
-    let limit = uint(UNLIMITED);
     Cluster {
         name,
         cluster_discovery_type: Some(ClusterDiscoveryType::Type(DiscoveryType::Eds.into())),
         eds_cluster_config: Some(EdsClusterConfig { eds_config: Some(ads), ..Default::default() }),
         lb_policy: LbPolicy::LeastRequest.into(),
         connect_timeout: millis(1000),
-        circuit_breakers: Some(CircuitBreakers {
-            thresholds: vec![Thresholds {
-                max_connections: limit,
-                max_pending_requests: limit,
-                max_requests: limit,
-                max_retries: limit,
-                ..Default::default()
-            }],
-            ..Default::default()
-        }),
+        circuit_breakers: at_most(UNLIMITED),
         // Only pods that cannot be reached are ejected, which moves traffic to the Service. Judging answers is not
         // the proxy's job.
         outlier_detection: Some(OutlierDetection {
@@ -104,20 +113,37 @@ fn cluster(name: String) -> Cluster {
 /// The endpoints of the clusters that a proxy has asked about.
 pub fn endpoints(config: &Config, names: &[String]) -> Vec<Any> {
     let assignment = |name: &String| {
-        let backend = config.backends.get(name);
-        let port = config.other_ports.iter().find(|(index, _)| port_cluster(**index) == *name).map(|(_, pods)| pods);
-        let pods = backend.map(|backend| &backend.pods).or(port).map_or(&[][..], Vec::as_slice);
-        let service = backend.and_then(|backend| backend.service);
-        let endpoints = vec![group(0, pods), group(1, service.as_slice())];
+        let version = config.backends.get(name).map(|backend| vec![(backend.addresses.clone(), 1)]);
+        let port = config.ports.iter().find(|(index, _)| port_cluster(**index) == *name);
+        let versions = version.as_ref().or(port.map(|(_, port)| &port.versions)).map_or(&[][..], Vec::as_slice);
+        let endpoints = vec![group(0, versions, |at| &at.pods), group(1, versions, |at| at.service.as_slice())];
         pack_any(ClusterLoadAssignment { cluster_name: name.clone(), endpoints, ..Default::default() })
     };
     names.iter().map(assignment).collect()
 }
 
-fn group(priority: u32, addresses: &[SocketAddr]) -> LocalityLbEndpoints {
-    let endpoint = |at: &SocketAddr| LbEndpoint {
-        host_identifier: Some(HostIdentifier::Endpoint(Endpoint { address: address(*at), ..Default::default() })),
+/// Each version's share is spread over its addresses: at 90/10, each of 3 pods has 300,000 and the other version's one
+/// has 100,000. A version alone has weights of 1, with which Envoy compares two pods instead of keeping a schedule.
+fn group(
+    priority: u32,
+    versions: &[(Addresses, u64)],
+    pick: impl Fn(&Addresses) -> &[SocketAddr],
+) -> LocalityLbEndpoints {
+    let total: u64 = versions.iter().map(|(_, weight)| weight).sum();
+    let mut lb_endpoints = Vec::new();
+    for (addresses, weight) in versions {
+        let addresses = pick(addresses);
+        let share = WHOLE_WEIGHT * weight / total.max(1);
+        let each = if versions.len() == 1 { 1 } else { share / addresses.len().max(1) as u64 };
+        lb_endpoints.extend(addresses.iter().map(|at| endpoint(address(*at, Protocol::Tcp), each.max(1) as u32)));
+    }
+    LocalityLbEndpoints { priority, lb_endpoints, ..Default::default() }
+}
+
+pub fn endpoint(address: Option<Address>, weight: u32) -> LbEndpoint {
+    LbEndpoint {
+        host_identifier: Some(HostIdentifier::Endpoint(Endpoint { address, ..Default::default() })),
+        load_balancing_weight: uint(weight),
         ..Default::default()
-    };
-    LocalityLbEndpoints { priority, lb_endpoints: addresses.iter().map(endpoint).collect(), ..Default::default() }
+    }
 }

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::{Config, Counts, Ledger, clusters::stat_name};
+use super::{Config, Counts, clusters::stat_name, ledger::Ledger};
 use crate::{
     api::{RequestSummary, Weights},
     cache::Key,
@@ -95,16 +95,17 @@ impl Hub {
     }
 
     /// For a gate, each version's requests under the present weights that it has not judged yet, or the first version
-    /// that has had fewer than `needed`. `None` without proxies.
+    /// that has less `evidence` than `needed`. `None` without proxies.
     pub fn take_counts(
         &self,
         key: &Key,
         gate: &str,
         versions: &[String],
+        evidence: fn(&Counts) -> u64,
         needed: u64,
     ) -> Option<Result<Vec<Counts>, (String, u64)>> {
         let names: Vec<_> = versions.iter().map(|version| stat_name(version)).collect();
-        let taken = self.0.lock().get_mut(key)?.requests.take(gate, &names, needed);
+        let taken = self.0.lock().get_mut(key)?.requests.take(gate, &names, evidence, needed);
         Some(taken.map_err(|(at, had)| (versions[at].clone(), had)))
     }
 

@@ -1,78 +1,100 @@
-//! The listeners. Changing one closes its connections, so nothing about versions is in them.
+//! The listeners. Changing one closes its connections, so nothing about versions is in those that callers reach.
 
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use envoy_types::{
     pb::{
-        envoy::config::listener::v3::{Filter, FilterChain, Listener, filter::ConfigType},
-        google::protobuf::Any,
+        envoy::config::{
+            core::v3::{UdpSocketConfig, socket_address::Protocol},
+            listener::v3::{
+                FilterChain, FilterChainMatch, Listener, ListenerFilter, UdpListenerConfig, listener_filter::ConfigType,
+            },
+        },
+        google::protobuf::{Any, UInt64Value},
     },
     util::pack_any,
 };
 use serde_json::{Value, json};
 
 use super::{
-    Config,
+    Config, Transport,
     clusters::port_cluster,
-    listener_port,
-    proto::{address, extension},
-    routes::{PATH_HEADER, ROUTES},
+    copies, http, listener_port, outcomes,
+    proto::{address, extension, filter_chain, millis, named},
 };
 
-pub fn listeners(config: &Config, stopping: bool) -> Vec<Any> {
-    let host = if config.ipv6 { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() };
-    let listener = |index: usize, kind: &str, fields: Value| {
-        let filter =
-            Filter { name: "main".into(), config_type: Some(ConfigType::TypedConfig(extension(kind, &fields))) };
-        pack_any(Listener {
-            name: format!("port_{index}"),
-            address: address(SocketAddr::new(host, listener_port(index))),
-            filter_chains: vec![FilterChain { filters: vec![filter], ..Default::default() }],
-            ..Default::default()
-        })
-    };
-    let http = listener(0, "filters.network.http_connection_manager.v3.HttpConnectionManager", http(stopping));
-    let tcp = config.other_ports.keys().map(|&index| {
-        let fields = json!({"stat_prefix": port_cluster(index), "cluster": port_cluster(index), "idle_timeout": "0s"});
-        listener(index, "filters.network.tcp_proxy.v3.TcpProxy", fields)
-    });
-    [http].into_iter().chain(tcp).collect()
+/// How long a caller may be silent before it is taken to wait for the server's greeting.
+const GREETING_MILLIS: i64 = 500;
+/// Envoy's default drops any above 1,500 bytes.
+const LARGEST_DATAGRAM: u64 = 65_535;
+
+pub fn listeners(config: &Config, outcomes: Option<&outcomes::Labels>, stopping: bool) -> Vec<Any> {
+    let mut listeners = vec![routed(config, outcomes, stopping)];
+    for (&index, port) in &config.ports {
+        match port.transport {
+            Transport::Tcp if index == 0 => {}
+            Transport::Tcp => listeners.push(Listener { filter_chains: vec![tcp(index)], ..on_tcp(config, index) }),
+            Transport::Udp => listeners.push(udp(config, index)),
+        }
+    }
+    listeners.extend(config.shadows.iter().map(|shadow| copies::listener(shadow, outcomes)));
+    listeners.into_iter().map(pack_any).collect()
 }
 
-fn http(stopping: bool) -> Value {
-    let named = |name: &str, kind: &str, mut fields: Value| {
-        fields["@type"] = format!("type.googleapis.com/envoy.extensions.{kind}").into();
-        json!({"name": name, "typed_config": fields})
+/// The first port. A connection whose first bytes are not HTTP, such as TLS, is passed through.
+fn routed(config: &Config, outcomes: Option<&outcomes::Labels>, stopping: bool) -> Listener {
+    let application_protocols = ["http/1.0", "http/1.1", "h2c"].map(Into::into).into();
+    let requests = FilterChain {
+        filter_chain_match: Some(FilterChainMatch { application_protocols, ..Default::default() }),
+        ..filter_chain(http::MANAGER, &http::for_callers(outcomes, stopping))
     };
-    let log = json!({"log_format": {"json_format": {
-        "time": "%START_TIME%",
-        "version": "%CLUSTER_METADATA(rollway:version)%",
-        "tag": "%CLUSTER_METADATA(rollway:tag)%",
-        "method": "%REQ(:METHOD)%",
-        "authority": "%REQ(:AUTHORITY)%",
-        "path": "%PATH(NQ)%",
-        "protocol": "%PROTOCOL%",
-        "status": "%RESPONSE_CODE%",
-        "flags": "%RESPONSE_FLAGS%",
-        "durationMs": "%DURATION%",
-        "bytesIn": "%BYTES_RECEIVED%",
-        "bytesOut": "%BYTES_SENT%",
-        "upstream": "%UPSTREAM_HOST%",
-        "requestId": "%REQ(X-REQUEST-ID)%",
-    }}});
-    let path = json!({"append": {"header": {"key": PATH_HEADER, "value": "%PATH(NQ)%"}, "append_action": "OVERWRITE_IF_EXISTS_OR_ADD"}});
-    json!({
-        "stat_prefix": "rollway",
-        "rds": {"route_config_name": ROUTES, "config_source": {"ads": {}, "resource_api_version": "V3", "initial_fetch_timeout": "0s"}},
-        "http_filters": [named("router", "filters.http.router.v3.Router", json!({"suppress_envoy_headers": true}))],
-        "early_header_mutation_extensions": [named("path", "http.early_header_mutation.header_mutation.v3.HeaderMutation", json!({"mutations": [path]}))],
-        "access_log": [named("stdout", "access_loggers.stream.v3.StdoutAccessLog", log)],
-        "upgrade_configs": [{"upgrade_type": "websocket"}],
-        // A model may think for a long time between two tokens.
-        "stream_idle_timeout": "0s",
-        "server_header_transformation": "PASS_THROUGH",
-        "http_protocol_options": {"accept_http_10": true},
-        // This change replaces the listener, which asks each open connection to close after its present request.
-        "common_http_protocol_options": {"max_requests_per_connection": u32::from(stopping)},
-    })
+    let is_tcp = config.ports.get(&0).is_some_and(|port| port.transport == Transport::Tcp);
+    Listener {
+        listener_filters: vec![listener_filter("filters.listener.http_inspector.v3.HttpInspector", &json!({}))],
+        // Callers of an HTTP port open connections long before they use them.
+        listener_filters_timeout: millis(if config.server_may_speak_first { GREETING_MILLIS } else { 0 }),
+        continue_on_listener_filters_timeout: true,
+        filter_chains: vec![requests],
+        default_filter_chain: is_tcp.then(|| tcp(0)),
+        ..on_tcp(config, 0)
+    }
+}
+
+fn any_address(config: &Config, index: usize) -> SocketAddr {
+    let host = if config.ipv6 { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() };
+    SocketAddr::new(host, listener_port(index))
+}
+
+fn on_tcp(config: &Config, index: usize) -> Listener {
+    let address = address(any_address(config, index), Protocol::Tcp);
+    Listener { name: format!("port_{index}"), address, ..Default::default() }
+}
+
+fn tcp(index: usize) -> FilterChain {
+    let cluster = port_cluster(index);
+    let proxy = json!({"stat_prefix": cluster, "cluster": cluster, "idle_timeout": "0s", "max_connect_attempts": 4});
+    filter_chain("filters.network.tcp_proxy.v3.TcpProxy", &proxy)
+}
+
+fn udp(config: &Config, index: usize) -> Listener {
+    let route = named("route", "filters.udp.udp_proxy.v3.Route", json!({"cluster": port_cluster(index)}));
+    let proxy = json!({
+        "stat_prefix": port_cluster(index),
+        "matcher": {"on_no_match": {"action": route}},
+        "upstream_socket_config": {"max_rx_datagram_size": LARGEST_DATAGRAM},
+    });
+    let socket =
+        UdpSocketConfig { max_rx_datagram_size: Some(UInt64Value { value: LARGEST_DATAGRAM }), prefer_gro: None };
+    Listener {
+        name: format!("udp_port_{index}"),
+        address: address(any_address(config, index), Protocol::Udp),
+        listener_filters: vec![listener_filter("filters.udp.udp_proxy.v3.UdpProxyConfig", &proxy)],
+        udp_listener_config: Some(UdpListenerConfig { downstream_socket_config: Some(socket), ..Default::default() }),
+        ..Default::default()
+    }
+}
+
+fn listener_filter(kind: &str, fields: &Value) -> ListenerFilter {
+    let config_type = Some(ConfigType::TypedConfig(extension(kind, fields)));
+    ListenerFilter { name: "main".into(), config_type, ..Default::default() }
 }

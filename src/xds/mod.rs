@@ -3,8 +3,12 @@
 
 mod bootstrap;
 mod clusters;
+mod copies;
+mod http;
 mod hub;
+mod ledger;
 mod listeners;
+mod outcomes;
 mod proto;
 mod routes;
 mod session;
@@ -35,8 +39,12 @@ pub struct Config {
     pub routing: Routing,
     /// By version.
     pub backends: BTreeMap<String, Backend>,
-    /// For each further TCP port, by index, the pods of all versions that have weight.
-    pub other_ports: BTreeMap<usize, Vec<SocketAddr>>,
+    /// By index, each port's way for what is not routed as HTTP.
+    pub ports: BTreeMap<usize, Passthrough>,
+    /// Whether the first port is declared to carry something other than HTTP.
+    pub server_may_speak_first: bool,
+    /// The versions that get copies, or will once they have a ready pod.
+    pub shadows: BTreeSet<String>,
     /// Otherwise pods are spoken to in the client's version of HTTP.
     pub always_http2: bool,
     pub ipv6: bool,
@@ -59,6 +67,26 @@ pub struct Routing {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Backend {
     pub tag: String,
+    pub addresses: Addresses,
+}
+
+/// Connections or datagrams that go to the versions by weight, unread.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Passthrough {
+    pub transport: Transport,
+    /// Each version that has a weight, with that weight.
+    pub versions: Vec<(Addresses, u64)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Transport {
+    Tcp,
+    Udp,
+}
+
+/// Where one port of one version is.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Addresses {
     pub pods: Vec<SocketAddr>,
     /// The version's Service, which still leads to pods when the operator cannot say where they are.
     pub service: Option<SocketAddr>,

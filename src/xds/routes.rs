@@ -33,7 +33,7 @@ use envoy_types::{
 use serde_json::json;
 
 use super::{
-    Routing,
+    Routing, copies,
     proto::{extension, millis, uint},
 };
 use crate::api::{Affinity, Traffic};
@@ -136,7 +136,7 @@ fn key(affinity: &Affinity) -> Option<PolicySpecifier> {
 fn mirror((version, percent): &(String, u32)) -> RequestMirrorPolicy {
     let share = FractionalPercent { numerator: *percent, ..Default::default() };
     RequestMirrorPolicy {
-        cluster: version.clone(),
+        cluster: copies::name(version),
         runtime_fraction: Some(RuntimeFractionalPercent { default_value: Some(share), ..Default::default() }),
         disable_shadow_host_suffix_append: true,
         ..Default::default()

@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use envoy_types::pb::envoy::service::discovery::v3::{DiscoveryRequest, DiscoveryResponse};
+use envoy_types::pb::envoy::{
+    config::core::v3::Node,
+    service::discovery::v3::{DiscoveryRequest, DiscoveryResponse},
+};
 
-use super::{Config, clusters, hub::Acknowledgement, listeners, routes};
+use super::{Config, clusters, hub::Acknowledgement, listeners, outcomes, routes};
 use crate::message::one_line;
 
 /// In the order in which they must be sent.
@@ -37,6 +40,8 @@ struct Subscription {
 
 pub struct Session {
     pod: String,
+    /// `None` if this proxy's Envoy cannot count outcomes.
+    outcomes: Option<outcomes::Labels>,
     subscriptions: [Subscription; 4],
     responses: u64,
     /// The revision of the last route table that was accepted.
@@ -44,8 +49,15 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(pod: String) -> Self {
-        Self { pod, subscriptions: Default::default(), responses: 0, acknowledged: 0 }
+    pub fn new(namespace: &str, pod: String, node: &Node) -> Self {
+        let labels = || outcomes::Labels { namespace: namespace.into(), environment: node.cluster.clone() };
+        Self {
+            pod,
+            outcomes: outcomes::can_count(node).then(labels),
+            subscriptions: Default::default(),
+            responses: 0,
+            acknowledged: 0,
+        }
     }
 
     pub fn acknowledgement(&self) -> Acknowledgement {
@@ -81,7 +93,9 @@ impl Session {
         let resources = match resource {
             Resource::Clusters => clusters::clusters(config),
             Resource::Endpoints => clusters::endpoints(config, subscription.names.as_deref().unwrap_or_default()),
-            Resource::Listeners => listeners::listeners(config, config.stopping.contains(&self.pod)),
+            Resource::Listeners => {
+                listeners::listeners(config, self.outcomes.as_ref(), config.stopping.contains(&self.pod))
+            }
             Resource::Routes => routes::routes(&config.routing),
         };
         self.responses += 1;
@@ -109,12 +123,14 @@ impl Session {
         let tags = |config: &Config| {
             config.backends.iter().map(|(name, backend)| (name.clone(), backend.tag.clone())).collect::<Vec<_>>()
         };
-        let ports_differ = !old.other_ports.keys().eq(new.other_ports.keys());
+        let ports = |config: &Config| config.ports.iter().map(|(at, port)| (*at, port.transport)).collect::<Vec<_>>();
+        let ways_differ = ports(old) != ports(new) || old.shadows != new.shadows;
         match resource {
-            Resource::Clusters => ports_differ || old.always_http2 != new.always_http2 || tags(old) != tags(new),
-            Resource::Endpoints => old.backends != new.backends || old.other_ports != new.other_ports,
+            Resource::Clusters => ways_differ || old.always_http2 != new.always_http2 || tags(old) != tags(new),
+            Resource::Endpoints => old.backends != new.backends || old.ports != new.ports,
             Resource::Listeners => {
-                ports_differ
+                ways_differ
+                    || old.server_may_speak_first != new.server_may_speak_first
                     || old.ipv6 != new.ipv6
                     || old.stopping.contains(&self.pod) != new.stopping.contains(&self.pod)
             }

@@ -1,16 +1,13 @@
-//! The proxies' request counts, added up by version.
+//! One version's requests, by the proxies' statistics. A request counts when it has ended.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use envoy_types::pb::io::prometheus::client::MetricFamily;
-use jiff::Timestamp;
 
-use crate::api::RequestSummary;
+use super::outcomes::{self, Outcome};
 
 /// How often a proxy sends its counts.
 pub const FLUSH_SECONDS: u32 = 2;
-/// How often the summaries in status are renewed.
-const SUMMARY_SECONDS: f64 = 15.0;
 /// The upper bounds of the latency histogram, in milliseconds.
 pub const BUCKETS: [u32; 28] = [
     1, 2, 5, 10, 15, 25, 35, 50, 75, 100, 150, 200, 300, 400, 500, 750, 1000, 1500, 2000, 3000, 5000, 10_000, 20_000,
@@ -19,11 +16,19 @@ pub const BUCKETS: [u32; 28] = [
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Counts {
-    pub requests: u64,
-    /// Answers with a 5xx, the proxy's own included.
-    pub errors: u64,
-    /// For each bucket, the requests that took at most its bound.
+    /// All but upgrades. An older Envoy does not count these.
+    ended: u64,
+    upgraded: u64,
+    /// Answers that came whole after their request, whatever their status. Only these have a time.
+    whole: u64,
+    /// For each bucket, those of them that took at most its bound.
     within: [u64; BUCKETS.len()],
+    /// Answers with a 5xx, whole or not.
+    server_errors: u64,
+    /// Those of them that did not come whole, such as the proxy's own.
+    unfinished_errors: u64,
+    /// Other answers that were cut or hung.
+    broken: u64,
 }
 
 impl Counts {
@@ -31,134 +36,102 @@ impl Counts {
     pub fn read(families: &[MetricFamily]) -> BTreeMap<String, Self> {
         let mut all = BTreeMap::<String, Self>::new();
         for family in families {
-            let Some((cluster, stat)) = family.name().strip_prefix("cluster.").and_then(|rest| rest.split_once('.'))
-            else {
+            let Some((name, metric)) = family.name().strip_prefix("cluster.").zip(family.metric.first()) else {
                 continue;
             };
-            let Some(metric) = family.metric.first() else { continue };
-            let (counts, added) = (
-                all.entry(cluster.into()).or_default(),
-                metric.counter.as_ref().map_or(0, |counter| counter.value() as u64),
-            );
-            match (stat, &metric.histogram) {
-                ("upstream_rq_completed", _) => counts.requests = added,
-                ("upstream_rq_5xx", _) => counts.errors = added,
-                ("upstream_rq_time", Some(histogram)) => {
-                    counts
-                        .within
-                        .iter_mut()
-                        .zip(&histogram.bucket)
-                        .for_each(|(within, bucket)| *within = bucket.cumulative_count());
+            let added = metric.counter.as_ref().map_or(0, |counter| counter.value() as u64);
+            let mut news = Self::default();
+            let cluster = match (outcomes::read(name), name.split_once('.'), &metric.histogram) {
+                (Some((cluster, outcome)), ..) => {
+                    match outcome {
+                        Outcome::Error => news.unfinished_errors = added,
+                        Outcome::Cut | Outcome::Hung => news.broken = added,
+                        Outcome::Ended => news.ended = added,
+                    }
+                    cluster
                 }
-                _ => {}
-            }
+                (_, Some((cluster, "upstream_rq_5xx")), _) => {
+                    news.server_errors = added;
+                    cluster
+                }
+                (_, Some((cluster, "upstream_rq_101")), _) => {
+                    news.upgraded = added;
+                    cluster
+                }
+                (_, Some((cluster, "upstream_rq_time")), Some(histogram)) => {
+                    news.whole = histogram.sample_count();
+                    let buckets = news.within.iter_mut().zip(&histogram.bucket);
+                    buckets.for_each(|(within, bucket)| *within = bucket.cumulative_count());
+                    cluster
+                }
+                _ => continue,
+            };
+            all.entry(cluster.into()).or_default().add(&news);
         }
         all
     }
 
-    fn add(&mut self, other: &Self) {
-        self.requests = self.requests.saturating_add(other.requests);
-        self.errors = self.errors.saturating_add(other.errors);
-        self.within.iter_mut().zip(other.within).for_each(|(sum, more)| *sum = sum.saturating_add(more));
+    fn combine(&mut self, other: &Self, operation: fn(u64, u64) -> u64) {
+        let Self { ended, upgraded, whole, within, server_errors, unfinished_errors, broken } = self;
+        let ours = [ended, upgraded, whole, server_errors, unfinished_errors, broken].into_iter().chain(within);
+        let theirs =
+            [other.ended, other.upgraded, other.whole, other.server_errors, other.unfinished_errors, other.broken];
+        ours.zip(theirs.into_iter().chain(other.within)).for_each(|(ours, theirs)| *ours = operation(*ours, theirs));
     }
 
-    fn since(mut self, earlier: Option<&Self>) -> Self {
-        if let Some(earlier) = earlier {
-            (self.requests, self.errors) = (self.requests - earlier.requests, self.errors - earlier.errors);
-            self.within.iter_mut().zip(earlier.within).for_each(|(sum, before)| *sum -= before);
-        }
+    pub(super) fn add(&mut self, other: &Self) {
+        self.combine(other, u64::saturating_add);
+    }
+
+    pub(super) fn since(mut self, earlier: Option<&Self>) -> Self {
+        earlier.into_iter().for_each(|earlier| self.combine(earlier, u64::saturating_sub));
         self
     }
 
+    pub fn requests(&self) -> u64 {
+        self.ended.max(self.requests_to_time()).saturating_add(self.upgraded)
+    }
+
+    /// The requests that tell how long an answer takes: those that got one, and those that were due one.
+    pub fn requests_to_time(&self) -> u64 {
+        // A 5xx is counted at its headers, which may be a flush before its end.
+        self.whole.saturating_add(self.unfinished_errors).max(self.server_errors).saturating_add(self.broken)
+    }
+
+    /// The requests that were due a whole answer and got none.
+    pub fn unanswered(&self) -> u64 {
+        self.unfinished_errors.saturating_add(self.broken)
+    }
+
     pub fn error_percent(&self) -> f64 {
-        100.0 * self.errors as f64 / self.requests.max(1) as f64
+        100.0 * self.server_errors.saturating_add(self.broken) as f64 / self.requests().max(1) as f64
     }
 
-    /// The time within which this part of the requests ended, interpolated inside its bucket.
-    pub fn milliseconds(&self, quantile: f64) -> f64 {
-        let rank = quantile * self.within[BUCKETS.len() - 1] as f64;
-        let mut below = (0.0, 0.0);
-        for (bound, within) in
-            BUCKETS.into_iter().zip(self.within).map(|(bound, within)| (f64::from(bound), within as f64))
-        {
-            if within >= rank && within > below.1 {
-                return below.0 + (bound - below.0) * (rank - below.1) / (within - below.1);
+    /// The time within which this part of the whole answers came. `None` if there is none.
+    pub fn milliseconds(&self, quantile: f64) -> Option<f64> {
+        self.time_at(quantile * self.whole as f64)
+    }
+
+    /// The same, of the unanswered requests too, which rank last. `None` if the quantile is among them: of 98 whole
+    /// answers and 2 that hung, the 99th is one that hung.
+    pub fn milliseconds_of_all(&self, quantile: f64) -> Option<f64> {
+        self.time_at(quantile * self.whole.saturating_add(self.unanswered()) as f64)
+    }
+
+    /// The time of the whole answer at this rank, interpolated inside its bucket. The last bound stands for any longer.
+    fn time_at(&self, rank: f64) -> Option<f64> {
+        if self.whole == 0 || rank > self.whole as f64 {
+            return None;
+        }
+        let (mut lower_bound, mut faster) = (0.0, 0.0);
+        for (bound, within) in BUCKETS.into_iter().zip(self.within) {
+            let (bound, within) = (f64::from(bound), within as f64);
+            if within >= rank && within > faster {
+                return Some(lower_bound + (bound - lower_bound) * (rank - faster) / (within - faster));
             }
-            below = (bound, within);
+            (lower_bound, faster) = (bound, within);
         }
-        0.0
-    }
-}
-
-/// One Environment's counts.
-#[derive(Default)]
-pub struct Ledger {
-    /// Since `window_start`, for each version that the proxies were given.
-    window: BTreeMap<String, Counts>,
-    window_start: Option<Timestamp>,
-    /// Since the weights last changed, and how much of that each gate has judged.
-    step: BTreeMap<String, Counts>,
-    judged: BTreeMap<(String, String), Counts>,
-    /// A flush before this may hold requests from before the change.
-    step_counts_from: Timestamp,
-    summaries: BTreeMap<String, RequestSummary>,
-}
-
-impl Ledger {
-    pub(super) fn keep_only(&mut self, versions: &BTreeSet<String>) {
-        self.window =
-            versions.iter().map(|name| (name.clone(), self.window.remove(name).unwrap_or_default())).collect();
-    }
-
-    pub(super) fn start_step(&mut self, now: Timestamp) {
-        (self.step, self.judged) = Default::default();
-        self.step_counts_from = now + std::time::Duration::from_secs(FLUSH_SECONDS.into());
-    }
-
-    /// The requests to each version that this gate has not judged yet. If one has had too few, its index and count.
-    pub(super) fn take(&mut self, gate: &str, versions: &[String], needed: u64) -> Result<Vec<Counts>, (usize, u64)> {
-        let total = |version: &String| self.step.get(version).cloned().unwrap_or_default();
-        let fresh = |version: &String| total(version).since(self.judged.get(&(gate.into(), version.clone())));
-        let counts: Vec<_> = versions.iter().map(fresh).collect();
-        if let Some(at) = counts.iter().position(|counts| counts.requests < needed) {
-            return Err((at, counts[at].requests));
-        }
-        let judged: Vec<_> = versions.iter().map(|version| ((gate.into(), version.clone()), total(version))).collect();
-        self.judged.extend(judged);
-        Ok(counts)
-    }
-
-    /// Returns whether the summaries changed.
-    pub(super) fn add(&mut self, counts: BTreeMap<String, Counts>, now: Timestamp) -> bool {
-        for (name, sum) in &mut self.window {
-            let Some(counts) = counts.get(name) else { continue };
-            sum.add(counts);
-            if now >= self.step_counts_from {
-                self.step.entry(name.clone()).or_default().add(counts);
-            }
-        }
-        let seconds = now.duration_since(*self.window_start.get_or_insert(now)).as_secs_f64();
-        if (0.0..SUMMARY_SECONDS).contains(&seconds) {
-            return false;
-        }
-        self.window_start = Some(now);
-        let round = |figure: f64| (figure * 10.0).round() / 10.0;
-        let windows = self.window.iter_mut().map(|(name, counts)| (name.clone(), std::mem::take(counts)));
-        let summaries = windows.filter(|(_, counts)| counts.requests > 0 && seconds > 0.0).map(|(name, counts)| {
-            let summary = RequestSummary {
-                per_second: round(counts.requests as f64 / seconds),
-                error_percent: round(counts.error_percent()),
-                p50_milliseconds: round(counts.milliseconds(0.5)),
-                p99_milliseconds: round(counts.milliseconds(0.99)),
-            };
-            (name, summary)
-        });
-        let summaries = summaries.collect();
-        std::mem::replace(&mut self.summaries, summaries) != self.summaries
-    }
-
-    pub(super) fn summary(&self, version: &str) -> Option<RequestSummary> {
-        self.summaries.get(version).cloned()
+        Some(lower_bound)
     }
 }
 
@@ -166,20 +139,31 @@ impl Ledger {
 mod tests {
     use super::*;
 
+    impl Counts {
+        pub fn of_whole_answers(whole: u64, server_errors: u64, milliseconds: u32) -> Self {
+            let within = BUCKETS.map(|bound| if bound >= milliseconds { whole } else { 0 });
+            Self { whole, server_errors, within, ..Self::default() }
+        }
+    }
+
     #[test]
-    fn summaries_change_slowly_and_not_at_all_when_idle() {
-        let mut ledger = Ledger::default();
-        ledger.keep_only(&["v1".to_owned()].into());
-        let busy = Counts { requests: 150, errors: 3, within: BUCKETS.map(|bound| if bound >= 100 { 150 } else { 0 }) };
-        let mut flush = |second, counts: &Counts| {
-            ledger.add([("v1".into(), counts.clone())].into(), Timestamp::from_second(second).unwrap())
-        };
-        let changes = [flush(0, &busy), flush(14, &busy), flush(15, &Counts::default())];
-        assert_eq!(changes, [false, false, true]);
-        let expected =
-            RequestSummary { per_second: 20.0, error_percent: 2.0, p50_milliseconds: 87.5, p99_milliseconds: 99.8 };
-        assert_eq!(ledger.summary("v1"), Some(expected));
-        let idle = [30, 45, 60].map(|second| ledger.add(BTreeMap::new(), Timestamp::from_second(second).unwrap()));
-        assert_eq!((idle, ledger.summary("v1")), ([true, false, false], None));
+    fn cut_and_hung_answers_are_errors_and_have_no_time() {
+        let all_cut = Counts { broken: 100, ..Counts::default() };
+        assert_eq!((all_cut.requests(), all_cut.error_percent(), all_cut.milliseconds(0.5)), (100, 100.0, None));
+
+        let some_hung = Counts { broken: 2, ..Counts::of_whole_answers(98, 0, 1) };
+        assert_eq!((some_hung.error_percent(), some_hung.milliseconds_of_all(0.99)), (2.0, None));
+        assert_eq!(some_hung.milliseconds(0.5), Some(0.5));
+    }
+
+    #[test]
+    fn each_request_counts_once_and_a_caller_that_leaves_is_no_error() {
+        let counts = Counts { unfinished_errors: 5, ended: 95, upgraded: 5, ..Counts::of_whole_answers(80, 10, 1) };
+        assert_eq!((counts.requests(), counts.requests_to_time(), counts.error_percent()), (100, 85, 10.0));
+    }
+
+    #[test]
+    fn answers_beyond_the_last_bucket_are_slow() {
+        assert_eq!(Counts::of_whole_answers(5, 0, u32::MAX).milliseconds(0.99), Some(1_800_000.0));
     }
 }

@@ -49,3 +49,23 @@ async fn with_the_operator_down_a_settled_environment_serves_and_replaces_a_lost
     scale_operator(1).await;
     scene.finish().await;
 }
+
+#[tokio::test]
+async fn an_order_that_waited_for_the_operator_does_not_apply_to_a_later_target() {
+    let _turn = TURN.lock().await;
+    let scene = Scene::new("stale-order", Limits::new(2, 1)).await;
+    scene.serve(scene.environment(1).service_mode(), deployment("v1").simulated()).await;
+    scene.hold(deployment("v2").simulated(), 0).await;
+
+    scale_operator(0).await;
+    fails(&scene, "forward web --timeout 1s", "The order stays").await;
+    scene.apply([deployment("v3").simulated(), promotion("v3").hold(0)]).await;
+    scale_operator(1).await;
+    let answer =
+        scene.status(Kind::Promotion, "has an answer", |status| status["lastAction"].is_object()).await["lastAction"]
+            .take();
+    assert!(answer["accepted"] == false && text(&answer["message"]).contains("another target"), "{answer}");
+    assert_eq!(scene.phase("Paused").await["percentTrafficToNewVersion"], 0);
+    assert!(scene.order("Cancel").await);
+    scene.finish().await;
+}

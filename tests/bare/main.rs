@@ -13,4 +13,5 @@ mod leadership;
 mod local;
 mod operator;
 mod outages;
+mod strangers;
 mod upgrade;

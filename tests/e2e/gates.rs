@@ -92,6 +92,8 @@ async fn no_odd_answer_from_prometheus_counts_as_a_pass() {
         .map(|(at, (query, words))| (gate(format!("q{at}"), &prometheus.url, query), *words))
         .collect();
     cases.push((gate("down".into(), &down, "0"), "refused"));
+    let thanos = Receiver::start(200).await;
+    cases.push((gate("partial".into(), &thanos.url("partial"), "0"), "may be partial: store b"));
     cases.push((json!({"name": "counts", "intervalSeconds": 1, "requests": {"maxErrorPercent": 1}}), "proxy mode"));
     each_waits(&scene, cases).await;
     scene.finish().await;
@@ -163,5 +165,35 @@ async fn an_approval_holds_each_blue_green_step_and_its_secret_shows_nowhere() {
         .kubectl(&["logs", "--selector=app.kubernetes.io/name=rollway", "--tail=2000"])
         .await;
     assert!(!(log + &scene.kubectl(&["get", "rollway,events", "-o", "json"]).await).contains("hunter2"));
+    scene.finish().await;
+}
+
+#[tokio::test]
+async fn the_right_to_query_a_server_is_no_right_to_post_to_it() {
+    let scene = Scene::new("queries", Limits::new(2, 1)).await;
+    let (prometheus, narrow) = (Prometheus::start(&scene, 0).await, Receiver::start(200).await);
+    let (whole_server, queries_only) = (&prometheus.url, format!("{}/narrow", narrow.origin));
+    let posts =
+        [format!("{whole_server}/-/quit"), format!("{whole_server}/-/%71uit"), format!("{queries_only}/api/v1/query")];
+    let notifications = posts.map(|url| json!({"format": "CloudEvents", "url": url}));
+    scene
+        .serve(
+            scene.environment(1).service_mode().set("/spec/notifications", notifications),
+            deployment("v1").simulated(),
+        )
+        .await;
+    for index in 0..3 {
+        let refusal = |event: &Value| {
+            let message = text(&event["message"]);
+            message.starts_with(&format!("notifications[{index}]")) && message.contains("allows no POST")
+        };
+        until("the notification is refused", async || scene.list(Kind::Event, "").await.iter().any(refusal)).await;
+    }
+
+    let gate = |name, url: &str| json!({"name": name, "intervalSeconds": 1, "prometheus": {"url": url, "query": "0", "max": 1}});
+    let gates = [gate("wide", whole_server), gate("narrow", &queries_only)];
+    scene.apply([deployment("v2").simulated(), promotion("v2").setting("gates", gates)]).await;
+    scene.settled_on("v2").await;
+    assert!(narrow.calls("").iter().all(|call| call["method"] == "GET"));
     scene.finish().await;
 }

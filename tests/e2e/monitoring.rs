@@ -4,8 +4,6 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-const DASHBOARD: &str = include_str!("../../charts/rollway/files/dashboard.json");
-
 #[tokio::test]
 async fn every_dashboard_query_has_data_after_prometheus_has_scraped_a_promotion() {
     let scene = Scene::new("dashboard", Limits::new(2, 1)).await;
@@ -24,16 +22,7 @@ async fn every_dashboard_query_has_data_after_prometheus_has_scraped_a_promotion
     scene.apply([promotion("v2")]).await;
     scene.settled_on("v2").await;
 
-    let dashboard: Value = serde_json::from_str(DASHBOARD).expect("JSON");
-    for target in items(&dashboard["panels"]).iter().flat_map(|panel| items(&panel["targets"])) {
-        let variables = [
-            ("$namespace", &*scene.namespace),
-            ("$environment", "web"),
-            ("$__rate_interval", "1m"),
-            ("$__range", "5m"),
-        ];
-        let query =
-            variables.iter().fold(text(&target["expr"]).to_owned(), |query, (name, value)| query.replace(name, value));
+    for (_, query) in dashboard_queries(&scene) {
         until(&query, async || prometheus.query(&query).await.iter().any(|series| series["value"][1] != "NaN")).await;
     }
     let gone = format!(r#"rollway_version_replicas{{{ours},version="v1"}}"#);

@@ -1,34 +1,8 @@
 //! Each command of `kubectl rollway`, against the real operator.
 
 use serde_json::{Value, json};
-use tokio::process::Command;
 
 use crate::support::*;
-
-fn command(args: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_kubectl-rollway"));
-    command.args(args.split(' ')).env("KUBECONFIG", format!("absent:{}", setting("KUBECONFIG"))).kill_on_drop(true);
-    command
-}
-
-/// Whether it succeeded, and what it printed to standard output and to standard error.
-async fn run(scene: &Scene, args: &str) -> (bool, String, String) {
-    let output = command(&format!("-n {} {args}", scene.namespace)).output().await.unwrap();
-    (output.status.success(), String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap())
-}
-
-async fn says(scene: &Scene, args: &str, words: &str) -> String {
-    let (succeeded, out, err) = run(scene, args).await;
-    assert!(succeeded && format!("{out}{err}").contains(words), "{args}: {out}{err}");
-    out
-}
-
-async fn fails(scene: &Scene, args: &str, words: &str) {
-    let (succeeded, out, err) = run(scene, args).await;
-    assert!(!succeeded && err.contains(words) && err.lines().count() == 1, "{args}: {out}{err}");
-}
-
-const WAIT: &str = "status web --wait --timeout 2m";
 
 async fn serving(name: &str, limits: Limits, next: Manifest) -> Scene {
     let scene = Scene::new(name, limits).await;
@@ -112,7 +86,7 @@ async fn a_target_that_the_promotion_has_succeeded_on_runs_again_when_another_se
     fails(&scene, "status wbe", "named wbe: choose from web").await;
     fails(&scene, "promote web v3", "named v3: choose from v1, v2").await;
     fails(&scene, "list --as nobody", "ask an administrator").await;
-    let completed = command(&format!("__complete -- promote -n {} web v", scene.namespace)).output().await.unwrap();
+    let completed = plugin(&format!("__complete -- promote -n {} web v", scene.namespace)).output().await.unwrap();
     assert_eq!(completed.stdout, b"v1\nv2\n:4\n");
     scene.finish().await;
 }
@@ -134,5 +108,45 @@ async fn the_manifests_of_adopt_take_over_a_deployment_whose_image_can_then_be_p
     assert!(scene.view().pods.keys().eq(pods.keys()));
     says(&scene, "promote web --image server=example.test/server:2", "of v-").await;
     says(&scene, WAIT, "serving v-").await;
+    scene.finish().await;
+}
+
+#[tokio::test]
+async fn a_rollback_that_comes_after_a_release_has_fallen_through_stays_on_what_serves() {
+    let scene = serving("plugin-late", Limits::new(3, 2), deployment("v2").simulated()).await;
+    says(&scene, "promote web v2", "of v2").await;
+    says(&scene, WAIT, "serving v2").await;
+    let stays = async || {
+        says(&scene, "rollback web", "--to goes further back").await;
+        says(&scene, WAIT, "serving v2").await;
+    };
+    scene.promote(deployment("canceled").manual()).await;
+    says(&scene, "cancel web", "ramping back").await;
+    fails(&scene, WAIT, "Canceled").await;
+    stays().await;
+    // As from a script that is run again.
+    stays().await;
+
+    scene.apply([deployment("failed").manual(), promotion("failed").setting("deadlineSeconds", 1)]).await;
+    fails(&scene, WAIT, "Failed").await;
+    stays().await;
+
+    scene.apply([promotion("later").named("other")]).await;
+    fails(&scene, "status web --wait --timeout 2s", "timed out").await;
+    stays().await;
+    scene.apply([deployment("later").simulated()]).await;
+    throughout(3, "the Promotion that was waiting does not start", async || {
+        scene.view().is_whole("v2", 2) && scene.view().requested("later") == 0
+    })
+    .await;
+
+    says(&scene, "rollback web --to v1", "of v1").await;
+    says(&scene, WAIT, "serving v1").await;
+
+    // A quota keeps this rollback under way while it is given again.
+    scene.set_quota("full", 2).await;
+    for _ in 0..2 {
+        says(&scene, "rollback web", "the promotion of v2 is Releasing").await;
+    }
     scene.finish().await;
 }

@@ -114,9 +114,8 @@ async fn a_failing_shadow_gets_copies_and_the_split_holds() {
         counts.len() == 3 && shares.iter().all(|(name, percent)| (counts[*name] as i32 - percent * 120).abs() <= 240),
         "{counts:?}"
     );
-    let shadow = scene.get(Kind::Pod, &scene.a_pod_of("dark")).await;
-    let copies = Caller::pod(&shadow, 8080).path("/count").call().await.expect("a count");
-    assert!((5500..6500).contains(&copies.as_u64().expect("a number")), "{copies}");
+    let copies = scene.requests_to("dark").await;
+    assert!((5500..6500).contains(&copies), "{copies}");
     scene.finish().await;
 }
 

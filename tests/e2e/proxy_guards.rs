@@ -1,33 +1,12 @@
 //! What proxy mode refuses.
 
-use envoy_types::pb::envoy::{
-    config::core::v3::Node,
-    service::discovery::v3::{DiscoveryRequest, aggregated_discovery_service_client::AggregatedDiscoveryServiceClient},
-};
-use futures::{StreamExt, stream};
 use serde_json::json;
 use tonic::Code;
 
 use crate::support::*;
 
-/// Asks the operator for an Environment's clusters, and returns how many it got.
 async fn clusters(token: Option<&str>, environment: &str) -> Result<usize, Code> {
-    let service = Cluster::connect("rollway-system").await.get(Kind::Service, "rollway").await;
-    let url = format!("http://{}:18000", text(&service["spec"]["clusterIP"]));
-    let mut client =
-        eventually("the leader answers", async || AggregatedDiscoveryServiceClient::connect(url.clone()).await.ok())
-            .await;
-    let opening = DiscoveryRequest {
-        node: Some(Node { cluster: environment.into(), ..Node::default() }),
-        type_url: "type.googleapis.com/envoy.config.cluster.v3.Cluster".into(),
-        ..DiscoveryRequest::default()
-    };
-    let mut request = tonic::Request::new(stream::iter([opening]).chain(stream::pending()));
-    if let Some(token) = token {
-        request.metadata_mut().insert("authorization", format!("Bearer {}", token.trim()).parse().expect("a header"));
-    }
-    let mut responses = client.stream_aggregated_resources(request).await.map_err(|status| status.code())?.into_inner();
-    Ok(responses.message().await.map_err(|status| status.code())?.expect("a response").resources.len())
+    Xds::connect().await.clusters(token, environment).await
 }
 
 #[tokio::test]
@@ -39,7 +18,8 @@ async fn only_an_environment_s_own_proxy_gets_its_configuration_and_nobody_its_a
     let token = async |account, audience| scene.kubectl(&["create", "token", account, "--audience", audience]).await;
     let own = token("web-rollway-proxy", "rollway.dev/xds").await;
 
-    assert_eq!(clusters(Some(&own), "web").await, Ok(1));
+    // That of v1, and the one for what is not HTTP.
+    assert_eq!(clusters(Some(&own), "web").await, Ok(2));
     assert_eq!(clusters(Some(&own), "other").await, Err(Code::PermissionDenied));
     assert_eq!(clusters(Some(&token("default", "rollway.dev/xds").await), "web").await, Err(Code::PermissionDenied));
     assert_eq!(clusters(Some(&token("web-rollway-proxy", "elsewhere").await), "web").await, Err(Code::Unauthenticated));

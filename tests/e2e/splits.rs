@@ -45,7 +45,8 @@ async fn each_of_ten_versions_can_be_pinned_on_every_rule() {
     let scene = Scene::new("pins", Limits::new(11, 10)).await;
     let names: Vec<_> = (0..10).map(|number| format!("v{number}")).collect();
     let rules = ["/", "/api"].map(|path| json!({"matches": [{"path": {"type": "PathPrefix", "value": path}}]}));
-    let environment = scene.environment(10).set("/spec/traffic/gateway/rules", rules);
+    let environment =
+        scene.environment(10).set("/spec/traffic/gateway/rules", rules).set("/spec/traffic/gateway/pinAllRules", true);
     scene.apply(names.iter().map(|name| deployment(name)).chain([environment])).await;
     settle(&scene, &names.iter().map(|name| (name.as_str(), 10)).collect::<Vec<_>>(), 10).await;
     assert_eq!(scene.list(Kind::HttpRoute, "").await.len(), 2);

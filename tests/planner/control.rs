@@ -2,7 +2,7 @@
 
 use rollway::{
     api::{Action::*, Phase, Rollback, Settings, Weights},
-    planner::TroubleKind,
+    planner::{Trouble, TroubleKind, Version},
 };
 
 use crate::{
@@ -270,4 +270,71 @@ fn a_larger_surge_speeds_up_a_cancel() {
     world.promotion("v2").settings = Some(surge(50));
     world.tick();
     assert_eq!(world.size("v1"), 20);
+}
+
+#[test]
+fn an_order_for_another_target_is_refused_in_every_phase() {
+    type Reach = fn(&mut World);
+    let phases: [Reach; 5] = [
+        |world| world.promotion("v2").obstacle = Some("missing".into()),
+        |_| (),
+        |world| world.reach("v2", Phase::Paused),
+        |world| {
+            world.reach("v2", Phase::Paused);
+            world.order("v2", Pause);
+        },
+        |world| {
+            world.order("v2", Cancel);
+            world.finish("v2");
+        },
+    ];
+    for (reach, action) in phases
+        .into_iter()
+        .flat_map(|reach| [Pause, Resume, Cancel, ForceCancel, ForceRollForward, Retry].map(|action| (reach, action)))
+    {
+        let [undisturbed, ordered] = [None, Some(action)].map(|order| {
+            let mut world = World::serving(4, surge(25));
+            world.promote("v2").target_percent = Some(50);
+            reach(&mut world);
+            world.promotion("v2").order_is_stale = true;
+            assert!(order.is_none_or(|action| !world.order("v2", action)));
+            world.run_for(60);
+            (world.phase("v2"), world.sizes(), world.live)
+        });
+        assert_eq!(ordered, undisturbed, "{action:?}");
+    }
+}
+
+#[test]
+fn a_run_that_had_no_ready_pod_of_its_version_says_so() {
+    let mut idle = World::serving(0, surge(25));
+    idle.promote("v2").target_percent = Some(50);
+    idle.reach("v2", Phase::Paused);
+    assert!(idle.message("v2").contains("v2 is untried: at 0 replicas"));
+    idle.promotion("v2").target_percent = None;
+    assert_eq!((idle.finish("v2"), &*idle.history[1].reason), (Phase::Succeeded, "Untried"));
+
+    let mut forced = World::serving(2, surge(50));
+    forced.broken.insert("v2".into(), TroubleKind::Unschedulable);
+    forced.lapse("v1", 2);
+    forced.promote("v2");
+    forced.order("v2", ForceRollForward);
+    assert_eq!((forced.finish("v2"), &*forced.history[1].reason), (Phase::Succeeded, "Untried"));
+    assert_eq!(forced.history[0].reason, "Succeeded");
+}
+
+#[test]
+fn a_version_that_requests_cannot_reach_fails_only_at_the_deadline_and_a_conflict_of_ports_costs_no_pod() {
+    for (kind, reason, old_pods) in
+        [(TroubleKind::Unreachable, "PortUnreachable", 3), (TroubleKind::PortConflict, "PortConflict", 4)]
+    {
+        let mut world = World::serving(4, Settings { deadline_seconds: Some(300), ..unavailable(25) });
+        world.broken.insert("v2".into(), kind);
+        let trouble = Some(Trouble { kind, detail: "why".into() }.into());
+        world.input.versions.insert("v2".into(), Version { trouble, ..Version::default() });
+        world.promote("v2");
+        world.run_for(290);
+        assert_eq!((&*world.reports["v2"].reason, world.size("v1"), world.live.percent("v1")), (reason, old_pods, 100));
+        assert_eq!(world.finish("v2"), Phase::Failed);
+    }
 }

@@ -99,3 +99,17 @@ fn a_verdict_from_a_clock_that_was_ahead_does_not_put_off_the_next() {
     answer(&mut world, [Passed, Passed]);
     assert!(world.now - start < 60_000);
 }
+
+#[test]
+fn a_run_that_takes_over_from_another_owes_the_verdict_on_its_step() {
+    for (settings, percent) in [(surge(25), 25), (blue_green(&[100], 0), 100)] {
+        let mut world = gated(settings);
+        world.until(|world| world.live.percent("v2") == percent);
+        world.promote_split("again", weights(&[("v2", 1)]));
+        world.run_for(120);
+        assert_eq!((world.live.percent("v2"), world.phase("again").is_final()), (percent, false));
+        answer(&mut world, [Failed, Failed]);
+        answer(&mut world, [Failed, Failed]);
+        assert_eq!(world.finish("again"), Phase::Failed);
+    }
+}

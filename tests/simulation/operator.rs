@@ -10,7 +10,7 @@ use rollway::{
     cache::{Cache, Change, Key, Kind, Object},
     controller::{self, Cluster, Failure, Memory, Notice, Op, SteadyClock, Write},
     installation::Installation,
-    outbound::Probe,
+    outbound::{PortCheck, Probe},
     planner::Check,
 };
 use serde_json::json;
@@ -319,5 +319,9 @@ impl Cluster for Simulation {
             let Kubernetes { now, rng, .. } = &mut self.world.lock().kubernetes;
             self.process.lock().checks.push((*now, *now + rng.i64(0..3000), check));
         }
+    }
+
+    fn check_port(&self, _: &Key, check: PortCheck) {
+        panic!("simulated pods have no address to connect to: {check:?}");
     }
 }

@@ -18,15 +18,30 @@ impl Audit {
         Self { start: std::fs::metadata(setting("AUDIT_LOG")).expect("an audit log").len() }
     }
 
-    /// The calls that a user has made in a namespace since then.
-    pub fn calls(&self, user: &str, namespace: &str) -> Vec<Value> {
+    /// The calls of a user since then whose line has this word.
+    fn mentioning(&self, user: &str, word: &str) -> Vec<Value> {
         let mut log = File::open(setting("AUDIT_LOG")).expect("an audit log");
         log.seek(SeekFrom::Start(self.start)).expect("the log only grows");
-        let lines = BufReader::new(log).lines().map_while(Result::ok).filter(|line| line.contains(namespace));
+        let lines = BufReader::new(log).lines().map_while(Result::ok).filter(|line| line.contains(word));
         // The first and the last line may be partial.
         let calls = lines.filter_map(|line| serde_json::from_str::<Value>(&line).ok());
         let by_user = |call: &Value| call.get("impersonatedUser").unwrap_or(&call["user"])["username"] == user;
-        calls.filter(|call| by_user(call) && call["objectRef"]["namespace"] == namespace).collect()
+        calls.filter(by_user).collect()
+    }
+
+    /// The calls that a user has made in a namespace since then.
+    pub fn calls(&self, user: &str, namespace: &str) -> Vec<Value> {
+        self.mentioning(user, namespace)
+            .into_iter()
+            .filter(|call| call["objectRef"]["namespace"] == namespace)
+            .collect()
+    }
+
+    pub fn operator_calls_to(&self, resource: &str) -> usize {
+        self.mentioning(OPERATOR_ACCOUNT, resource)
+            .iter()
+            .filter(|call| call["objectRef"]["resource"] == resource)
+            .count()
     }
 
     /// The operator's writes in a namespace, Events and failed writes included.

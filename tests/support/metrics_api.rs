@@ -13,12 +13,11 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject};
 use serde_json::json;
 use tokio::{
     net::{TcpListener, TcpStream},
-    process::Command,
     task::JoinSet,
 };
 use tokio_rustls::{TlsAcceptor, server::TlsStream};
 
-use super::{Cluster, Manifest, setting};
+use super::{Cluster, Manifest, self_signed_pem, setting};
 
 const GROUP: &str = "external.metrics.k8s.io";
 const API_SERVICE: &str = "v1beta1.external.metrics.k8s.io";
@@ -86,8 +85,7 @@ impl Drop for ExternalMetric {
 }
 
 async fn self_signed() -> TlsAcceptor {
-    let arguments = "req -x509 -newkey ed25519 -nodes -subj /CN=metrics -keyout /dev/stdout".split(' ');
-    let pem = Command::new("openssl").args(arguments).output().await.expect("openssl runs").stdout;
+    let pem = self_signed_pem().await.into_bytes();
     let (certificate, key) = (CertificateDer::from_pem_slice(&pem), PrivateKeyDer::from_pem_slice(&pem));
     let provider = rustls::crypto::CryptoProvider::get_default().expect("installed with the client").clone();
     let config = rustls::ServerConfig::builder_with_provider(provider)

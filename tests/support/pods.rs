@@ -5,6 +5,7 @@ use serde_json::json;
 
 use super::cluster::{Kind, text};
 use super::scene::Scene;
+use super::traffic::Caller;
 
 impl Scene {
     /// Makes up to `count` waiting pods of a [manual](super::Manifest::manual) version ready.
@@ -23,6 +24,12 @@ impl Scene {
     pub fn a_pod_of(&self, version: &str) -> String {
         let view = self.view();
         view.pods_of(version).find(|(_, pod)| pod.serves()).expect("a ready pod").0.clone()
+    }
+
+    /// How many requests one pod of a version has received.
+    pub async fn requests_to(&self, version: &str) -> u64 {
+        let pod = self.get(Kind::Pod, &self.a_pod_of(version)).await;
+        Caller::pod(&pod, 8080).path("/count").call().await.expect("a count").as_u64().expect("a number")
     }
 
     /// Switches the readiness of a real pod, and waits until the kubelet has noticed.

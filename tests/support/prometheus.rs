@@ -31,6 +31,8 @@ impl Prometheus {
         command.args([
             "--config.file=prometheus.yml",
             "--storage.tsdb.path=data",
+            // As the Prometheus Operator runs it.
+            "--web.enable-lifecycle",
             &format!("--web.listen-address={address}"),
         ]);
         command.arg(format!("--web.external-url={url}"));
@@ -58,4 +60,20 @@ impl Drop for Prometheus {
     fn drop(&mut self) {
         let _ = std::fs::remove_dir_all(&self.folder);
     }
+}
+
+/// Each query of the chart's dashboard for a scene, with the title of its panel.
+pub fn dashboard_queries(scene: &Scene) -> Vec<(String, String)> {
+    let dashboard: Value =
+        serde_json::from_str(include_str!("../../charts/rollway/files/dashboard.json")).expect("JSON");
+    let variables =
+        [("$namespace", &*scene.namespace), ("$environment", "web"), ("$__rate_interval", "1m"), ("$__range", "5m")];
+    let fill = |query: &str| variables.iter().fold(query.to_owned(), |query, (name, value)| query.replace(name, value));
+    let mut queries = Vec::new();
+    for panel in items(&dashboard["panels"]) {
+        queries.extend(
+            items(&panel["targets"]).iter().map(|target| (text(&panel["title"]).into(), fill(text(&target["expr"])))),
+        );
+    }
+    queries
 }

@@ -1,4 +1,5 @@
-//! A server for webhooks and notifications, on a port that the chart allows under /allowed.
+//! A server for webhooks and notifications, on a port that the chart allows under /allowed, and for queries under
+//! /narrow.
 
 use std::sync::{
     Arc,
@@ -6,9 +7,9 @@ use std::sync::{
 };
 
 use axum::{
-    Router,
+    Json, Router,
     body::Body,
-    http::{HeaderMap, StatusCode, Uri},
+    http::{HeaderMap, Method, StatusCode, Uri},
     response::{IntoResponse, Redirect, Response},
 };
 use parking_lot::Mutex;
@@ -36,17 +37,22 @@ impl Receiver {
         let (address, status, calls) =
             (allowed_address(), Arc::new(AtomicU16::new(status)), Arc::<Mutex<Vec<Value>>>::default());
         let (current, record) = (status.clone(), calls.clone());
-        let answer = async move |uri: Uri, headers: HeaderMap, body: String| -> Response {
+        let answer = async move |method: Method, uri: Uri, headers: HeaderMap, body: String| -> Response {
             let header = |name| headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default().to_owned();
             let body: Value = serde_json::from_str(&body).unwrap_or_default();
             let status = current.load(Relaxed);
-            record.lock().push(json!({"path": uri.path(), "authorization": header("authorization"), "type": header("content-type"), "body": body, "status": status}));
+            record.lock().push(json!({"method": method.as_str(), "path": uri.path(), "authorization": header("authorization"), "type": header("content-type"), "body": body, "status": status}));
             match uri.path() {
                 "/allowed/hang" => std::future::pending().await,
                 "/allowed/endless" => Body::from_stream(futures::stream::repeat(Ok::<_, std::convert::Infallible>(
                     [b'x'; 4096].as_slice(),
                 )))
                 .into_response(),
+                "/allowed/partial/api/v1/query" | "/narrow/api/v1/query" => {
+                    let warnings = uri.path().contains("partial").then_some(["store b: no answer"]);
+                    let data = json!({"resultType": "scalar", "result": [1, "0"]});
+                    Json(json!({"status": "success", "data": data, "warnings": warnings})).into_response()
+                }
                 "/allowed/moved" => Redirect::temporary("/allowed/target").into_response(),
                 _ => (StatusCode::from_u16(status).expect("a status"), header("authorization")).into_response(),
             }

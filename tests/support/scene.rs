@@ -116,6 +116,14 @@ impl Scene {
         assert_eq!(self.phase("Paused").await["percentTrafficToNewVersion"], percent);
     }
 
+    /// Applies a version, and waits until it gets this share of copies.
+    pub async fn shadow(&self, version: Manifest, percent: u32) {
+        let shadows = json!([{"deployment": version.0["metadata"]["name"], "percent": percent}]);
+        self.apply([version]).await;
+        self.patch("renv/web", json!({"shadows": shadows})).await;
+        self.environment_reports("Mirroring").await;
+    }
+
     /// Gives an order, waits until it is recorded and cleared, and returns whether it was accepted.
     pub async fn order(&self, action: &str) -> bool {
         self.patch("promo/web", json!({"action": action})).await;

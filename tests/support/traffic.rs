@@ -30,6 +30,7 @@ pub struct Caller {
     client: Client,
     url: String,
     headers: HeaderMap,
+    patience: Duration,
     /// Calls go here, as gRPC, if it is set.
     grpc: Option<Channel>,
 }
@@ -37,7 +38,13 @@ pub struct Caller {
 impl Caller {
     pub fn new(url: &str) -> Self {
         let client = Client::builder().no_proxy().tls_certs_only([]).build().expect("an HTTP client");
-        Self { client, url: url.trim_end_matches('/').to_owned(), headers: HeaderMap::new(), grpc: None }
+        Self {
+            client,
+            url: url.trim_end_matches('/').to_owned(),
+            headers: HeaderMap::new(),
+            patience: REQUEST_TIMEOUT,
+            grpc: None,
+        }
     }
 
     pub fn gateway(scene: &Scene) -> Self {
@@ -57,6 +64,11 @@ impl Caller {
             endpoint = endpoint.origin(format!("http://{host}").parse().expect("a URL"));
         }
         Self { grpc: Some(endpoint.connect_lazy()), ..self }
+    }
+
+    /// Gives up on each answer after this long.
+    pub fn patience(&self, patience: Duration) -> Self {
+        Self { patience, ..self.clone() }
     }
 
     pub fn pinned(&self, version: &str) -> Self {
@@ -106,7 +118,7 @@ impl Caller {
             return Ok(json!({"version": reply.metadata().get("x-version").and_then(|version| version.to_str().ok())}));
         }
         let describe = |error| format!("{:#}", anyhow::Error::new(error));
-        let response = self.request().timeout(REQUEST_TIMEOUT).send().await.map_err(describe)?;
+        let response = self.request().timeout(self.patience).send().await.map_err(describe)?;
         if !response.status().is_success() {
             return Err(response.status().to_string());
         }

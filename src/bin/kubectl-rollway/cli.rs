@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, path::PathBuf, time::Duration};
 
 use anyhow::{Context, ensure};
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
-use rollway::api::Weights;
+use rollway::{api::Weights, connection::Flags};
 
 /// Watch, steer and preview Rollway's promotions.
 #[derive(Parser)]
@@ -25,15 +25,8 @@ pub struct Global {
     /// List every namespace
     #[arg(short = 'A', long, global = true)]
     pub all_namespaces: bool,
-    /// The kubeconfig's context to use
-    #[arg(long, global = true)]
-    pub context: Option<String>,
-    /// The kubeconfig [default: those in KUBECONFIG, or ~/.kube/config]
-    #[arg(long, global = true, value_name = "FILE")]
-    pub kubeconfig: Option<PathBuf>,
-    /// The user to impersonate
-    #[arg(long = "as", global = true, value_name = "USER")]
-    pub impersonate: Option<String>,
+    #[command(flatten)]
+    pub connection: Flags,
     /// How long one request may take; 0 for no limit
     #[arg(long, global = true, default_value = "15s", value_parser = duration, value_name = "DURATION")]
     pub request_timeout: Duration,
@@ -87,7 +80,7 @@ pub enum Command {
     Forward(Order),
     /// Run a Failed or Canceled promotion again
     Retry(Order),
-    /// Promote what served before the present allocation
+    /// Undo the last release; if that did not complete, stay on what serves
     Rollback {
         #[command(flatten)]
         order: Order,

@@ -1,21 +1,25 @@
 //! The connection, with each way that it fails put as one line that says what to do.
 
-use std::{env, fmt::Debug, path::PathBuf, time::Duration};
+use std::{cell::RefCell, fmt::Debug, time::Duration};
 
-use anyhow::{Context, anyhow};
-use axum::http::{HeaderValue, header};
+use anyhow::{anyhow, ensure};
 use k8s_openapi::NamespaceResourceScope;
 use kube::{
-    Api, Client, Config, Resource, ResourceExt,
+    Api, Client, Resource, ResourceExt,
     api::{ApiResource, DynamicObject, ListParams, Patch, PatchParams, PostParams},
-    config::{KubeConfigOptions, Kubeconfig},
     core::Status,
 };
-use rollway::{api::Promotion, names};
+use rollway::{
+    api::{Action, Promotion, Weights},
+    connection::{self, Flags, Settings},
+    names,
+};
 use serde::de::DeserializeOwned;
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::cli::Global;
+use crate::{cli::Global, login};
+
+const USER_AGENT: &str = "kubectl-rollway";
 
 pub trait Object:
     Resource<DynamicType = (), Scope = NamespaceResourceScope> + Clone + Debug + DeserializeOwned
@@ -35,53 +39,81 @@ impl std::fmt::Display for Unreachable {
 
 impl std::error::Error for Unreachable {}
 
+/// Fields of a Promotion to set, each as a whole. Null removes one.
+pub struct Edit {
+    pub spec: Value,
+    pub annotations: Value,
+}
+
+impl Edit {
+    /// Gives an action, which the operator is to take only for `target`, or withdraws any that is there.
+    pub fn action(promotion: &Promotion, action: Option<Action>, target: &Weights) -> Self {
+        let run_id = names::run_id(&promotion.uid().unwrap_or_default(), target);
+        let meant_for = action.map(|action| format!("{action:?} {run_id}"));
+        Self { spec: json!({"action": action}), annotations: json!({names::ACTION_FOR: meant_for}) }
+    }
+}
+
 pub struct Cluster {
-    client: Client,
-    server: String,
+    client: RefCell<Client>,
+    /// The flags by which to load the kubeconfig again, if its token can be renewed.
+    renewal: Option<Flags>,
+    route: String,
     timeout: Duration,
     pub namespace: String,
 }
 
 impl Cluster {
     pub async fn connect(global: &Global) -> anyhow::Result<Self> {
-        let mut config = config(global).await?;
-        config.headers.push((header::USER_AGENT, HeaderValue::from_static("kubectl-rollway")));
-        config.auth_info.impersonate = global.impersonate.clone().or(config.auth_info.impersonate);
+        let flags = &global.connection;
+        let mut settings = Settings::load(flags).await?;
+        if login::lacks_a_token(&settings.config) {
+            settings = renewed(flags).await?;
+        }
         Ok(Self {
-            server: config.cluster_url.to_string(),
+            renewal: login::is_renewable(&settings.config).then(|| flags.clone()),
+            route: settings.route(),
             timeout: global.request_timeout,
-            namespace: global.namespace.clone().unwrap_or_else(|| config.default_namespace.clone()),
-            client: Client::try_from(config)
-                .map_err(|error| anyhow!("cannot use the kubeconfig's credentials ({error}): log in again"))?,
+            namespace: global.namespace.clone().unwrap_or_else(|| settings.config.default_namespace.clone()),
+            client: settings.client(USER_AGENT)?.into(),
         })
     }
 
-    fn api<K: Object>(&self) -> Api<K> {
-        Api::namespaced(self.client.clone(), &self.namespace)
+    fn client(&self) -> Client {
+        self.client.borrow().clone()
     }
 
-    async fn call<T>(&self, request: impl Future<Output = kube::Result<T>>) -> anyhow::Result<T> {
+    fn api<K: Object>(&self) -> Api<K> {
+        Api::namespaced(self.client(), &self.namespace)
+    }
+
+    async fn call<T>(&self, request: impl AsyncFn() -> kube::Result<T>) -> anyhow::Result<T> {
+        let attempt = async || tokio::time::timeout(or_forever(self.timeout), request()).await;
+        let mut outcome = attempt().await;
+        let is_unknown = matches!(&outcome, Ok(Err(kube::Error::Api(status))) if status.code == 401);
+        if let Some(flags) = self.renewal.as_ref().filter(|_| is_unknown) {
+            self.client.replace(renewed(flags).await?.client(USER_AGENT)?);
+            outcome = attempt().await;
+        }
         let unreachable = |cause: String| {
             let advice = "check that it runs, and that --context or --kubeconfig names the right one";
-            anyhow!(Unreachable(format!("cannot reach the cluster at {} ({cause}): {advice}", self.server)))
+            anyhow!(Unreachable(format!("cannot reach the cluster at {} ({cause}): {advice}", self.route)))
         };
-        match tokio::time::timeout(or_forever(self.timeout), request).await {
+        match outcome {
             Ok(Ok(answer)) => Ok(answer),
             Ok(Err(kube::Error::Api(status))) => Err(explain(&status)),
             Ok(Err(kube::Error::SerdeError(error))) => {
                 Err(anyhow!("cannot read the cluster's answer ({error}): use the plugin of the operator's version"))
             }
-            Ok(Err(error)) => Err(unreachable(anyhow!(error).root_cause().to_string())),
+            Ok(Err(error)) => Err(unreachable(connection::cause(&error))),
             Err(_) => Err(unreachable(format!("no answer in {:?}", self.timeout))),
         }
     }
 
     pub async fn find<K: Object>(&self, name: &str) -> anyhow::Result<Option<K>> {
-        self.call(async {
-            match self.api().get(name).await {
-                Err(kube::Error::Api(status)) if status.code == 404 && names_an_object(&status) => Ok(None),
-                answer => answer.map(Some),
-            }
+        self.call(async || match self.api().get(name).await {
+            Err(kube::Error::Api(status)) if status.code == 404 && names_an_object(&status) => Ok(None),
+            answer => answer.map(Some),
         })
         .await
     }
@@ -100,37 +132,60 @@ impl Cluster {
 
     /// A workload's pod template, with the fields that are newer than this build.
     pub async fn template_of<K: Object>(&self, name: &str) -> anyhow::Result<Value> {
-        let api =
-            Api::<DynamicObject>::namespaced_with(self.client.clone(), &self.namespace, &ApiResource::erase::<K>(&()));
-        Ok(self.call(api.get(name)).await?.data["spec"]["template"].take())
+        let resource = ApiResource::erase::<K>(&());
+        let api = || Api::<DynamicObject>::namespaced_with(self.client(), &self.namespace, &resource);
+        Ok(self.call(async || api().get(name).await).await?.data["spec"]["template"].take())
     }
 
     pub async fn list<K: Object>(&self, labels: &str) -> anyhow::Result<Vec<K>> {
-        Ok(self.call(self.api().list(&ListParams::default().labels(labels))).await?.items)
+        Ok(self.call(async || self.api().list(&ListParams::default().labels(labels)).await).await?.items)
     }
 
     pub async fn list_everywhere<K: Object>(&self) -> anyhow::Result<Vec<K>> {
-        Ok(self.call(Api::all(self.client.clone()).list(&ListParams::default())).await?.items)
+        Ok(self.call(async || Api::all(self.client()).list(&ListParams::default()).await).await?.items)
     }
 
     pub async fn create(&self, promotion: &Promotion) -> anyhow::Result<Promotion> {
         let params = PostParams { field_manager: manager(), ..PostParams::default() };
-        self.call(self.api().create(&params, promotion)).await
+        self.call(async || self.api().create(&params, promotion).await).await
     }
 
-    /// Sets fields of a Promotion's spec, each as a whole. Null removes one.
-    pub async fn edit(&self, name: &str, spec: &Value) -> anyhow::Result<Promotion> {
-        let mut steps = Vec::new();
-        for (field, value) in spec.as_object().into_iter().flatten() {
-            // A merge patch would blend two templates. Adding first lets the removal pass if the field is absent.
-            let path = format!("/spec/{field}");
-            steps.push(serde_json::json!({"op": "add", "path": path, "value": value}));
-            steps.extend(value.is_null().then(|| serde_json::json!({"op": "remove", "path": path})));
+    /// Changes a Promotion, unless its spec is no longer as in `seen`: an order is for what its giver was looking at.
+    pub async fn edit(&self, seen: &Promotion, edit: Edit) -> anyhow::Result<Promotion> {
+        let name = seen.name_any();
+        let mut steps = vec![
+            json!({"op": "test", "path": "/metadata/uid", "value": seen.metadata.uid}),
+            json!({"op": "test", "path": "/metadata/generation", "value": seen.metadata.generation}),
+        ];
+        if seen.annotations().is_empty() {
+            steps.push(json!({"op": "add", "path": "/metadata/annotations", "value": {}}));
+        }
+        for (parent, fields) in [("/spec", edit.spec), ("/metadata/annotations", edit.annotations)] {
+            for (field, value) in fields.as_object().into_iter().flatten() {
+                // A merge patch would blend two templates. Adding first lets the removal pass if the field is absent.
+                let path = format!("{parent}/{}", field.replace('/', "~1"));
+                steps.push(json!({"op": "add", "path": path, "value": value}));
+                steps.extend(value.is_null().then(|| json!({"op": "remove", "path": path})));
+            }
         }
         let patch = Patch::<()>::Json(serde_json::from_value(steps.into())?);
         let params = PatchParams { field_manager: manager(), ..PatchParams::default() };
-        self.call(self.api().patch(name, &params, &patch)).await
+        let written = self.call(async || self.api().patch(&name, &params, &patch).await).await;
+        if written.as_ref().is_err_and(|error| !error.is::<Unreachable>()) {
+            let now = self.get::<Promotion>(&name).await?.metadata;
+            ensure!((now.uid, now.generation) == (seen.uid(), seen.metadata.generation), changed_meanwhile(seen));
+        }
+        written
     }
+}
+
+pub fn changed_meanwhile(promotion: &Promotion) -> String {
+    format!("someone has just changed Promotion {}, so nothing was done: look at the status", promotion.name_any())
+}
+
+async fn renewed(flags: &Flags) -> anyhow::Result<Settings> {
+    login::renew(flags).await;
+    Settings::load(flags).await
 }
 
 /// As in kubectl, a time-out of 0 is none.
@@ -141,32 +196,6 @@ pub fn or_forever(timeout: Duration) -> Duration {
 /// Flux removes the fields of any manager whose name starts with kubectl.
 fn manager() -> Option<String> {
     Some(names::MANAGER.into())
-}
-
-async fn config(global: &Global) -> anyhow::Result<Config> {
-    let files: Vec<PathBuf> = match (&global.kubeconfig, env::var_os("KUBECONFIG").filter(|list| !list.is_empty())) {
-        (Some(file), _) => vec![file.clone()],
-        (None, Some(list)) => env::split_paths(&list).filter(|file| file.exists()).collect(),
-        (None, None) => {
-            env::home_dir().map(|home| home.join(".kube/config")).into_iter().filter(|f| f.exists()).collect()
-        }
-    };
-    if files.is_empty() {
-        let own = Config::incluster().ok().filter(|_| global.context.is_none());
-        return own.context("no cluster is configured: set KUBECONFIG, or pass --kubeconfig");
-    }
-    let mut merged = Kubeconfig::default();
-    for file in files {
-        merged = Kubeconfig::read_from(&file).and_then(|next| merged.merge(next)).map_err(|error| {
-            // The rest of a parser's message quotes the file, which holds credentials.
-            let cause = anyhow!(error).root_cause().to_string();
-            let cause = cause.lines().next().unwrap_or_default();
-            anyhow!("cannot read the kubeconfig {} ({cause}): check --kubeconfig and KUBECONFIG", file.display())
-        })?;
-    }
-    let options = KubeConfigOptions { context: global.context.clone(), ..KubeConfigOptions::default() };
-    let config = Config::from_custom_kubeconfig(merged, &options).await;
-    config.map_err(|error| anyhow!("{error}: pass a --context that `kubectl config get-contexts` lists"))
 }
 
 /// A 404 for a kind that the cluster does not have names none.

@@ -41,14 +41,16 @@ async fn candidates(before: &[String], partial: &str) -> Option<Vec<String>> {
     };
     let arg = match command.get_arguments().find(awaits_value) {
         Some(arg) => arg,
-        None if partial.starts_with('-') => return Some(command.get_arguments().flat_map(flags).flatten().collect()),
+        None if partial.starts_with('-') => {
+            return Some(command.get_arguments().filter(|arg| !arg.is_hide_set()).flat_map(flags).flatten().collect());
+        }
         None if chosen.is_none() => {
             return Some(root.get_subcommands().filter(|c| !c.is_hide_set()).map(|c| c.get_name().into()).collect());
         }
         None => command.get_positionals().find(|arg| !given.contains_id(arg.get_id().as_str()))?,
     };
     Some(match arg.get_id().as_str() {
-        "filename" | "kubeconfig" => return None,
+        "filename" | "kubeconfig" | "certificate_authority" | "client_certificate" | "client_key" => return None,
         "environment" => names::<Environment>(given).await.unwrap_or_default(),
         "version" | "to" => names::<Deployment>(given).await.unwrap_or_default(),
         _ => arg.get_possible_values().iter().map(|value| value.get_name().into()).collect(),

@@ -5,9 +5,11 @@ mod cli;
 mod cluster;
 mod complete;
 mod estimate;
+mod login;
 mod orders;
 mod output;
 mod plan;
+mod rollback;
 mod state;
 mod status;
 mod tables;
@@ -46,7 +48,7 @@ async fn run(Cli { global, command }: Cli) -> anyhow::Result<()> {
         Command::History { environment } => tables::history(&connect().await?, &environment, format).await,
         Command::Promote(options) => targets::promote(&connect().await?, options, format).await,
         Command::Split { order, shares } => targets::split(&connect().await?, order, &shares, format).await,
-        Command::Rollback { order, to } => targets::rollback(&connect().await?, order, to, format).await,
+        Command::Rollback { order, to } => rollback::run(&connect().await?, order, to, format).await,
         Command::Pause(order) => give(Action::Pause, order).await,
         Command::Resume(order) => give(Action::Resume, order).await,
         Command::Cancel { order, force: false } => give(Action::Cancel, order).await,

@@ -4,12 +4,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use kube::ResourceExt;
-use rollway::api::{Action, LastAction, Phase, Promotion};
-use serde_json::json;
+use rollway::api::{Action, LastAction, Phase, Promotion, PromotionSpec};
 
 use crate::{
     cli::{Format, Order},
-    cluster::{Cluster, or_forever},
+    cluster::{Cluster, Edit, changed_meanwhile, or_forever},
     output,
     state::{self, State},
 };
@@ -27,8 +26,8 @@ pub async fn give(cluster: &Cluster, action: Action, order: Order, format: Optio
             "{name} has no Promotion to give {action:?} to: start one with `kubectl rollway promote {name} VERSION`"
         )
     })?;
-    make_way(cluster, promotion).await?;
-    let written = cluster.edit(&promotion.name_any(), &json!({"action": action})).await?;
+    let promotion = make_way(cluster, promotion).await?;
+    let written = cluster.edit(&promotion, Edit::action(&promotion, Some(action), &promotion.spec.target())).await?;
     let (promotion, answer) = answer(cluster, &written, action, &order).await?;
     match format {
         Some(format) => output::data(&promotion, format),
@@ -40,11 +39,15 @@ pub async fn give(cluster: &Cluster, action: Action, order: Order, format: Optio
 }
 
 /// Waits for an earlier order to be cleared. The same order written over it would be no edit, and get the old answer.
-pub async fn make_way(cluster: &Cluster, promotion: &Promotion) -> anyhow::Result<()> {
-    if promotion.spec.action.is_some() {
-        poll(cluster, promotion, MOMENT, |now| now.spec.action.is_none()).await?;
+pub async fn make_way(cluster: &Cluster, promotion: &Promotion) -> anyhow::Result<Promotion> {
+    if promotion.spec.action.is_none() {
+        return Ok(promotion.clone());
     }
-    Ok(())
+    let Some(cleared) = poll(cluster, promotion, MOMENT, |now| now.spec.action.is_none()).await? else {
+        return Ok(promotion.clone());
+    };
+    ensure!(cleared.spec == PromotionSpec { action: None, ..promotion.spec.clone() }, changed_meanwhile(promotion));
+    Ok(cleared)
 }
 
 /// The answer to the action in `written`. A refusal is an error.

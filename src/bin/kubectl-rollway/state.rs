@@ -71,15 +71,26 @@ impl State {
         }
     }
 
+    pub fn stalled(&self) -> Option<&Condition> {
+        condition(&self.status.conditions, "Stalled")
+    }
+
     /// What the Environment says of itself.
     pub fn health(&self) -> &str {
         condition(&self.status.conditions, "Ready").map_or("", |ready| &ready.message)
+    }
+
+    /// Whether the last run ended with no pod of its version, and none has been ready since.
+    fn is_untried(&self) -> bool {
+        let outcome = self.rollout.run.as_ref().and_then(|run| run.outcome.as_ref());
+        outcome.is_some_and(|outcome| outcome.reason == rollway::planner::UNTRIED) && self.status.ready_replicas == 0
     }
 
     /// What is awaited, or how things ended.
     pub fn message(&self) -> String {
         match self.progress() {
             _ if !self.is_seen() => "waiting for the operator to see the last edit".into(),
+            Some((Phase::Succeeded, message)) if self.is_untried() => message.into(),
             Some((Phase::Succeeded, _)) | None => self.health().into(),
             Some((phase, message)) if phase.is_final() => format!("{message}; {}", self.health()),
             Some((_, message)) => message.into(),
@@ -91,10 +102,9 @@ impl State {
         if !self.is_seen() {
             return None;
         }
-        let stalled = condition(&self.status.conditions, "Stalled");
         let holds =
             |run: &Run| run.holding && condition(&self.status.conditions, "Ready").is_some_and(Condition::is_true);
-        match (self.progress(), stalled) {
+        match (self.progress(), self.stalled()) {
             (Some((phase @ (Phase::Failed | Phase::Canceled), cause)), _) => Some(Err(format!("{phase}: {cause}"))),
             (_, Some(stalled)) => Some(Err(format!("Stalled: {}", stalled.message))),
             (None, _) => Some(Err("nothing is promoted: apply a Promotion, or run `kubectl rollway promote`".into())),

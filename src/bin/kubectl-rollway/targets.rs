@@ -1,14 +1,17 @@
-//! `promote`, `split` and `rollback`: the commands that give a Promotion another target.
+//! `promote` and `split`, and how a Promotion is given another target.
 
 use anyhow::{Context, bail, ensure};
 use k8s_openapi::api::apps::v1 as apps;
 use kube::ResourceExt;
-use rollway::api::{Action, Deployment, Phase, Promotion, PromotionSpec, Share, Weights, WorkloadKind};
+use rollway::{
+    api::{Action, Deployment, Phase, Promotion, PromotionSpec, Share, Weights, WorkloadKind},
+    names,
+};
 use serde_json::{Value, json};
 
 use crate::{
     cli::{self, Format, Order, Promote},
-    cluster::Cluster,
+    cluster::{Cluster, Edit},
     orders, output,
     state::{self, State},
 };
@@ -24,46 +27,26 @@ pub async fn promote(cluster: &Cluster, options: Promote, format: Option<Format>
         spec = running.context("no promotion is running, so there is no hold to move: name a version")?.spec.clone();
     }
     spec.target_percent = percent.filter(|percent| *percent < 100);
-    retarget(cluster, &state, spec, &order, format).await
+    retarget(cluster, &state, spec, None, &order, format).await
 }
 
 pub async fn split(cluster: &Cluster, order: Order, shares: &[String], format: Option<Format>) -> anyhow::Result<()> {
     let spec = spec_for(&cli::shares(shares.iter().map(String::as_str))?);
-    retarget(cluster, &State::read(cluster, &order.environment).await?, spec, &order, format).await
+    retarget(cluster, &State::read(cluster, &order.environment).await?, spec, None, &order, format).await
 }
 
-pub async fn rollback(
-    cluster: &Cluster,
-    order: Order,
-    to: Option<String>,
-    format: Option<Format>,
-) -> anyhow::Result<()> {
-    let state = State::read(cluster, &order.environment).await?;
-    let target = to.map(|version| Weights::only(&version)).or_else(|| served_before(&state).cloned());
-    let target = target.context("the history has no earlier allocation: name a version with --to")?;
-    retarget(cluster, &state, spec_for(&target), &order, format).await
-}
-
-/// While a run is in flight, what served before it is what is still settled.
-fn served_before(state: &State) -> Option<&Weights> {
-    let settled = &state.rollout.settled;
-    if state.rollout.active_run().is_some() {
-        return Some(settled).filter(|settled| !settled.is_empty());
-    }
-    let succeeded = state.status.history.iter().rev().filter(|run| run.phase == Phase::Succeeded);
-    succeeded.map(|run| &run.served).find(|served| *served != settled && !served.is_empty())
-}
-
-fn spec_for(target: &Weights) -> PromotionSpec {
+pub fn spec_for(target: &Weights) -> PromotionSpec {
     let share = |(name, percent): (&str, u64)| Share { deployment: name.into(), percent: percent as u32 };
     let split = target.single().is_none().then(|| target.scaled(100).into_iter().map(share).collect());
     PromotionSpec { deployment: target.single().map(Into::into), split, ..PromotionSpec::default() }
 }
 
-async fn retarget(
+/// `undoes` marks a rollback.
+pub async fn retarget(
     cluster: &Cluster,
     state: &State,
     mut spec: PromotionSpec,
+    undoes: Option<String>,
     order: &Order,
     format: Option<Format>,
 ) -> anyhow::Result<()> {
@@ -79,7 +62,10 @@ async fn retarget(
     }
     let serves = in_flight.is_none() && state.rollout.settled == target;
 
-    let found = match state.promotion_of_run() {
+    // A new run supersedes a Promotion that waits to start. With nothing to run, that one has to be called off itself.
+    let waiting =
+        state.promotion.as_ref().filter(|newest| serves && state::phase(newest).is_none_or(|phase| !phase.is_final()));
+    let found = match waiting.or(state.promotion_of_run()) {
         Some(promotion) => Some(promotion.clone()),
         None => cluster.find::<Promotion>(name).await?,
     };
@@ -91,19 +77,26 @@ async fn retarget(
             let name = promotion.name_any();
             output::note(&format!("warning: {tool} manages Promotion {name} and may undo this: change its source too"));
         }
-        orders::make_way(cluster, promotion).await?;
-        let retry = ended.filter(|phase| *phase != Phase::Succeeded).map(|_| Action::Retry);
-        let fields = json!({
-            "deployment": spec.deployment, "template": spec.template, "split": spec.split,
-            "targetPercent": spec.target_percent, "action": retry,
-        });
-        let written = cluster.edit(&promotion.name_any(), &fields).await?;
+        let promotion = orders::make_way(cluster, promotion).await?;
+        let fell_short = ended.filter(|phase| *phase != Phase::Succeeded);
+        if let Some(phase) = fell_short {
+            output::note(&format!("warning: the last promotion of {target} ended {phase}, and runs again"));
+        }
+        let retry = fell_short.map(|_| Action::Retry);
+        let mut edit = Edit::action(&promotion, retry, &target);
+        edit.spec["deployment"] = json!(spec.deployment);
+        edit.spec["template"] = json!(spec.template);
+        edit.spec["split"] = json!(spec.split);
+        edit.spec["targetPercent"] = json!(spec.target_percent);
+        edit.annotations[names::UNDOES] = json!(undoes);
+        let written = cluster.edit(&promotion, edit).await?;
         if let Some(retry) = retry {
             orders::answer(cluster, &written, retry, order).await?;
         }
         written
     } else {
         let mut promotion = Promotion::new(name, spec);
+        promotion.annotations_mut().extend(undoes.map(|run| (names::UNDOES.into(), run)));
         if found.is_some() {
             promotion.metadata.generate_name = promotion.metadata.name.take().map(|name| name + "-");
         }

@@ -56,6 +56,10 @@ pub fn render(state: &State, now: Timestamp, left: Option<i64>, width: Option<us
     for gate in state.rollout.run.iter().flat_map(|run| &run.gates) {
         paragraph(format!("gate {} {:?} {} ago: {}", gate.name, gate.verdict, since(gate.at, now), gate.message));
     }
+    let is_about_traffic = |kind: &str| ["Shadowing", "Pinning", "PortsApplied"].contains(&kind);
+    for unmet in state.status.conditions.iter().filter(|one| is_about_traffic(&one.kind) && !one.is_true()) {
+        paragraph(unmet.message.clone());
+    }
     paragraph(state.message());
     let cut =
         |line: String| if measure_text_width(&line) > room { truncate_str(&line, room, "…").into() } else { line };
@@ -135,7 +139,8 @@ fn versions(state: &State, layout: Layout) -> Vec<String> {
 
 fn requests(summary: &RequestSummary) -> String {
     let RequestSummary { per_second, error_percent, p50_milliseconds: p50, p99_milliseconds: p99 } = summary;
-    format!("{per_second:.1}/s, {error_percent:.1}% errors, p50 {p50:.0}ms, p99 {p99:.0}ms")
+    let times = if *p99 > 0.0 { format!("p50 {p50:.0}ms, p99 {p99:.0}ms") } else { "no whole answer".into() };
+    format!("{per_second:.1}/s, {error_percent:.1}% errors, {times}")
 }
 
 /// Solid up to `have`, shaded up to `want`. Only none looks empty, and only all looks full.

@@ -100,6 +100,12 @@ fn status(view: &View, plan: &Plan) -> EnvironmentStatus {
     if let Some((holds, reason, message)) = shadowing(view, plan) {
         conditions = conditions.with("Shadowing", holds, reason, &message);
     }
+    if let Some(message) = router::pins_left_out(view, plan) {
+        conditions = conditions.with("Pinning", false, "PinsLeftOut", &message);
+    }
+    if let Some(message) = kept_ports(view, plan) {
+        conditions = conditions.with("PortsApplied", false, "PortKept", &message);
+    }
     EnvironmentStatus {
         observed_generation: generation,
         state: Some(state),
@@ -116,6 +122,12 @@ fn status(view: &View, plan: &Plan) -> EnvironmentStatus {
     }
 }
 
+fn kept_ports(view: &View, plan: &Plan) -> Option<String> {
+    let kept = plan.in_use().into_iter().filter_map(|name| view.ports.versions.get(name)?.kept.as_ref());
+    let reasons: Vec<_> = kept.map(|(_, why)| why.as_str()).collect();
+    (!reasons.is_empty()).then(|| reasons.join("; "))
+}
+
 fn shadowing(view: &View, plan: &Plan) -> Option<(bool, &'static str, String)> {
     let mut shadows = view.spec().shadows.iter().map(|shadow| shadow.deployment.as_str()).peekable();
     shadows.peek()?;
@@ -127,7 +139,10 @@ fn shadowing(view: &View, plan: &Plan) -> Option<(bool, &'static str, String)> {
             Some(("Promoted", format!("{name} is promoted, so it gets no copies")))
         }
         (_, Some(version)) if version.count.serving > 0 => None,
-        _ => Some(("AwaitingPods", format!("{name} has no ready pod"))),
+        (_, version) => match version.and_then(|version| version.count.trouble.as_ref()) {
+            Some((trouble, _)) => Some(("AwaitingPods", format!("{name} gets no copies: {}", trouble.detail))),
+            None => Some(("AwaitingPods", format!("{name} has no ready pod"))),
+        },
     };
     Some(
         shadows

@@ -13,7 +13,7 @@ use crate::{
     },
     names,
     outbound::Announcement,
-    planner::{Health, Plan, Report},
+    planner::{Health, Plan, Report, UNTRIED},
 };
 
 /// `view` is absent when the Environment is.
@@ -104,7 +104,8 @@ fn announcement(
 }
 
 fn clear_action(promotion: &Promotion) -> Option<Write> {
-    let cleared = json!({names::ACTION_CLEARED: promotion.status.last_action.as_ref()?.generation.to_string()});
+    let generation = promotion.status.last_action.as_ref()?.generation.to_string();
+    let cleared = json!({names::ACTION_CLEARED: generation, names::ACTION_FOR: null});
     let metadata = json!({"resourceVersion": promotion.resource_version, "annotations": cleared});
     Some(Write::new(
         Kind::Promotion,
@@ -125,7 +126,7 @@ fn notices(old: &PromotionStatus, new: &PromotionStatus, report: Option<&Report>
     let Some(report) = report else { return notices };
     let (new_run, message) = (old.run_id != new.run_id, format!("{}: {}", new.target, report.message));
     if new_run || old.phase != new.phase {
-        notice(report.phase == Phase::Failed, &report.phase.to_string(), message);
+        notice(report.phase == Phase::Failed || report.reason == UNTRIED, &report.phase.to_string(), message);
     } else if report.health == Health::Stalled && !conditions::agree(&old.conditions, &new.conditions) {
         notice(true, &report.reason, message);
     }

@@ -1,5 +1,8 @@
 //! Serves xDS to the proxies, and takes their request counts. Only the leader listens.
 
+mod lobby;
+mod tokens;
+
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use anyhow::Context;
@@ -13,70 +16,84 @@ use envoy_types::pb::envoy::service::{
         metrics_service_server::{MetricsService, MetricsServiceServer},
     },
 };
-use futures::{SinkExt, channel::mpsc};
-use k8s_openapi::api::authentication::v1::{TokenReview, TokenReviewSpec};
-use kube::Api;
-use tokio::time::timeout;
+use futures::{SinkExt, channel::mpsc, stream};
+use tokio::{
+    net::TcpListener,
+    time::{sleep, timeout},
+};
 use tonic::{Request, Response, Status, Streaming, transport::Server};
 
+use self::{
+    lobby::Lobby,
+    tokens::{Caller, Reviewer},
+};
 use super::client::Live;
 use crate::{
     cache::Key,
     controller::Cluster,
     names,
-    xds::{AUDIENCE, Counts, Session},
+    xds::{Counts, Session},
 };
 
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub async fn serve(live: Arc<Live>, address: SocketAddr) -> anyhow::Result<()> {
-    Server::builder()
+    let cannot_serve = || format!("cannot serve xDS on {address}");
+    let listener = TcpListener::bind(address).await.with_context(cannot_serve)?;
+    let service = Arc::new(Service { reviewer: Reviewer::new(live.client.clone()), lobby: Lobby::default(), live });
+    let connections = stream::unfold((), async |()| {
+        let entered = listener.accept().await.and_then(|(connection, peer)| service.lobby.enter(connection, peer));
+        if entered.is_err() {
+            // With no file descriptor left, the next attempt would fail at once too.
+            sleep(Duration::from_millis(10)).await;
+        }
+        Some((entered, ()))
+    });
+    let server = Server::builder()
         .http2_keepalive_interval(Some(PATIENCE))
         .http2_keepalive_timeout(Some(PATIENCE))
         .max_concurrent_streams(8)
-        .add_service(AggregatedDiscoveryServiceServer::new(Service(live.clone())))
-        .add_service(MetricsServiceServer::new(Service(live)))
-        .serve(address)
-        .await
-        .with_context(|| format!("cannot serve xDS on {address}"))
+        .add_service(AggregatedDiscoveryServiceServer::from_arc(service.clone()))
+        .add_service(MetricsServiceServer::from_arc(service.clone()))
+        .serve_with_incoming(connections);
+    tokio::select! {
+        result = server => result.with_context(cannot_serve),
+        never = service.tidy() => match never {},
+    }
 }
 
-struct Service(Arc<Live>);
-
-/// Who a token belongs to.
-struct Caller {
-    namespace: String,
-    account: String,
-    pod: String,
+struct Service {
+    live: Arc<Live>,
+    lobby: Lobby,
+    reviewer: Reviewer,
 }
 
 impl Service {
-    async fn authenticate(&self, metadata: &tonic::metadata::MetadataMap) -> Result<Caller, Status> {
+    async fn tidy(&self) -> std::convert::Infallible {
+        loop {
+            sleep(PATIENCE / 4).await;
+            self.lobby.close_overdue();
+            self.reviewer.tidy();
+        }
+    }
+
+    /// Who sends a stream, and its messages.
+    async fn authenticate<T>(&self, request: Request<Streaming<T>>) -> Result<(Caller, Streaming<T>), Status> {
+        let peer = request.remote_addr().ok_or(Status::unavailable("the connection is gone"))?;
+        let (metadata, _, messages) = request.into_parts();
         let header = metadata.get("authorization").and_then(|value| value.to_str().ok());
         let token =
             header.and_then(|value| value.strip_prefix("Bearer ")).ok_or(Status::unauthenticated("no token"))?;
-        let spec = TokenReviewSpec { token: Some(token.into()), audiences: Some(vec![AUDIENCE.into()]) };
-        let (api, review) =
-            (Api::<TokenReview>::all(self.0.client.clone()), TokenReview { spec, ..Default::default() });
-        let Ok(Ok(review)) = timeout(PATIENCE, api.create(&Default::default(), &review)).await else {
-            return Err(Status::unavailable("the token cannot be checked now"));
-        };
-        let status = review.status.unwrap_or_default();
-        let valid = status.authenticated == Some(true)
-            && status.audiences.iter().flatten().any(|audience| audience == AUDIENCE);
-        let caller = status.user.filter(|_| valid).and_then(|user| {
-            let (namespace, account) =
-                user.username.as_deref()?.strip_prefix("system:serviceaccount:")?.split_once(':')?;
-            let pod = user.extra.as_ref().and_then(|extra| extra.get("authentication.kubernetes.io/pod-name")?.first());
-            Some(Caller { namespace: namespace.into(), account: account.into(), pod: pod.cloned().unwrap_or_default() })
-        });
-        caller.ok_or(Status::unauthenticated("the token is not valid for xDS"))
+        let caller = self.reviewer.identify(token, peer.ip(), self.live.cache()).await?;
+        self.lobby.admit(peer);
+        Ok((caller, messages))
     }
 
     /// The Environment that the caller asks for, if it is that one's proxy. The namespace is always the token's.
     fn authorize(&self, caller: &Caller, environment: Option<&str>) -> Result<Key, Status> {
         let is_its_proxy = |name: &&str| {
-            names::proxy(name) == caller.account && self.0.cache().environments.get(&caller.namespace, name).is_some()
+            names::proxy(name) == caller.account
+                && self.live.cache().environments.get(&caller.namespace, name).is_some()
         };
         let name = environment
             .filter(is_its_proxy)
@@ -100,12 +117,11 @@ impl AggregatedDiscoveryService for Service {
         &self,
         request: Request<Streaming<DiscoveryRequest>>,
     ) -> Result<Response<Responses<DiscoveryResponse>>, Status> {
-        let (metadata, _, mut requests) = request.into_parts();
-        let caller = self.authenticate(&metadata).await?;
+        let (caller, mut requests) = self.authenticate(request).await?;
         let opening = first(&mut requests).await?;
         let key = self.authorize(&caller, opening.node.as_ref().map(|node| node.cluster.as_str()))?;
         let (sender, responses) = mpsc::channel(4);
-        tokio::spawn(converse(self.0.clone(), key, caller.pod, opening, requests, sender));
+        tokio::spawn(converse(self.live.clone(), key, caller.pod, opening, requests, sender));
         Ok(Response::new(responses))
     }
 
@@ -126,7 +142,8 @@ async fn converse(
     mut responses: mpsc::Sender<Result<DiscoveryResponse, Status>>,
 ) {
     let hub = &live.cache().proxies;
-    let ((stream, mut configs), mut session) = (hub.connect(&key, &pod), Session::new(pod.clone()));
+    let (stream, mut configs) = hub.connect(&key, &pod);
+    let mut session = Session::new(&key.namespace, pod.clone(), &opening.node.clone().unwrap_or_default());
     session.receive(opening);
     'stream: loop {
         let published = configs.borrow_and_update().clone();
@@ -156,15 +173,14 @@ impl MetricsService for Service {
         &self,
         request: Request<Streaming<StreamMetricsMessage>>,
     ) -> Result<Response<StreamMetricsResponse>, Status> {
-        let (metadata, _, mut flushes) = request.into_parts();
-        let caller = self.authenticate(&metadata).await?;
+        let (caller, mut flushes) = self.authenticate(request).await?;
         let opening = first(&mut flushes).await?;
         let node = opening.identifier.as_ref().and_then(|identifier| identifier.node.as_ref());
         let key = self.authorize(&caller, node.map(|node| node.cluster.as_str()))?;
         let mut next = Some(opening);
         while let Some(flush) = next {
-            if self.0.cache().proxies.count(&key, Counts::read(&flush.envoy_metrics), self.0.now()) {
-                self.0.queue().push(key.clone(), Duration::ZERO);
+            if self.live.cache().proxies.count(&key, Counts::read(&flush.envoy_metrics), self.live.now()) {
+                self.live.queue().push(key.clone(), Duration::ZERO);
             }
             next = flushes.message().await?;
         }

@@ -1,0 +1,87 @@
+//! The ports that a pod's spec says it listens on.
+
+use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
+use serde::Deserialize;
+
+/// A pod may listen on others too.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Declared {
+    /// What its containers list, which nothing checks.
+    listed: Box<[ContainerPort]>,
+    /// The kubelet has found these open on a ready pod.
+    probed: Box<[i32]>,
+}
+
+/// As much of a pod's spec as concerns the network.
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct PodNetwork {
+    pub host_network: bool,
+    containers: Vec<Container>,
+    init_containers: Vec<Container>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Container {
+    ports: Vec<ContainerPort>,
+    readiness_probe: Probe,
+    liveness_probe: Probe,
+    startup_probe: Probe,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct ContainerPort {
+    name: Option<String>,
+    container_port: i32,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Probe {
+    http_get: Option<Probed>,
+    tcp_socket: Option<Probed>,
+    grpc: Option<Probed>,
+}
+
+#[derive(Deserialize)]
+struct Probed {
+    port: IntOrString,
+}
+
+impl PodNetwork {
+    pub fn declared(&self) -> Declared {
+        let containers = || self.containers.iter().chain(&self.init_containers);
+        let listed = containers().flat_map(|container| container.ports.iter().cloned()).collect();
+        let declared = Declared { listed, probed: Box::default() };
+        let probes = containers().flat_map(|one| [&one.readiness_probe, &one.liveness_probe, &one.startup_probe]);
+        let probed = probes.flat_map(|probe| [&probe.http_get, &probe.tcp_socket, &probe.grpc]).flatten();
+        Declared { probed: probed.filter_map(|probed| declared.number_of(&probed.port)).collect(), ..declared }
+    }
+}
+
+impl Declared {
+    /// `None` for a name that is not listed.
+    pub fn number_of(&self, port: &IntOrString) -> Option<i32> {
+        match port {
+            IntOrString::Int(number) => Some(*number),
+            IntOrString::String(name) => {
+                Some(self.listed.iter().find(|listed| listed.name.as_ref() == Some(name))?.container_port)
+            }
+        }
+    }
+
+    pub fn has(&self, port: &IntOrString) -> bool {
+        self.number_of(port).is_some_and(|number| self.numbers().any(|declared| declared == number))
+    }
+
+    pub fn is_probed_on(&self, number: i32) -> bool {
+        self.probed.contains(&number)
+    }
+
+    /// Those that are likeliest to be open come first.
+    pub fn numbers(&self) -> impl Iterator<Item = i32> {
+        self.probed.iter().copied().chain(self.listed.iter().map(|listed| listed.container_port))
+    }
+}
