@@ -38,6 +38,8 @@ pub struct Kubernetes {
     pub deaths: Vec<(Time, String)>,
     /// The pods in the Environment's own Service.
     pub endpoints: Vec<String>,
+    /// The port that each version's pods listen on.
+    pub ports: BTreeMap<&'static str, u16>,
     made: u32,
 }
 
@@ -60,6 +62,7 @@ impl Kubernetes {
             routes: VecDeque::new(),
             deaths: Vec::new(),
             endpoints: Vec::new(),
+            ports: BTreeMap::new(),
             made: 0,
         }
     }
@@ -97,18 +100,17 @@ impl Kubernetes {
         for (name, pod) in self.pods.iter_mut().filter(|(_, pod)| !pod.ready && !pod.leaving && pod.next <= now) {
             pod.ready = true;
             let ready = json!({"type": "Ready", "status": "True", "lastTransitionTime": stamp(now)});
-            self.api.merge(Kind::Pod, name, &json!({"status": {"conditions": [ready]}}));
+            self.api.merge(Kind::Pod, name, &json!({"status": {"conditions": [ready], "podIP": "127.0.0.1"}}));
         }
     }
 
     fn run_workloads(&mut self) {
         let read = |found: &Value| {
-            let (labels, size) =
-                (found["spec"]["template"]["metadata"]["labels"].clone(), found["spec"]["replicas"].as_u64().unwrap());
-            (name(found).to_owned(), found["metadata"]["generation"].clone(), labels, size as usize)
+            let (template, size) = (found["spec"]["template"].clone(), found["spec"]["replicas"].as_u64().unwrap());
+            (name(found).to_owned(), found["metadata"]["generation"].clone(), template, size as usize)
         };
-        for (workload, generation, labels, size) in self.api.list(Kind::Workload).map(read).collect::<Vec<_>>() {
-            let version = text(&labels[names::DEPLOYMENT]);
+        for (workload, generation, template, size) in self.api.list(Kind::Workload).map(read).collect::<Vec<_>>() {
+            let version = text(&template["metadata"]["labels"][names::DEPLOYMENT]);
             let mut live: Vec<_> =
                 self.pods.iter_mut().filter(|(_, pod)| pod.version == version && !pod.leaving).collect();
             let cost = |name: &str| {
@@ -125,7 +127,7 @@ impl Kubernetes {
             for _ in have..size {
                 self.made += 1;
                 let (name, next) = (format!("{version}-{}", self.made), self.now + self.rng.i64(500..5000));
-                self.api.merge(Kind::Pod, &name, &json!({"metadata": {"labels": labels}}));
+                self.api.merge(Kind::Pod, &name, &template);
                 self.pods.insert(
                     name,
                     Pod { version: version.into(), ready: false, leaving: false, next, served_until: None },
@@ -151,8 +153,12 @@ impl Kubernetes {
                 ready.filter(|pod| selector.iter().all(|(key, value)| pod["metadata"]["labels"][key] == *value));
             let endpoints: Value =
                 selected.map(|pod| json!({"targetRef": {"uid": pod["metadata"]["uid"], "name": name(pod)}})).collect();
-            (self.api.get(Kind::Slice, name(service))["endpoints"] != endpoints).then(|| {
-                let slice = json!({"metadata": {"labels": service["metadata"]["labels"]}, "ports": [{"port": 8080}], "endpoints": endpoints});
+            let ports: Value = items(&service["spec"]["ports"])
+                .map(|port| json!({"name": port["name"], "port": port["targetPort"]}))
+                .collect();
+            let old = self.api.get(Kind::Slice, name(service));
+            (old["endpoints"] != endpoints || old["ports"] != ports).then(|| {
+                let slice = json!({"metadata": {"labels": service["metadata"]["labels"]}, "ports": ports, "endpoints": endpoints});
                 (name(service).to_owned(), slice)
             })
         };

@@ -10,7 +10,7 @@ use rollway::{
     cache::{Cache, Change, Key, Kind, Object},
     controller::{self, Cluster, Failure, Memory, Notice, Op, SteadyClock, Write},
     installation::Installation,
-    outbound::{PortCheck, Probe},
+    outbound::{Answer, PortCheck, Probe},
     planner::Check,
 };
 use serde_json::json;
@@ -58,6 +58,8 @@ struct Process {
     streams: Streams,
     /// The gate's checks under way, each with its start and its end.
     checks: Vec<(Time, Time, Check)>,
+    /// The checks of ports under way, each with its end.
+    port_checks: Vec<(Time, PortCheck)>,
     crashed: bool,
 }
 
@@ -86,6 +88,7 @@ impl Process {
             stalled_until: BTreeMap::new(),
             streams: Streams::default(),
             checks: Vec::new(),
+            port_checks: Vec::new(),
             crashed: false,
         })
     }
@@ -139,7 +142,7 @@ impl Simulation {
         self.work(now);
     }
 
-    /// The proxies acknowledge, and the gate answers.
+    /// The proxies acknowledge, and the gate and the pods answer.
     fn hear_from_outside(&mut self, now: Time) {
         let (at, world, process) = (self.now(), self.world.get_mut(), self.process.get_mut());
         let mut news = process.streams.acknowledge(&self.cache.proxies, now);
@@ -153,6 +156,12 @@ impl Simulation {
                 &proxies::key(),
                 GateStatus { name, verdict, value: None, bound: None, message, at, failures: 0, step },
             );
+            news = true;
+        }
+        for (_, check) in process.port_checks.extract_if(.., |(end, _)| *end <= now) {
+            let listens = world.kubernetes.ports[check.version.as_str()] == check.port;
+            let answer = if listens { Answer::Accepted } else { Answer::Refused };
+            self.cache.port_checks.finish(&proxies::key(), &check, answer, at);
             news = true;
         }
         if news {
@@ -322,6 +331,7 @@ impl Cluster for Simulation {
     }
 
     fn check_port(&self, _: &Key, check: PortCheck) {
-        panic!("simulated pods have no address to connect to: {check:?}");
+        let Kubernetes { now, rng, .. } = &mut self.world.lock().kubernetes;
+        self.process.lock().port_checks.push((*now + rng.i64(0..1000), check));
     }
 }

@@ -131,8 +131,27 @@ impl Rules {
         }
     }
 
-    /// Service mode: the Service is never empty, and with surge a pod is out of it for the drain before it stops.
     pub fn check_cluster(&self, kubernetes: &Kubernetes) {
+        self.check_ports(kubernetes);
+        self.check_service(kubernetes);
+    }
+
+    /// The weights that the router follows, or is about to, lead to the ports that the pods listen on.
+    fn check_ports(&self, kubernetes: &Kubernetes) {
+        let (now, routes) = (kubernetes.now, &kubernetes.routes);
+        let followed = routes.iter().rposition(|(live, ..)| *live <= now).unwrap_or(0);
+        for version in routes.iter().skip(followed).flat_map(|(.., weights)| weights.names()) {
+            let routed = kubernetes.api.get(Kind::Slice, &format!("web-{version}"))["ports"][0]["port"].as_u64();
+            let listening = u64::from(kubernetes.ports[version]);
+            assert!(
+                routed.is_none_or(|routed| routed == listening),
+                "at {now}, {version} listens on {listening} and is routed to {routed:?}"
+            );
+        }
+    }
+
+    /// Service mode: the Service is never empty, and with surge a pod is out of it for the drain before it stops.
+    fn check_service(&self, kubernetes: &Kubernetes) {
         let now = kubernetes.now;
         if !self.in_force
             || self.mode != Mode::Service

@@ -71,8 +71,14 @@ impl Story {
             "promotionSettings": {room: percent, "gates": gates, "stabilizationTimeSeconds": stabilization_seconds},
         });
         kubernetes.api.merge(Kind::Environment, "web", &json!({"spec": spec}));
-        for version in VERSIONS {
-            kubernetes.api.merge(Kind::Deployment, version, &json!({"spec": {"template": {"spec": {}}}}));
+        // A Service has one targetPort for all versions.
+        let (ports_differ, declares_ports) = (mode != Mode::Service && rng.bool(), rng.bool());
+        for (version, own_port) in VERSIONS.into_iter().zip(8081..) {
+            let port = if ports_differ { own_port } else { 8080 };
+            kubernetes.ports.insert(version, port);
+            let declared = Vec::from_iter(declares_ports.then(|| json!({"containerPort": port})));
+            let template = json!({"spec": {"containers": [{"name": "web", "ports": declared}]}});
+            kubernetes.api.merge(Kind::Deployment, version, &json!({"spec": {"template": template}}));
         }
         Self { simulation: Simulation::new(kubernetes, rules), rng, demand }
     }
@@ -129,7 +135,11 @@ impl Story {
         self.simulation.world.get_mut().kubernetes.api.merge(Kind::Promotion, "web", &json!({"spec": spec}));
     }
 
+    /// One apply, which also sets `targetPort` to the version's.
     fn promote(&mut self, version: &str, hold: Option<u32>) {
+        let kubernetes = &mut self.simulation.world.get_mut().kubernetes;
+        let port = json!({"name": "http", "port": 80, "targetPort": kubernetes.ports[version]});
+        kubernetes.api.merge(Kind::Environment, "web", &json!({"spec": {"ports": [port]}}));
         self.edit(json!({"environment": "web", "deployment": version, "targetPercent": hold}));
     }
 
