@@ -28,6 +28,8 @@ pub struct Rules {
     pub stabilization_seconds: u32,
     pub surges: bool,
     pub mode: Mode,
+    /// Whether the pods list their port in `containers[].ports`.
+    pub declares_ports: bool,
     /// If there is a gate, when it was asked for its last pass.
     pub gate_passed: Option<Time>,
     /// The first promotion has nothing to protect.
@@ -139,6 +141,11 @@ impl Rules {
     /// The weights that the router follows, or is about to, lead to the ports that the pods listen on.
     fn check_ports(&self, kubernetes: &Kubernetes) {
         let (now, routes) = (kubernetes.now, &kubernetes.routes);
+        // With no version serving and no port declared, the operator cannot tell a closed port from a network policy.
+        let may_be_down = self.floor == 0 || died_since(kubernetes, now - 60_000).next().is_some();
+        if may_be_down && !self.declares_ports {
+            return;
+        }
         let followed = routes.iter().rposition(|(live, ..)| *live <= now).unwrap_or(0);
         for version in routes.iter().skip(followed).flat_map(|(.., weights)| weights.names()) {
             let routed = kubernetes.api.get(Kind::Slice, &format!("web-{version}"))["ports"][0]["port"].as_u64();

@@ -42,6 +42,8 @@ impl Story {
         let (demand, percent, surges, gated) = (rng.u32(1..=5), rng.u32(1..=50), rng.u8(..3) > 0, rng.u8(..4) == 0);
         let mode = rng.choice([Mode::Gateway, Mode::Service, Mode::Proxy]).unwrap();
         let (drain_seconds, stabilization_seconds) = (rng.u32(0..4), rng.choice([0, 0, 5]).unwrap());
+        // A Service has one targetPort for all versions.
+        let (ports_differ, declares_ports) = (mode != Mode::Service && rng.bool(), rng.bool());
         let rules = Rules {
             budget: demand + if surges { (demand * percent).div_ceil(100) } else { 0 },
             floor: demand - if surges { 0 } else { (demand * percent / 100).max(1) },
@@ -51,6 +53,7 @@ impl Story {
             stabilization_seconds,
             surges,
             mode,
+            declares_ports,
             gate_passed: gated.then_some(0),
         };
         let mut kubernetes = Kubernetes::new(rng.fork());
@@ -71,8 +74,6 @@ impl Story {
             "promotionSettings": {room: percent, "gates": gates, "stabilizationTimeSeconds": stabilization_seconds},
         });
         kubernetes.api.merge(Kind::Environment, "web", &json!({"spec": spec}));
-        // A Service has one targetPort for all versions.
-        let (ports_differ, declares_ports) = (mode != Mode::Service && rng.bool(), rng.bool());
         for (version, own_port) in VERSIONS.into_iter().zip(8081..) {
             let port = if ports_differ { own_port } else { 8080 };
             kubernetes.ports.insert(version, port);
