@@ -1,5 +1,5 @@
-//! An object as the API server sends it. Much of what arrives is never read, such as most of a pod's spec or the echo of a write
-//! of our own, so only the metadata is parsed at once.
+//! An object as the API server sends it. Much of what arrives is never read, such as most of a pod's spec or the echo
+//! of a write of our own, so only the metadata is parsed at once.
 
 use std::{borrow::Cow, collections::BTreeMap};
 

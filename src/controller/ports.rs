@@ -131,7 +131,7 @@ impl<'a> Inquiry<'a> {
         if let Some(detail) = self.conflict(version, ports) {
             return closed(TroubleKind::PortConflict, detail);
         }
-        let Some(routed) = ports.of(version).first().filter(|_| self.ready(version).next().is_some()) else {
+        let Some(routed) = ports.of(version).first().filter(|_| self.view.has_ready_pod(version)) else {
             return Reach::Open;
         };
         // If only some pods lack a named port, the EndpointSlices leave those out.
@@ -202,7 +202,7 @@ impl<'a> Inquiry<'a> {
     /// The versions that have traffic and a ready pod.
     fn serving(&self) -> impl Iterator<Item = &'a str> {
         let versions = self.view.versions.iter().map(String::as_str);
-        versions.filter(|name| self.view.is_routed(name) && self.ready(name).next().is_some())
+        versions.filter(|name| self.view.is_routed(name) && self.view.has_ready_pod(name))
     }
 
     fn ready(&self, version: &str) -> impl Iterator<Item = &'a Pod> {

@@ -154,6 +154,10 @@ impl<'a> View<'a> {
         self.all_pods().filter(move |(name, ..)| *name == version).map(|(.., pod)| pod)
     }
 
+    pub fn has_ready_pod(&self, version: &str) -> bool {
+        self.pods_of(version).any(Pod::is_ready)
+    }
+
     /// Whether the router was last given a weight for the version.
     pub fn is_routed(&self, version: &str) -> bool {
         self.rollout.steps.last().is_some_and(|step| step.weights.has(version))

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{admission, services};
 use crate::{
     api::Step,
-    cache::{Kind, Pod},
+    cache::Kind,
     controller::{Pass, View},
     planner::{Confirmation, Plan, Router},
 };
@@ -44,7 +44,7 @@ fn is_in_force(view: &View, step: &Step) -> bool {
 
 pub fn write(view: &View, plan: &Plan, pass: &mut Pass) {
     // The Service is on a version's port from its first ready pod, and so before that is admitted.
-    let may_be_admitted = |name: &&str| !view.ports.is_closed(name) && view.pods_of(name).any(Pod::is_ready);
+    let may_be_admitted = |name: &&str| !view.ports.is_closed(name) && view.has_ready_pod(name);
     let ports = view.ports.shared(plan.in_use().into_iter().filter(may_be_admitted));
     if view.memory.refusal(Kind::Service, view.name()).is_some() {
         return pass.writes.extend(services::for_environment(view, Some(admission::selector(view)), ports));

@@ -113,10 +113,13 @@ fn cluster(name: String) -> Cluster {
 /// The endpoints of the clusters that a proxy has asked about.
 pub fn endpoints(config: &Config, names: &[String]) -> Vec<Any> {
     let assignment = |name: &String| {
-        let version = config.backends.get(name).map(|backend| vec![(backend.addresses.clone(), 1)]);
         let port = config.ports.iter().find(|(index, _)| port_cluster(**index) == *name);
-        let versions = version.as_ref().or(port.map(|(_, port)| &port.versions)).map_or(&[][..], Vec::as_slice);
-        let endpoints = vec![group(0, versions, |at| &at.pods), group(1, versions, |at| at.service.as_slice())];
+        let versions = match (config.backends.get(name), port) {
+            (Some(backend), _) => vec![(&backend.addresses, 1)],
+            (None, Some((_, port))) => port.versions.iter().map(|(addresses, weight)| (addresses, *weight)).collect(),
+            (None, None) => Vec::new(),
+        };
+        let endpoints = vec![group(0, &versions, |at| &at.pods), group(1, &versions, |at| at.service.as_slice())];
         pack_any(ClusterLoadAssignment { cluster_name: name.clone(), endpoints, ..Default::default() })
     };
     names.iter().map(assignment).collect()
@@ -126,7 +129,7 @@ pub fn endpoints(config: &Config, names: &[String]) -> Vec<Any> {
 /// has 100,000. A version alone has weights of 1, with which Envoy compares two pods instead of keeping a schedule.
 fn group(
     priority: u32,
-    versions: &[(Addresses, u64)],
+    versions: &[(&Addresses, u64)],
     pick: impl Fn(&Addresses) -> &[SocketAddr],
 ) -> LocalityLbEndpoints {
     let total: u64 = versions.iter().map(|(_, weight)| weight).sum();

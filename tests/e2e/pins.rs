@@ -4,10 +4,6 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-fn under(prefix: &str) -> Value {
-    json!({"matches": [{"path": {"type": "PathPrefix", "value": prefix}}]})
-}
-
 async fn routes(scene: &Scene) -> usize {
     scene.list(Kind::HttpRoute, "").await.len()
 }

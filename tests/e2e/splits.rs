@@ -44,7 +44,7 @@ async fn versions_are_added_reweighted_and_dropped_and_the_others_keep_their_pod
 async fn each_of_ten_versions_can_be_pinned_on_every_rule() {
     let scene = Scene::new("pins", Limits::new(11, 10)).await;
     let names: Vec<_> = (0..10).map(|number| format!("v{number}")).collect();
-    let rules = ["/", "/api"].map(|path| json!({"matches": [{"path": {"type": "PathPrefix", "value": path}}]}));
+    let rules = ["/", "/api"].map(under);
     let environment =
         scene.environment(10).set("/spec/traffic/gateway/rules", rules).set("/spec/traffic/gateway/pinAllRules", true);
     scene.apply(names.iter().map(|name| deployment(name)).chain([environment])).await;

@@ -9,10 +9,6 @@ use crate::support::*;
 const USERS: &str = "name:{SHA}87u9ZqY9S/F0eUBXjsPQEDUw4h0=";
 const CREDENTIALS: &str = "Basic bmFtZTpodW50ZXIy";
 
-fn under(prefix: &str) -> Value {
-    json!({"matches": [{"path": {"type": "PathPrefix", "value": prefix}}]})
-}
-
 fn admin(mut rule: Value) -> Value {
     rule["name"] = "admin".into();
     rule

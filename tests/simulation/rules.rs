@@ -46,6 +46,10 @@ fn died_since(kubernetes: &Kubernetes, since: Time) -> impl Iterator<Item = &str
     kubernetes.deaths.iter().filter(move |(at, _)| *at >= since).map(|(_, version)| version.as_str())
 }
 
+fn has_recent_death(kubernetes: &Kubernetes) -> bool {
+    died_since(kubernetes, kubernetes.now - 60_000).next().is_some()
+}
+
 fn size(workload: &Value) -> u32 {
     workload["spec"]["replicas"].as_u64().unwrap_or(0) as u32
 }
@@ -98,7 +102,7 @@ impl Rules {
         let drained = routes.iter().rposition(|(live, ..)| live + milliseconds(self.drain_seconds) <= now).unwrap_or(0);
         let share = routes.iter().skip(drained).map(|(.., weights)| weights.share(shrunk)).fold(0.0, f64::max);
         // A version that took over from a dead one has more traffic than pods.
-        let failed_over = died_since(kubernetes, now - 60_000).next().is_some();
+        let failed_over = has_recent_death(kubernetes);
         assert!(
             share * f64::from(self.floor) <= f64::from(left) + 0.011 || (failed_over && left > 0),
             "rule 4 at {now}: {shrunk} keeps {left} pods for {share}"
@@ -119,7 +123,7 @@ impl Rules {
 
     pub fn check_weights(&self, kubernetes: &Kubernetes, old: &Weights, new: &Weights) {
         assert!(!new.is_empty(), "the route has no weight");
-        if died_since(kubernetes, kubernetes.now - 60_000).next().is_some() {
+        if has_recent_death(kubernetes) {
             return;
         }
         for name in new.names().filter(|name| new.share(name) > old.share(name) + 1e-9) {
@@ -142,7 +146,7 @@ impl Rules {
     fn check_ports(&self, kubernetes: &Kubernetes) {
         let (now, routes) = (kubernetes.now, &kubernetes.routes);
         // With no version serving and no port declared, the operator cannot tell a closed port from a network policy.
-        let may_be_down = self.floor == 0 || died_since(kubernetes, now - 60_000).next().is_some();
+        let may_be_down = self.floor == 0 || has_recent_death(kubernetes);
         if may_be_down && !self.declares_ports {
             return;
         }
@@ -160,11 +164,7 @@ impl Rules {
     /// Service mode: the Service is never empty, and with surge a pod is out of it for the drain before it stops.
     fn check_service(&self, kubernetes: &Kubernetes) {
         let now = kubernetes.now;
-        if !self.in_force
-            || self.mode != Mode::Service
-            || self.floor == 0
-            || died_since(kubernetes, now - 60_000).next().is_some()
-        {
+        if !self.in_force || self.mode != Mode::Service || self.floor == 0 || has_recent_death(kubernetes) {
             return;
         }
         assert!(!kubernetes.endpoints.is_empty(), "at {now}, the Service is empty");

@@ -169,3 +169,8 @@ impl Manifest {
         self.simulated().set("/spec/template/metadata/annotations", json!({"testbed.rollway.dev/manual": "true"}))
     }
 }
+
+/// A route's rule for the paths under a prefix.
+pub fn under(prefix: &str) -> Value {
+    json!({"matches": [{"path": {"type": "PathPrefix", "value": prefix}}]})
+}

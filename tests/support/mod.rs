@@ -25,7 +25,7 @@ mod xds;
 pub use audit::{Audit, OPERATOR_ACCOUNT};
 pub use cluster::{Cluster, Kind, items, setting, text};
 pub use gateway::{PlayedGateway, Reply};
-pub use manifests::{ENVIRONMENT, MODES, Manifest, Mode, deployment, promotion, quota, split};
+pub use manifests::{ENVIRONMENT, MODES, Manifest, Mode, deployment, promotion, quota, split, under};
 pub use metrics_api::ExternalMetric;
 pub use observer::{Limits, Report, Rule};
 pub use plugin::{WAIT, fails, outcome, plugin, says};

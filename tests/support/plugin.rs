@@ -19,13 +19,17 @@ pub async fn outcome(command: &mut Command) -> (bool, String, String) {
     (output.status.success(), String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap())
 }
 
+async fn run(scene: &Scene, args: &str) -> (bool, String, String) {
+    outcome(&mut plugin(&format!("-n {} {args}", scene.namespace))).await
+}
+
 pub async fn says(scene: &Scene, args: &str, words: &str) -> String {
-    let (succeeded, out, err) = outcome(&mut plugin(&format!("-n {} {args}", scene.namespace))).await;
+    let (succeeded, out, err) = run(scene, args).await;
     assert!(succeeded && format!("{out}{err}").contains(words), "{args}: {out}{err}");
     out
 }
 
 pub async fn fails(scene: &Scene, args: &str, words: &str) {
-    let (succeeded, out, err) = outcome(&mut plugin(&format!("-n {} {args}", scene.namespace))).await;
+    let (succeeded, out, err) = run(scene, args).await;
     assert!(!succeeded && err.contains(words) && err.lines().count() == 1, "{args}: {out}{err}");
 }
