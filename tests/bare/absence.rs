@@ -1,5 +1,10 @@
 //! A cluster without the Gateway API, and one without the operator.
 
+use std::process::Stdio;
+
+use serde_json::{Value, json};
+use tokio::io::{AsyncBufReadExt, BufReader};
+
 use crate::{operator::*, support::*};
 
 #[tokio::test]
@@ -67,5 +72,38 @@ async fn an_order_that_waited_for_the_operator_does_not_apply_to_a_later_target(
     assert!(answer["accepted"] == false && text(&answer["message"]).contains("another target"), "{answer}");
     assert_eq!(scene.phase("Paused").await["percentTrafficToNewVersion"], 0);
     assert!(scene.order("Cancel").await);
+    scene.finish().await;
+}
+
+/// Annotations come and go with no new generation, as the operator's own do at the start and the end of a run.
+#[tokio::test]
+async fn an_order_neither_fails_on_nor_undoes_an_edit_of_annotations_that_it_has_not_seen() {
+    let _turn = TURN.lock().await;
+    let scene = Scene::new("crossed-order", Limits::new(2, 1)).await;
+    scene.serve(scene.environment(1).service_mode(), deployment("v1").simulated()).await;
+    scene.hold(deployment("v2").simulated(), 0).await;
+    scene.kubectl(&["label", "promo/web", "kustomize.toolkit.fluxcd.io/name=apps"]).await;
+    let annotate = async |annotations: &Value| {
+        let patch = json!({"metadata": {"annotations": annotations}}).to_string();
+        scene.kubectl(&["patch", "promo/web", "--type=merge", "-p", &patch]).await
+    };
+
+    scale_operator(0).await;
+    annotate(&Value::Null).await;
+    for annotations in [json!({"team": "shop"}), Value::Null] {
+        // The plugin reads the Promotion, warns of Flux, and then waits some seconds for this order to be cleared.
+        scene.patch("promo/web", json!({"action": "Pause"})).await;
+        let mut command = plugin(&format!("-n {} promote web v2 --percent 0 --timeout 1s", scene.namespace));
+        let mut running = command.stderr(Stdio::piped()).spawn().expect("the plugin starts");
+        let mut said = BufReader::new(running.stderr.take().expect("a pipe")).lines();
+        assert!(said.next_line().await.expect("text").expect("a warning").contains("Flux"));
+        annotate(&annotations).await;
+
+        let last = said.next_line().await.expect("text").expect("an error");
+        assert!(last.contains("The order stays"), "{last}");
+        let promotion = scene.get(Kind::Promotion, "web").await;
+        assert_eq!((&promotion["metadata"]["annotations"], &promotion["spec"]["action"]), (&annotations, &Value::Null));
+    }
+    scale_operator(1).await;
     scene.finish().await;
 }

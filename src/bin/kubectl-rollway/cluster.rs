@@ -20,6 +20,8 @@ use serde_json::{Value, json};
 use crate::{cli::Global, login};
 
 const USER_AGENT: &str = "kubectl-rollway";
+/// For an edit that crosses others' edits of the annotations.
+const MOST_ATTEMPTS: u32 = 5;
 
 pub trait Object:
     Resource<DynamicType = (), Scope = NamespaceResourceScope> + Clone + Debug + DeserializeOwned
@@ -51,6 +53,27 @@ impl Edit {
         let run_id = names::run_id(&promotion.uid().unwrap_or_default(), target);
         let meant_for = action.map(|action| format!("{action:?} {run_id}"));
         Self { spec: json!({"action": action}), annotations: json!({names::ACTION_FOR: meant_for}) }
+    }
+
+    /// A patch that holds only for the spec in `seen` and for these annotations, which are null if it has none.
+    fn as_patch(&self, seen: &Promotion, annotations: Value) -> anyhow::Result<Patch<()>> {
+        let mut steps = vec![
+            json!({"op": "test", "path": "/metadata/uid", "value": seen.metadata.uid}),
+            json!({"op": "test", "path": "/metadata/generation", "value": seen.metadata.generation}),
+            json!({"op": "test", "path": "/metadata/annotations", "value": annotations}),
+        ];
+        if annotations.is_null() {
+            steps.push(json!({"op": "add", "path": "/metadata/annotations", "value": {}}));
+        }
+        for (parent, fields) in [("/spec", &self.spec), ("/metadata/annotations", &self.annotations)] {
+            for (field, value) in fields.as_object().into_iter().flatten() {
+                // A merge patch would blend two templates. Adding first lets the removal pass if the field is absent.
+                let path = format!("{parent}/{}", field.replace('/', "~1"));
+                steps.push(json!({"op": "add", "path": path, "value": value}));
+                steps.extend(value.is_null().then(|| json!({"op": "remove", "path": path})));
+            }
+        }
+        Ok(Patch::Json(serde_json::from_value(steps.into())?))
     }
 }
 
@@ -152,30 +175,22 @@ impl Cluster {
 
     /// Changes a Promotion, unless its spec is no longer as in `seen`: an order is for what its giver was looking at.
     pub async fn edit(&self, seen: &Promotion, edit: Edit) -> anyhow::Result<Promotion> {
-        let name = seen.name_any();
-        let mut steps = vec![
-            json!({"op": "test", "path": "/metadata/uid", "value": seen.metadata.uid}),
-            json!({"op": "test", "path": "/metadata/generation", "value": seen.metadata.generation}),
-        ];
-        if seen.annotations().is_empty() {
-            steps.push(json!({"op": "add", "path": "/metadata/annotations", "value": {}}));
-        }
-        for (parent, fields) in [("/spec", edit.spec), ("/metadata/annotations", edit.annotations)] {
-            for (field, value) in fields.as_object().into_iter().flatten() {
-                // A merge patch would blend two templates. Adding first lets the removal pass if the field is absent.
-                let path = format!("{parent}/{}", field.replace('/', "~1"));
-                steps.push(json!({"op": "add", "path": path, "value": value}));
-                steps.extend(value.is_null().then(|| json!({"op": "remove", "path": path})));
-            }
-        }
-        let patch = Patch::<()>::Json(serde_json::from_value(steps.into())?);
         let params = PatchParams { field_manager: manager(), ..PatchParams::default() };
-        let written = self.call(async || self.api().patch(&name, &params, &patch).await).await;
-        if written.as_ref().is_err_and(|error| !error.is::<Unreachable>()) {
+        let (name, mut annotations, mut attempts) = (seen.name_any(), seen.metadata.annotations.clone(), 1);
+        loop {
+            let patch = edit.as_patch(seen, json!(annotations))?;
+            let written = self.call(async || self.api().patch(&name, &params, &patch).await).await;
+            if !written.as_ref().is_err_and(|error| !error.is::<Unreachable>()) {
+                return written;
+            }
             let now = self.get::<Promotion>(&name).await?.metadata;
             ensure!((now.uid, now.generation) == (seen.uid(), seen.metadata.generation), changed_meanwhile(seen));
+            // The operator's notes come and go with no new generation.
+            if now.annotations == annotations || attempts == MOST_ATTEMPTS {
+                return written;
+            }
+            (annotations, attempts) = (now.annotations, attempts + 1);
         }
-        written
     }
 }
 
