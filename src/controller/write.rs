@@ -51,6 +51,12 @@ pub enum Notice {
 /// Values to set, by JSON pointer.
 pub type Fields = Vec<(String, Value)>;
 
+const ANNOTATIONS: &str = "/metadata/annotations";
+
+fn starts_annotations(fields: &Fields) -> bool {
+    fields.iter().any(|(path, _)| path == ANNOTATIONS)
+}
+
 impl Write {
     pub fn new(kind: Kind, name: &str, op: Op) -> Self {
         Self { kind, name: name.into(), op, adopts: false, notices: Vec::new() }
@@ -62,6 +68,10 @@ impl Write {
         let mut patch = vec![json!({"op": "test", "path": "/metadata/uid", "value": meta.uid})];
         if meta.generation > 0 {
             patch.push(json!({"op": "test", "path": "/metadata/generation", "value": meta.generation}));
+        }
+        // A new map would erase the annotations added since. To the API server, a missing field equals null.
+        if starts_annotations(&fields) {
+            patch.push(json!({"op": "test", "path": ANNOTATIONS, "value": null}));
         }
         patch.extend(fields.into_iter().map(|(path, value)| json!({"op": "add", "path": path, "value": value})));
         Self::new(kind, &meta.name, Op::Patch(patch.into()))
@@ -83,8 +93,28 @@ impl Write {
 
 /// Adds an annotation to the fields of a patch.
 pub fn annotate(fields: &mut Fields, meta: &Meta, key: &str, value: String) {
-    if !meta.annotated && !fields.iter().any(|(path, _)| path == "/metadata/annotations") {
-        fields.push(("/metadata/annotations".into(), json!({})));
+    if !meta.annotated && !starts_annotations(fields) {
+        fields.push((ANNOTATIONS.into(), json!({})));
     }
-    fields.push((format!("/metadata/annotations/{}", key.replace('/', "~1")), value.into()));
+    fields.push((format!("{ANNOTATIONS}/{}", key.replace('/', "~1")), value.into()));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_annotation_never_replaces_those_that_came_after_the_object_was_seen() {
+        let annotated_after_seeing = |annotated| {
+            let seen = Meta { uid: "same".into(), annotated, ..Meta::default() };
+            let mut fields = Fields::new();
+            annotate(&mut fields, &seen, "ours", "new".into());
+            let Op::Patch(patch) = Write::patch(Kind::ServiceAccount, &seen, fields).op else { panic!("not a patch") };
+            let patch: json_patch::Patch = serde_json::from_value(patch).unwrap();
+            let mut object = json!({"metadata": {"uid": "same", "annotations": {"theirs": "kept"}}});
+            json_patch::patch(&mut object, &patch).ok().map(|()| object["metadata"]["annotations"].take())
+        };
+        assert_eq!(annotated_after_seeing(true), Some(json!({"theirs": "kept", "ours": "new"})));
+        assert_eq!(annotated_after_seeing(false), None);
+    }
 }

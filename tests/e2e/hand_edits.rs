@@ -110,3 +110,18 @@ async fn the_proxies_deployment_gets_its_label_back_and_follows_the_environment_
     assert_eq!(scene.object(Kind::Workload, name, "is mended", mended).await["metadata"]["uid"], uid);
     scene.finish().await;
 }
+
+#[tokio::test]
+async fn an_object_that_lost_all_its_annotations_gets_rollways_back() {
+    let scene = Scene::new("no-annotations", Limits::new(1, 1)).await;
+    scene.apply([scene.environment(1).proxied(1)]).await;
+    scene.object(Kind::Workload, "web-rollway-proxy", "exists", Value::is_object).await;
+    let account = "serviceaccount/web-rollway-proxy";
+    let annotations = async || scene.kubectl(&["get", account, "-o=jsonpath={.metadata.annotations}"]).await;
+    let written = annotations().await;
+    assert!(written.contains("rollway.dev/"), "{written}");
+
+    scene.kubectl(&["patch", account, "--type=merge", "-p", r#"{"metadata": {"annotations": null}}"#]).await;
+    until("the annotation is back", async || annotations().await == written).await;
+    scene.finish().await;
+}
