@@ -40,6 +40,15 @@ impl Fleet {
         Self { cluster, operator: Operator::fresh().await, release: 0 }
     }
 
+    /// Also prints its figures.
+    async fn of_a_hundred() -> Self {
+        let mut fleet = Self::new("fleet").await;
+        fleet.heading();
+        fleet.add(0..100, 2).await;
+        fleet.row("100 Environments of 2 pods".into(), 0..100).await;
+        fleet
+    }
+
     async fn put(&self, kind: Kind, objects: impl Iterator<Item = Manifest>) {
         let (api, params) = (self.cluster.api(kind), PatchParams::apply("bench"));
         let apply = async |object: Manifest| {
@@ -115,7 +124,7 @@ impl Fleet {
         sleep(Duration::from_secs(10)).await;
         let (writes, idle) = (cost.writes.len(), idle.writes(&self.cluster.namespace).len());
         let (seconds, cpu) = (quantile(&mut cost.times, 1.0), cost.cpu);
-        println!("| {what} | {settled:.0} MiB | {peak:.0} MiB | {seconds:.0} s | {cpu:.1} s | {writes} | {idle} |");
+        println!("| {what} | {settled:.1} MiB | {peak:.1} MiB | {seconds:.0} s | {cpu:.1} s | {writes} | {idle} |");
     }
 
     fn heading(&self) {
@@ -132,12 +141,12 @@ impl Fleet {
     }
 }
 
-pub async fn environments() {
-    let mut fleet = Fleet::new("fleet").await;
-    fleet.heading();
-    fleet.add(0..100, 2).await;
-    fleet.row("100 Environments of 2 pods".into(), 0..100).await;
+pub async fn hundred_environments() {
+    Fleet::of_a_hundred().await;
+}
 
+pub async fn environments() {
+    let mut fleet = Fleet::of_a_hundred().await;
     fleet.add(100..500, 2).await;
     let mut notes = Vec::new();
     for count in [1, 50] {

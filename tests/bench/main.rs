@@ -20,6 +20,7 @@ async fn main() {
         "replicas" => fleet::replicas().await,
         "churn" => fleet::churn().await,
         "fleet" => fleet::environments().await,
+        "fleet-100" => fleet::hundred_environments().await,
         other => panic!("there is no benchmark {other:?}: see docs/benchmarks.md"),
     }
 }
