@@ -1,6 +1,6 @@
 //! Reading and building JSON of any shape, without a panic.
 
-use serde::de::DeserializeOwned;
+use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Map, Value, json};
 
 /// A field, or its default if it is absent.
@@ -23,10 +23,9 @@ pub fn condition<'a>(status: &'a Value, kind: &str) -> &'a Value {
     items(&status["conditions"]).find(|condition| condition["type"] == kind).unwrap_or(&Value::Null)
 }
 
-/// An object without its fields that are null.
-pub fn without_nulls(mut object: Value) -> Value {
-    object.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !value.is_null()));
-    object
+/// A value as JSON. That fails only for a map whose keys are no strings, and Rollway has none.
+pub fn to_value(value: impl Serialize) -> Value {
+    json!(value)
 }
 
 /// The object at a path, made if it is absent.

@@ -1,6 +1,12 @@
 //! The names, labels and annotations that Rollway puts on objects. They are stored in clusters, so none may change.
 
+use std::collections::BTreeMap;
+
+use serde::Serialize;
 use sha2::{Digest, Sha256};
+
+/// Labels, annotations, or a selector.
+pub type Labels = BTreeMap<String, String>;
 
 pub const MANAGER: &str = "rollway";
 pub const ENVIRONMENT: &str = "rollway.dev/environment";
@@ -35,8 +41,17 @@ pub const ACTION_FOR: &str = "rollway.dev/action-for";
 /// On a Promotion that the plugin's `rollback` has edited: when the run began that it undoes.
 pub const UNDOES: &str = "rollway.dev/undoes";
 
+pub fn labels<'a>(pairs: impl IntoIterator<Item = (&'a str, &'a str)>) -> Labels {
+    pairs.into_iter().map(|(key, value)| (key.into(), value.into())).collect()
+}
+
+/// The labels of the pods that Rollway starts for a version.
+pub fn pod_labels(environment: &str, version: &str) -> Labels {
+    labels([(ENVIRONMENT, environment), (DEPLOYMENT, version)])
+}
+
 /// Stands for a Promotion and its target.
-pub fn run_id(uid: &str, target: &crate::api::Weights) -> String {
+pub fn run_id(uid: &str, target: &impl Serialize) -> String {
     fingerprint(format!("{uid} {}", serde_json::json!(target)))
 }
 

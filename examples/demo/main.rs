@@ -1,7 +1,7 @@
 //! Serves v1, promotes v2 under load, and shows pods and traffic moving. `make demo` runs it.
 
 #[path = "../../tests/support/mod.rs"]
-mod support;
+pub mod support;
 
 use std::process::ExitCode;
 use std::time::{Duration, Instant};

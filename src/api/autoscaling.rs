@@ -10,7 +10,7 @@ use super::schema::{between, opaque_items, rule};
 #[schemars(transform = rule("self.minReplicas <= self.maxReplicas", "minReplicas cannot be above maxReplicas"))]
 pub struct Autoscaling {
     /// The fewest replicas, whoever asks for fewer. 0-10000.
-    #[serde(default = "super::one")]
+    #[serde(default = "super::defaults::one")]
     #[schemars(transform = between(0, 10_000))]
     pub min_replicas: u32,
     /// The most replicas, whoever asks for more. Surge and overhead come on top. 1-10000.

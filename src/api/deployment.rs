@@ -3,7 +3,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Autoscaling, Condition, Template, VersionState,
+    Autoscaling, Condition, Template,
     schema::{between, rule, with_spec},
 };
 
@@ -139,4 +139,15 @@ pub struct DeploymentStatus {
     /// Ready, Reconciling and Stalled.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<Condition>,
+}
+
+/// What a version's pods are doing.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub enum VersionState {
+    Inactive,
+    Starting,
+    Serving,
+    Standby,
+    Draining,
+    Unhealthy,
 }

@@ -5,7 +5,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Autoscaling, Condition, Notification, Phase, RequestSummary, Rollout, Settings, Shadow, Traffic, Weights,
+    Autoscaling, Condition, Notification, Phase, RequestSummary, Rollout, Settings, Shadow, Traffic, VersionState,
+    Weights,
     schema::{between, distinct_deployments, rule},
     settings::with_defaults,
 };
@@ -41,7 +42,7 @@ use super::{
 #[serde(rename_all = "camelCase")]
 pub struct EnvironmentSpec {
     /// The demand, for all versions together. An autoscaler writes this through /scale. 0-10000.
-    #[serde(default = "super::one")]
+    #[serde(default = "super::defaults::one")]
     #[schemars(transform = between(0, 10_000))]
     pub replicas: u32,
     /// Bounds on the replicas and, with metrics, an autoscaler.
@@ -244,17 +245,6 @@ pub enum Role {
     Canary,
     Shadow,
     Previous,
-}
-
-/// What a version's pods are doing.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub enum VersionState {
-    Inactive,
-    Starting,
-    Serving,
-    Standby,
-    Draining,
-    Unhealthy,
 }
 
 /// The Promotion in flight.

@@ -23,7 +23,7 @@ pub struct Gate {
     #[schemars(transform = between(1, 3600))]
     pub interval_seconds: u32,
     /// This many failures in a row fail the promotion. 1-100.
-    #[serde(default = "super::two")]
+    #[serde(default = "super::defaults::two")]
     #[schemars(transform = between(1, 100))]
     pub failure_limit: u32,
     /// Judges by one number from a query.
@@ -91,7 +91,7 @@ pub struct RequestsGate {
     #[schemars(transform = between(1, 1_800_000))]
     pub max_p99_milliseconds: Option<u32>,
     /// Each verdict needs this many new requests. 1-1000000.
-    #[serde(default = "super::hundred")]
+    #[serde(default = "super::defaults::hundred")]
     #[schemars(transform = between(1, 1_000_000))]
     pub min_requests: u32,
 }

@@ -3,12 +3,15 @@
 
 mod autoscaling;
 mod condition;
+mod defaults;
 mod deployment;
 mod environment;
 mod gate;
+mod phase;
 mod promotion;
 mod proxy;
 mod rollout;
+mod route;
 mod schema;
 mod settings;
 mod template;
@@ -22,9 +25,11 @@ pub use environment::*;
 pub use gate::*;
 use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition;
 use kube::{CustomResourceExt, ResourceExt};
+pub use phase::*;
 pub use promotion::*;
 pub use proxy::*;
 pub use rollout::*;
+pub use route::*;
 pub use settings::*;
 pub use template::*;
 pub use traffic::*;
@@ -35,18 +40,6 @@ pub const API_VERSION: &str = "rollway.dev/v1alpha1";
 
 /// How many entries a history keeps.
 pub const HISTORY_LIMIT: usize = 20;
-
-fn one() -> u32 {
-    1
-}
-
-fn two() -> u32 {
-    2
-}
-
-fn hundred() -> u32 {
-    100
-}
 
 /// The definitions of all three kinds.
 pub fn crds() -> [CustomResourceDefinition; 3] {

@@ -14,7 +14,7 @@ use super::{
 #[serde(rename_all = "camelCase")]
 pub struct Proxy {
     /// How many. 1-100.
-    #[serde(default = "super::two")]
+    #[serde(default = "super::defaults::two")]
     #[schemars(transform = between(1, 100))]
     pub replicas: u32,
     /// Keeps all requests with the same key on one version.
@@ -35,7 +35,7 @@ pub struct Proxy {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub image: Option<String>,
     /// The worker threads of each proxy. 1-64.
-    #[serde(default = "super::two")]
+    #[serde(default = "super::defaults::two")]
     #[schemars(transform = between(1, 64))]
     pub concurrency: u32,
     /// How long a stopping proxy goes on serving open requests and streams. 5-3600.

@@ -3,7 +3,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{
-    Proxy,
+    ParentRef, Proxy, RouteKind,
     schema::{between, name, opaque_items, rule, token},
 };
 
@@ -87,41 +87,6 @@ pub struct Gateway {
     pub pin_all_rules: bool,
 }
 
-/// A kind of Gateway API route.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub enum RouteKind {
-    #[default]
-    #[serde(rename = "HTTPRoute")]
-    Http,
-    #[serde(rename = "GRPCRoute")]
-    Grpc,
-}
-
-/// A Gateway, or one of its listeners.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct ParentRef {
-    /// The parent's API group. The default is gateway.networking.k8s.io.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub group: Option<String>,
-    /// The parent's kind. The default is Gateway.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub kind: Option<String>,
-    /// The parent's namespace. The default is the Environment's.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub namespace: Option<String>,
-    /// The parent's name.
-    #[schemars(length(min = 1, max = 253))]
-    pub name: String,
-    /// The name of one listener.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub section_name: Option<String>,
-    /// The port of one listener.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    #[schemars(transform = between(1, 65535))]
-    pub port: Option<u32>,
-}
-
 /// A rule as the Gateway API has it. Rollway adds the backends.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Rule {
@@ -160,7 +125,7 @@ pub struct Shadow {
     #[schemars(transform = name)]
     pub deployment: String,
     /// The share of requests to copy. 1-100.
-    #[serde(default = "super::hundred")]
+    #[serde(default = "super::defaults::hundred")]
     #[schemars(transform = between(1, 100))]
     pub percent: u32,
 }

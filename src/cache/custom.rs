@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::de::DeserializeOwned;
 use serde_json::{json, value::RawValue};
 
-use super::{Digest, Meta, Object, Topic};
+use super::{Cached, Index, Meta, Object};
 use crate::{api, message::one_line};
 
 pub type Environment = Custom<api::EnvironmentSpec, api::EnvironmentStatus>;
@@ -17,25 +17,33 @@ pub struct Custom<Spec, Status> {
     pub meta: Meta,
     pub resource_version: String,
     /// The annotations that Rollway itself has put on it.
-    pub notes: BTreeMap<String, String>,
+    pub annotations: BTreeMap<String, String>,
     /// Why the spec cannot be read. `spec` is then a stand-in, on which nothing may act.
-    pub fault: Option<String>,
+    pub spec_error: Option<String>,
     pub spec: Spec,
     pub status: Status,
 }
 
-pub trait Indexed {
-    fn topics(&self) -> Vec<Topic>;
+impl Deployment {
+    /// The Environment that writes its status: the one that has claimed it, or else the one that generated it, which is
+    /// about to.
+    pub fn environment(&self) -> Option<&str> {
+        self.status.environment.as_deref().or(self.meta.environment.as_deref())
+    }
 }
 
-impl<Spec, Status> Digest for Custom<Spec, Status>
+pub trait Indexed {
+    fn indexes(&self) -> Vec<Index>;
+}
+
+impl<Spec, Status> Cached for Custom<Spec, Status>
 where
     Self: Indexed + PartialEq + Send + Sync + 'static,
     Spec: DeserializeOwned,
     Status: DeserializeOwned + Default,
 {
-    fn digest(object: &Object) -> serde_json::Result<Self> {
-        let (spec, fault) = match serde_json::from_str(object.spec.text()) {
+    fn trim(object: &Object) -> serde_json::Result<Self> {
+        let (spec, spec_error) = match serde_json::from_str(object.spec.text()) {
             Ok(spec) => (spec, None),
             Err(error) => {
                 let parts = object.spec.read::<BTreeMap<String, &RawValue>>()?;
@@ -46,50 +54,47 @@ where
                 (stand_in, Some(one_line(&format!("its spec cannot be read: {why}"))))
             }
         };
-        let notes = object.metadata.annotations.iter().flatten().filter(|(key, _)| key.starts_with("rollway.dev/"));
+        let annotations =
+            object.metadata.annotations.iter().flatten().filter(|(key, _)| key.starts_with("rollway.dev/"));
         Ok(Self {
             meta: Meta::of(&object.metadata),
             spec,
-            fault,
+            spec_error,
             // One that cannot be read is as good as lost, and is made again.
             status: object.status.read().unwrap_or_default(),
-            notes: notes.map(|(key, value)| (key.clone(), value.clone())).collect(),
+            annotations: annotations.map(|(key, value)| (key.clone(), value.clone())).collect(),
             resource_version: object.metadata.resource_version.clone().unwrap_or_default(),
         })
     }
 
-    fn topics(&self) -> Vec<Topic> {
-        Indexed::topics(self)
+    fn indexes(&self) -> Vec<Index> {
+        Indexed::indexes(self)
     }
 }
 
 impl Indexed for Environment {
-    fn topics(&self) -> Vec<Topic> {
-        let shadows = self.spec.shadows.iter().map(|shadow| Topic::Deployment(shadow.deployment.clone()));
-        shadows.chain([Topic::Environment(self.meta.name.clone())]).collect()
+    fn indexes(&self) -> Vec<Index> {
+        let shadows = self.spec.shadows.iter().map(|shadow| Index::Deployment(shadow.deployment.clone()));
+        shadows.chain([Index::Environment(self.meta.name.clone())]).collect()
     }
 }
 
 impl Indexed for Deployment {
-    fn topics(&self) -> Vec<Topic> {
+    fn indexes(&self) -> Vec<Index> {
         // The Environment that has claimed it, and the one that generated it.
         let environments =
-            self.status.environment.iter().chain(&self.meta.environment).cloned().map(Topic::Environment);
+            self.status.environment.iter().chain(&self.meta.environment).cloned().map(Index::Environment);
         environments
-            .chain([Topic::Deployment(self.meta.name.clone())])
-            .chain(referring(self.spec.workload_ref.as_ref()))
+            .chain([Index::Deployment(self.meta.name.clone())])
+            .chain(Index::of_reference(self.spec.workload_ref.as_ref()))
             .collect()
     }
 }
 
 impl Indexed for Promotion {
-    fn topics(&self) -> Vec<Topic> {
+    fn indexes(&self) -> Vec<Index> {
         let target = self.spec.target();
-        let versions = target.names().map(|name| Topic::Deployment(name.into()));
-        versions.chain([Topic::Environment(self.spec.environment.clone())]).collect()
+        let versions = target.names().map(|name| Index::Deployment(name.into()));
+        versions.chain([Index::Environment(self.spec.environment.clone())]).collect()
     }
-}
-
-pub(super) fn referring(workload: Option<&api::WorkloadRef>) -> impl Iterator<Item = Topic> {
-    workload.into_iter().flat_map(|workload| [Topic::References, Topic::Workload(workload.to_string())])
 }

@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use super::{Digest, Object, Topic};
+use super::{Cached, Object};
 use crate::json::{field, items, text};
 
 #[derive(Debug, PartialEq)]
@@ -20,18 +20,14 @@ pub struct Listener {
     pub hostname: Option<String>,
 }
 
-impl Digest for Gateway {
-    fn digest(object: &Object) -> serde_json::Result<Self> {
+impl Cached for Gateway {
+    fn trim(object: &Object) -> serde_json::Result<Self> {
         let spec = object.spec.value()?;
         Ok(Self {
             class: field(&spec, "/gatewayClassName")?,
             listeners: field(&spec, "/listeners")?,
             address: field(&object.status.value()?, "/addresses/0/value")?,
         })
-    }
-
-    fn topics(&self) -> Vec<Topic> {
-        vec![Topic::Gateways]
     }
 }
 
@@ -40,14 +36,10 @@ pub struct GatewayClass {
     pub features: Vec<String>,
 }
 
-impl Digest for GatewayClass {
-    fn digest(object: &Object) -> serde_json::Result<Self> {
+impl Cached for GatewayClass {
+    fn trim(object: &Object) -> serde_json::Result<Self> {
         let status = object.status.value()?;
         let features = items(&status["supportedFeatures"]);
         Ok(Self { features: features.map(|feature| text(feature.get("name").unwrap_or(feature)).into()).collect() })
-    }
-
-    fn topics(&self) -> Vec<Topic> {
-        vec![Topic::Gateways]
     }
 }

@@ -1,7 +1,7 @@
 use jiff::Timestamp;
 use kube::api::ObjectMeta;
 
-use super::Topic;
+use super::Index;
 use crate::{api::API_VERSION, names};
 
 /// The metadata that a pass reads.
@@ -47,8 +47,8 @@ impl Meta {
         }
     }
 
-    pub(super) fn topics(&self) -> Vec<Topic> {
-        self.environment.iter().cloned().map(Topic::Environment).collect()
+    pub(super) fn indexes(&self) -> Vec<Index> {
+        self.environment.iter().cloned().map(Index::Environment).collect()
     }
 }
 

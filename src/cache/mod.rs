@@ -4,10 +4,11 @@ mod custom;
 mod declared;
 mod foreign;
 mod gateway;
+mod key;
 mod kind;
 mod meta;
 mod object;
-mod plain;
+mod owned;
 mod pod;
 mod route;
 mod service;
@@ -15,52 +16,14 @@ mod slice;
 mod store;
 mod workload;
 
-use std::collections::HashSet;
+use std::{collections::HashSet, sync::Arc};
 
 use parking_lot::Mutex;
 
 pub use self::{
-    custom::*, declared::*, foreign::*, gateway::*, kind::Kind, meta::*, object::*, plain::Plain, pod::Pod, route::*,
-    service::Service, slice::Slice, store::*, workload::*,
+    custom::*, declared::*, foreign::*, gateway::*, key::*, kind::Kind, meta::*, object::*, owned::Owned, pod::Pod,
+    route::*, service::Service, slice::Slice, store::*, workload::*,
 };
-
-use crate::installation::Installation;
-
-/// What a piece of work is about, within a namespace. Objects are indexed by the same.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Topic {
-    Environment(String),
-    Deployment(String),
-    /// Someone else's workload, as `Kind/name`. Only an index.
-    Workload(String),
-    /// Whatever has a `workloadRef`. Only an index.
-    References,
-    /// Only an index.
-    Gateways,
-}
-
-/// A piece of work.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Key {
-    pub namespace: String,
-    pub topic: Topic,
-}
-
-impl Key {
-    pub fn environment(namespace: &str, name: &str) -> Self {
-        Self::new(namespace, Topic::Environment(name.into()))
-    }
-
-    pub fn new(namespace: &str, topic: Topic) -> Self {
-        Self { namespace: namespace.into(), topic }
-    }
-}
-
-/// The part of an object that is cached. An update that leaves it equal starts no pass.
-pub trait Digest: PartialEq + Sized + Send + Sync + 'static {
-    fn digest(object: &Object) -> serde_json::Result<Self>;
-    fn topics(&self) -> Vec<Topic>;
-}
 
 #[derive(Default)]
 pub struct Cache {
@@ -72,17 +35,12 @@ pub struct Cache {
     pub services: Store<Service>,
     pub slices: Store<Slice>,
     pub http_routes: Store<Route>,
-    pub autoscalers: Store<Plain>,
+    pub autoscalers: Store<Owned>,
     pub grpc_routes: Store<Route>,
-    pub proxy_workloads: Store<Plain>,
+    pub proxy_workloads: Store<Owned>,
     pub proxy_pods: Store<Pod>,
-    pub service_accounts: Store<Plain>,
-    pub disruption_budgets: Store<Plain>,
-    /// What the proxies were told, and what they say.
-    pub proxies: crate::xds::Hub,
-    pub readings: crate::outbound::Readings,
-    pub port_checks: crate::outbound::PortChecks,
-    pub installation: Installation,
+    pub service_accounts: Store<Owned>,
+    pub disruption_budgets: Store<Owned>,
     pub gateways: Store<Gateway>,
     pub gateway_classes: Store<GatewayClass>,
     pub foreign_deployments: Store<ForeignWorkload>,
@@ -94,10 +52,6 @@ pub struct Cache {
 }
 
 impl Cache {
-    pub fn new(installation: Installation) -> Self {
-        Self { installation, ..Self::default() }
-    }
-
     fn store(&self, kind: Kind) -> &dyn AnyStore {
         match kind {
             Kind::Environment => &self.environments,
@@ -123,66 +77,86 @@ impl Cache {
         }
     }
 
-    /// Takes in a change, and returns the work that it calls for.
-    pub fn apply(&self, kind: Kind, change: Change) -> Vec<Key> {
-        let appears_or_vanishes = matches!(change, Change::Served(served) if served != self.serves(kind));
-        let mut keys = self.store(kind).apply(change);
-        if appears_or_vanishes || (kind.is_shared() && !keys.is_empty()) {
-            keys = self.environments.keys();
+    /// Takes in a change, and returns the objects to reconcile because of it.
+    pub fn apply(&self, kind: Kind, change: Change) -> Vec<Request> {
+        let was_served = self.serves(kind);
+        let changed = self.store(kind).apply(change);
+        let concerns_all = was_served != self.serves(kind) || (kind.is_shared() && !changed.is_empty());
+        if concerns_all {
+            return self.environments.keys().into_iter().map(Request::Environment).collect();
         }
+        changed.into_iter().flat_map(|changed| self.requests(kind, changed)).collect()
+    }
+
+    fn requests(&self, kind: Kind, Changed { key, mut indexes, is_new }: Changed) -> Vec<Request> {
+        let namespace = &key.namespace;
         if Kind::FOREIGN.contains(&kind) {
-            keys = self.referrers(&keys);
+            indexes = self.referrers(namespace, &indexes);
         } else if kind == Kind::Deployment {
-            keys.extend(self.users(&keys));
+            indexes.extend(self.users(namespace, &indexes));
         }
-        let is_work = |key: &Key| match key.topic {
-            Topic::Environment(_) => true,
-            Topic::Deployment(_) => kind == Kind::Deployment,
-            _ => false,
-        };
-        keys.retain(is_work);
-        keys
+        let mut requests = environments_among(namespace, indexes);
+        match kind {
+            Kind::Deployment => requests.push(Request::Deployment(key)),
+            Kind::Promotion => requests.push(Request::Promotion(key)),
+            // Its Promotions and Deployments change hands.
+            Kind::Environment if is_new || self.live_environment(namespace, &key.name).is_none() => {
+                let key_of = |meta: &Meta| Key::new(namespace, &meta.name);
+                requests.extend(self.promotions.of(&key).iter().map(|found| Request::Promotion(key_of(&found.meta))));
+                requests.extend(self.deployments.of(&key).iter().map(|found| Request::Deployment(key_of(&found.meta))));
+            }
+            _ => {}
+        }
+        requests
     }
 
-    /// The keys of what names these Deployments.
-    fn users(&self, keys: &[Key]) -> Vec<Key> {
-        let deployments = keys.iter().filter(|key| matches!(key.topic, Topic::Deployment(_)));
-        let users = deployments.flat_map(|key| {
-            [self.promotions.related(key), self.workloads.related(key), self.environments.related(key)]
+    /// The Environments of what names these Deployments.
+    fn users(&self, namespace: &str, indexes: &[Index]) -> Vec<Index> {
+        let deployments = indexes.iter().filter(|index| matches!(index, Index::Deployment(_)));
+        let users = deployments.flat_map(|index| {
+            [
+                self.promotions.related(namespace, index),
+                self.workloads.related(namespace, index),
+                self.environments.related(namespace, index),
+            ]
         });
-        users.flatten().filter(|key| matches!(key.topic, Topic::Environment(_))).collect()
+        users.flatten().filter(|index| matches!(index, Index::Environment(_))).collect()
     }
 
-    /// The keys of what refers to these foreign workloads.
-    fn referrers(&self, keys: &[Key]) -> Vec<Key> {
-        let mut found: Vec<_> =
-            keys.iter().flat_map(|key| [self.deployments.related(key), self.services.related(key)]).flatten().collect();
-        found.extend(self.users(&found));
+    /// The indexes of what refers to these foreign workloads.
+    fn referrers(&self, namespace: &str, indexes: &[Index]) -> Vec<Index> {
+        let related = |index| [self.deployments.related(namespace, index), self.services.related(namespace, index)];
+        let mut found: Vec<_> = indexes.iter().flat_map(related).flatten().collect();
+        found.extend(self.users(namespace, &found));
         found
+    }
+
+    /// `None` if the Environment is missing or being deleted, when nothing of it may be made again.
+    pub fn live_environment(&self, namespace: &str, name: &str) -> Option<Arc<Environment>> {
+        self.environments.get(namespace, name).filter(|found| !found.meta.deleting)
     }
 
     /// The namespaces that have a `workloadRef`.
     pub fn referring_namespaces(&self) -> HashSet<String> {
-        [self.deployments.namespaces_with(&Topic::References), self.services.namespaces_with(&Topic::References)]
+        [self.deployments.namespaces_with(&Index::References), self.services.namespaces_with(&Index::References)]
             .concat()
             .into_iter()
             .collect()
     }
 
-    /// Notes whether a namespace's foreign objects are in the cache, and returns the work that waited for them.
-    pub fn set_followed(&self, namespace: &str, followed: bool) -> Vec<Key> {
-        if followed {
-            self.followed.lock().insert(namespace.into());
-        } else {
-            self.followed.lock().remove(namespace);
-            for kind in Kind::FOREIGN {
-                self.store(*kind).apply(Change::Listing { scope: Some(namespace.into()) });
-                self.store(*kind).apply(Change::Listed { scope: Some(namespace.into()) });
-            }
+    /// Notes that a namespace's foreign objects are in the cache, and returns the Environments that waited for them.
+    pub fn follow(&self, namespace: &str) -> Vec<Request> {
+        self.followed.lock().insert(namespace.into());
+        environments_among(namespace, self.referrers(namespace, &[Index::References]))
+    }
+
+    /// Drops a namespace's foreign objects.
+    pub fn unfollow(&self, namespace: &str) {
+        self.followed.lock().remove(namespace);
+        for kind in Kind::FOREIGN {
+            self.store(*kind).apply(Change::Listing { scope: Some(namespace.into()) });
+            self.store(*kind).apply(Change::Listed { scope: Some(namespace.into()) });
         }
-        let mut keys = self.referrers(&[Key::new(namespace, Topic::References)]);
-        keys.retain(|key| matches!(key.topic, Topic::Environment(_)));
-        keys
     }
 
     pub fn follows(&self, namespace: &str) -> bool {
@@ -193,4 +167,12 @@ impl Cache {
     pub fn serves(&self, kind: Kind) -> bool {
         self.store(kind).is_served()
     }
+}
+
+fn environments_among(namespace: &str, indexes: Vec<Index>) -> Vec<Request> {
+    let request = |index| match index {
+        Index::Environment(name) => Some(Request::Environment(Key { namespace: namespace.into(), name })),
+        _ => None,
+    };
+    indexes.into_iter().filter_map(request).collect()
 }

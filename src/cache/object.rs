@@ -17,19 +17,19 @@ use crate::names;
 #[serde(default)]
 pub struct Object {
     pub metadata: Metadata,
-    pub spec: Part,
-    pub status: Part,
+    pub spec: RawJson,
+    pub status: RawJson,
     /// Of an EndpointSlice.
-    pub endpoints: Part,
+    pub endpoints: RawJson,
     /// Of an EndpointSlice.
-    pub ports: Part,
+    pub ports: RawJson,
 }
 
 /// JSON that is still text.
 #[derive(Clone, Debug, Default, Deserialize)]
-pub struct Part(Option<Box<RawValue>>);
+pub struct RawJson(Option<Box<RawValue>>);
 
-impl Part {
+impl RawJson {
     pub fn text(&self) -> &str {
         self.0.as_deref().map_or("null", RawValue::get)
     }
@@ -49,7 +49,7 @@ impl Part {
 #[serde(from = "Sent")]
 pub struct Metadata {
     parsed: ObjectMeta,
-    managed_fields: Part,
+    managed_fields: RawJson,
 }
 
 #[derive(Default, Deserialize)]
@@ -66,7 +66,7 @@ struct Sent {
     annotations: Option<BTreeMap<String, String>>,
     owner_references: Option<Vec<OwnerReference>>,
     finalizers: Option<Vec<String>>,
-    managed_fields: Part,
+    managed_fields: RawJson,
 }
 
 impl From<Sent> for Metadata {

@@ -7,7 +7,7 @@ use std::{
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::{Declared, Digest, Object, PodNetwork, Topic, annotation, label};
+use super::{Cached, Declared, Index, Object, PodNetwork, annotation, label};
 use crate::{
     json::{condition, items, text},
     message::one_line,
@@ -54,19 +54,20 @@ impl Pod {
     }
 }
 
-impl Digest for Pod {
-    fn digest(object: &Object) -> serde_json::Result<Self> {
+impl Cached for Pod {
+    fn trim(object: &Object) -> serde_json::Result<Self> {
         let (meta, status) = (&object.metadata, &object.status.value()?);
         let ended = matches!(text(&status["phase"]), "Succeeded" | "Failed");
         let ready = condition(status, "Ready");
         let state = if meta.deletion_timestamp.is_some() {
             // An ended pod still counts until it is gone, which gives the quota controller time to release its room.
-            let lingers = ended && meta.finalizers.as_ref().is_some_and(|finalizers| !finalizers.is_empty());
+            let held_by_finalizer = ended && meta.finalizers.as_ref().is_some_and(|finalizers| !finalizers.is_empty());
             let abandoned = meta
                 .deletion_timestamp
                 .as_ref()
                 .filter(|_| condition(status, "DisruptionTarget")["reason"] == "DeletionByTaintManager");
-            (!lingers).then_some(abandoned.map_or(PodState::Terminating, |end| PodState::Abandoned { until: end.0 }))
+            (!held_by_finalizer)
+                .then_some(abandoned.map_or(PodState::Terminating, |end| PodState::Abandoned { until: end.0 }))
         } else if ended {
             None
         } else if ready["status"] == "True" {
@@ -95,8 +96,8 @@ impl Digest for Pod {
         })
     }
 
-    fn topics(&self) -> Vec<Topic> {
-        vec![Topic::Environment(self.environment.clone())]
+    fn indexes(&self) -> Vec<Index> {
+        vec![Index::Environment(self.environment.clone())]
     }
 }
 

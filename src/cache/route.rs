@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Digest, Meta, Object, Topic};
+use super::{Cached, Index, Meta, Object};
 use crate::{
     api::Weights,
     json::{condition, field, items, text},
@@ -47,8 +47,7 @@ impl Route {
     }
 
     /// Stands for a spec, with or without the defaults that the API server adds to it.
-    pub fn fingerprint(spec: &Value) -> String {
-        let mut spec = spec.clone();
+    pub fn fingerprint(mut spec: Value) -> String {
         strip_defaults(&mut spec);
         spec.sort_all_objects();
         names::fingerprint(spec.to_string())
@@ -75,21 +74,21 @@ fn strip_defaults(value: &mut Value) {
     }
 }
 
-impl Digest for Route {
-    fn digest(object: &Object) -> serde_json::Result<Self> {
-        let spec = &object.spec.value()?;
+impl Cached for Route {
+    fn trim(object: &Object) -> serde_json::Result<Self> {
+        let spec = object.spec.value()?;
         let backends = items(&spec["rules"]).map(|rule| &rule["backendRefs"]).find(|refs| refs[0].is_object());
         let backends = backends.into_iter().flat_map(items);
         Ok(Self {
             meta: Meta::of(&object.metadata),
-            spec: Self::fingerprint(spec),
             backends: backends.map(|b| (text(&b["name"]).into(), b["weight"].as_u64().unwrap_or(1))).collect(),
             parents: items(&object.status.value()?["parents"]).map(parent_status).collect::<Result<_, _>>()?,
+            spec: Self::fingerprint(spec),
         })
     }
 
-    fn topics(&self) -> Vec<Topic> {
-        self.meta.topics()
+    fn indexes(&self) -> Vec<Index> {
+        self.meta.indexes()
     }
 }
 

@@ -1,19 +1,20 @@
-use std::net::IpAddr;
+use std::{
+    hash::{DefaultHasher, Hash, Hasher},
+    net::IpAddr,
+};
 
-use serde_json::{Value, json};
-
-use super::{Digest, Meta, Object, Topic, annotation, custom::referring};
+use super::{Cached, Index, Meta, Object, annotation};
 use crate::{
     api::{Port, WorkloadRef},
-    json::{field, items, text},
-    names,
+    json::{field, text},
+    names::{self, Labels},
 };
 
 #[derive(Debug, PartialEq)]
 pub struct Service {
     pub meta: Meta,
-    /// See [`Service::fingerprint`].
-    pub spec: String,
+    /// Stands for its selector.
+    selector: u64,
     /// Whether it selects only pods that Rollway has admitted.
     pub admits: bool,
     /// Whether it selects the proxies.
@@ -24,31 +25,33 @@ pub struct Service {
 }
 
 impl Service {
-    /// Stands for the parts of a spec that Rollway sets.
-    pub fn fingerprint(spec: &Value) -> String {
-        let ports =
-            items(&spec["ports"]).map(|p| ["name", "port", "targetPort", "protocol", "appProtocol"].map(|key| &p[key]));
-        let mut ours = json!([ports.collect::<Vec<_>>(), spec["selector"]]);
-        ours.sort_all_objects();
-        names::fingerprint(ours.to_string())
+    pub fn has_selector(&self, selector: &Labels) -> bool {
+        self.selector == hash(selector)
     }
 }
 
-impl Digest for Service {
-    fn digest(object: &Object) -> serde_json::Result<Self> {
+fn hash(selector: &Labels) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    selector.hash(&mut hasher);
+    hasher.finish()
+}
+
+impl Cached for Service {
+    fn trim(object: &Object) -> serde_json::Result<Self> {
         let (meta, spec) = (&object.metadata, &object.spec.value()?);
+        let selector: Labels = field(spec, "/selector")?;
         Ok(Self {
             meta: Meta::of(meta),
-            spec: Self::fingerprint(spec),
-            proxied: spec["selector"].get(names::PROXY).is_some(),
+            selector: hash(&selector),
+            proxied: selector.contains_key(names::PROXY),
             ports: field(spec, "/ports")?,
             cluster_ip: text(&spec["clusterIP"]).parse().ok(),
-            admits: spec["selector"].get(names::ADMITTED).is_some(),
+            admits: selector.contains_key(names::ADMITTED),
             workload_ref: annotation(meta, names::WORKLOAD_REF).and_then(|json| serde_json::from_str(json).ok()),
         })
     }
 
-    fn topics(&self) -> Vec<Topic> {
-        self.meta.topics().into_iter().chain(referring(self.workload_ref.as_ref())).collect()
+    fn indexes(&self) -> Vec<Index> {
+        self.meta.indexes().into_iter().chain(Index::of_reference(self.workload_ref.as_ref())).collect()
     }
 }

@@ -2,7 +2,7 @@ use std::{borrow::Cow, net::IpAddr};
 
 use serde::Deserialize;
 
-use super::{Digest, Object, Topic, label, pod::pod_id};
+use super::{Cached, Index, Object, label, pod::pod_id};
 use crate::{
     api::Port,
     json::{items, text},
@@ -53,8 +53,8 @@ struct TargetRef<'a> {
     uid: Cow<'a, str>,
 }
 
-impl Digest for Slice {
-    fn digest(object: &Object) -> serde_json::Result<Self> {
+impl Cached for Slice {
+    fn trim(object: &Object) -> serde_json::Result<Self> {
         let (endpoints, ports) = (object.endpoints.read::<Vec<Endpoint>>()?, object.ports.value()?);
         // A pod that lacks a named target port is listed in a slice without ports, and cannot be reached.
         let reachable = items(&ports).next().is_some();
@@ -70,7 +70,7 @@ impl Digest for Slice {
         })
     }
 
-    fn topics(&self) -> Vec<Topic> {
-        vec![Topic::Environment(self.environment.clone())]
+    fn indexes(&self) -> Vec<Index> {
+        vec![Index::Environment(self.environment.clone())]
     }
 }

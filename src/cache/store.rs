@@ -8,7 +8,16 @@ use std::{
 
 use parking_lot::RwLock;
 
-use super::{Digest, Key, Meta, Object, Topic};
+use super::{Index, Key, Meta, Object};
+
+/// The part of an object that is cached. An update that leaves it equal starts no pass.
+pub trait Cached: PartialEq + Sized + Send + Sync + 'static {
+    fn trim(object: &Object) -> serde_json::Result<Self>;
+
+    fn indexes(&self) -> Vec<Index> {
+        Vec::new()
+    }
+}
 
 /// News about one kind. A `scope` is the namespace that a watch covers, or `None` for all.
 pub enum Change {
@@ -17,20 +26,32 @@ pub enum Change {
     /// From a watch.
     Deleted(Object),
     /// A list is starting.
-    Listing { scope: Option<String> },
+    Listing {
+        scope: Option<String>,
+    },
     /// The list is complete: what it did not show is gone.
-    Listed { scope: Option<String> },
+    Listed {
+        scope: Option<String>,
+    },
     /// The reply to a call of our own, which may be ahead of the watch.
     Fetched(Object),
     /// A call of our own found or left the object absent.
-    Absent { namespace: String, name: String },
-    /// Whether the cluster has the kind.
-    Served(bool),
+    Absent(Key),
+    /// The cluster has the kind.
+    Served,
+    NotServed,
+}
+
+/// An object that came, went, or differs in what is cached.
+pub struct Changed {
+    pub key: Key,
+    /// Those that it had, and those that it has.
+    pub indexes: Vec<Index>,
+    pub is_new: bool,
 }
 
 pub trait AnyStore {
-    /// Returns the keys of the objects that changed.
-    fn apply(&self, change: Change) -> Vec<Key>;
+    fn apply(&self, change: Change) -> Vec<Changed>;
     fn is_served(&self) -> bool;
 }
 
@@ -43,7 +64,7 @@ struct Inner<T> {
 
 struct Namespace<T> {
     objects: HashMap<Arc<str>, Entry<T>>,
-    index: HashMap<Topic, BTreeMap<Arc<str>, Arc<T>>>,
+    index: HashMap<Index, BTreeMap<Arc<str>, Arc<T>>>,
     /// The newest resourceVersion that the watch has delivered.
     watched: u64,
 }
@@ -52,7 +73,7 @@ struct Entry<T> {
     object: Arc<T>,
     version: u64,
     /// Whether a list is under way that has not shown it yet.
-    doubted: bool,
+    awaits_relist: bool,
 }
 
 impl<T> Default for Store<T> {
@@ -61,29 +82,34 @@ impl<T> Default for Store<T> {
     }
 }
 
-impl<T: Digest> Store<T> {
+impl<T: Cached> Store<T> {
     pub fn get(&self, namespace: &str, name: &str) -> Option<Arc<T>> {
         Some(self.0.read().namespaces.get(namespace)?.objects.get(name)?.object.clone())
     }
 
-    /// The objects under a key, by name.
-    pub fn under(&self, key: &Key) -> Vec<Arc<T>> {
+    /// The objects under an index, by name.
+    pub fn under(&self, namespace: &str, index: &Index) -> Vec<Arc<T>> {
         let inner = self.0.read();
-        let found = inner.namespaces.get(&key.namespace).and_then(|namespace| namespace.index.get(&key.topic));
+        let found = inner.namespaces.get(namespace).and_then(|namespace| namespace.index.get(index));
         found.map(|objects| objects.values().cloned().collect()).unwrap_or_default()
     }
 
-    /// Every key of the objects under this one.
-    pub fn related(&self, key: &Key) -> Vec<Key> {
-        keys(&key.namespace, self.under(key).iter().flat_map(|object| object.topics())).collect()
+    /// An Environment's objects, by name.
+    pub fn of(&self, environment: &Key) -> Vec<Arc<T>> {
+        self.under(&environment.namespace, &Index::Environment(environment.name.clone()))
     }
 
-    pub fn namespaces_with(&self, topic: &Topic) -> Vec<String> {
+    /// Every index of the objects under this one.
+    pub fn related(&self, namespace: &str, index: &Index) -> Vec<Index> {
+        self.under(namespace, index).iter().flat_map(|object| object.indexes()).collect()
+    }
+
+    pub fn namespaces_with(&self, index: &Index) -> Vec<String> {
         self.0
             .read()
             .namespaces
             .iter()
-            .filter(|(_, all)| all.index.contains_key(topic))
+            .filter(|(_, all)| all.index.contains_key(index))
             .map(|(name, _)| name.clone())
             .collect()
     }
@@ -99,84 +125,81 @@ impl<T: Digest> Store<T> {
     }
 
     pub fn keys(&self) -> Vec<Key> {
-        self.0.read().namespaces.iter().flat_map(|(name, all)| keys(name, all.index.keys().cloned())).collect()
+        let inner = self.0.read();
+        let namespaces = inner.namespaces.iter();
+        namespaces.flat_map(|(namespace, all)| all.objects.keys().map(|name| Key::new(namespace, name))).collect()
     }
 
-    fn put(&self, object: Object, watched: bool) -> Vec<Key> {
-        let (namespace, name, version) = identify(&object);
-        // One of ours that has lost its label has left the watch without being deleted.
-        let in_sight = watched || {
-            let meta = Meta::of(&object.metadata);
-            meta.labelled || meta.environment.is_none()
-        };
-        self.edit(&namespace, |all| {
-            // A reply that the watch has overtaken could bring back an object that is deleted by now.
-            let overtaken = !watched && in_sight && version <= all.watched && !all.objects.contains_key(name.as_str());
-            if watched {
-                all.watched = all.watched.max(version);
-            }
-            let known = all.objects.get_mut(name.as_str()).is_some_and(|entry| {
-                entry.doubted = false;
-                entry.version >= version && version > 0
-            });
-            if known || (overtaken && version > 0) {
-                return Vec::new();
-            }
-            match T::digest(&object) {
-                Ok(digest) => all.insert(&name, digest, version),
-                Err(error) => {
-                    tracing::warn!(namespace, name, %error, "ignoring an object that cannot be read");
-                    all.remove(&name)
-                }
-            }
+    fn put(&self, object: &Object, source: Source) -> Option<Changed> {
+        let (key, version) = identify(object);
+        // Parsing is the slow part, so no lock is held for it, and the echo of a write of our own is spared it.
+        if !self.edit(&key, |all| all.note_version(&key.name, version, source)) {
+            return None;
+        }
+        let Key { namespace, name } = &key;
+        let trimmed = T::trim(object)
+            .inspect_err(|error| tracing::warn!(namespace, name, %error, "ignoring an object that cannot be read"));
+        self.edit(&key, |all| match trimmed {
+            _ if !all.note_version(name, version, source) => None,
+            Ok(trimmed) => all.insert(&key, trimmed, version),
+            Err(_) => all.remove(&key),
         })
     }
 
-    fn edit(&self, namespace: &str, change: impl FnOnce(&mut Namespace<T>) -> Vec<Topic>) -> Vec<Key> {
-        let mut inner = self.0.write();
+    fn edit<R>(&self, key: &Key, change: impl FnOnce(&mut Namespace<T>) -> R) -> R {
         let empty = || Namespace { objects: HashMap::new(), index: HashMap::new(), watched: 0 };
-        keys(namespace, change(inner.namespaces.entry(namespace.into()).or_insert_with(empty))).collect()
+        change(self.0.write().namespaces.entry(key.namespace.clone()).or_insert_with(empty))
     }
 
-    fn edit_scope(&self, scope: Option<&str>, change: impl Fn(&mut Namespace<T>) -> Vec<Topic>) -> Vec<Key> {
+    fn edit_scope(&self, scope: Option<&str>, mut change: impl FnMut(&str, &mut Namespace<T>)) {
         let mut inner = self.0.write();
         let covered = inner.namespaces.iter_mut().filter(|(name, _)| scope.is_none_or(|scope| scope == *name));
-        let changed = covered.flat_map(|(name, all)| keys(name, change(all))).collect();
+        covered.for_each(|(name, all)| change(name, all));
         inner.namespaces.retain(|_, all| !all.objects.is_empty());
-        changed
     }
 }
 
-impl<T: Digest> AnyStore for Store<T> {
-    fn apply(&self, change: Change) -> Vec<Key> {
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    Watch,
+    Reply,
+    /// A reply with an object of ours that has lost its label. That has left the watch without being deleted.
+    UnwatchedReply,
+}
+
+impl<T: Cached> AnyStore for Store<T> {
+    fn apply(&self, change: Change) -> Vec<Changed> {
+        let mut changed = Vec::new();
         match change {
-            Change::Seen(object) => self.put(object, true),
-            Change::Fetched(object) => self.put(object, false),
-            Change::Deleted(object) => {
-                let (namespace, name, version) = identify(&object);
-                self.edit(&namespace, |all| {
-                    all.watched = all.watched.max(version);
-                    let recreated = all.objects.get(name.as_str()).is_some_and(|entry| entry.version > version);
-                    if recreated { Vec::new() } else { all.remove(&name) }
-                })
+            Change::Seen(object) => changed.extend(self.put(&object, Source::Watch)),
+            Change::Fetched(object) => {
+                let meta = Meta::of(&object.metadata);
+                let is_watched = meta.labelled || meta.environment.is_none();
+                changed.extend(self.put(&object, if is_watched { Source::Reply } else { Source::UnwatchedReply }));
             }
-            Change::Absent { namespace, name } => self.edit(&namespace, |all| all.remove(&name)),
-            Change::Listing { scope } => self.edit_scope(scope.as_deref(), |all| {
+            Change::Deleted(object) => {
+                let (key, version) = identify(&object);
+                changed.extend(self.edit(&key, |all| {
+                    all.watched = all.watched.max(version);
+                    let recreated = all.objects.get(key.name.as_str()).is_some_and(|entry| entry.version > version);
+                    if recreated { None } else { all.remove(&key) }
+                }));
+            }
+            Change::Absent(key) => changed.extend(self.edit(&key, |all| all.remove(&key))),
+            Change::Listing { scope } => self.edit_scope(scope.as_deref(), |_, all| {
                 // Versions start afresh, since a restored etcd counts from a lower one.
                 all.watched = 0;
-                all.objects.values_mut().for_each(|entry| (entry.doubted, entry.version) = (true, 0));
-                Vec::new()
+                all.objects.values_mut().for_each(|entry| (entry.awaits_relist, entry.version) = (true, 0));
             }),
-            Change::Listed { scope } => self.edit_scope(scope.as_deref(), |all| {
-                let gone: Vec<_> =
-                    all.objects.iter().filter(|(_, e)| e.doubted).map(|(name, _)| name.clone()).collect();
-                gone.iter().flat_map(|name| all.remove(name)).collect()
+            Change::Listed { scope } => self.edit_scope(scope.as_deref(), |namespace, all| {
+                let gone = all.objects.iter().filter(|(_, entry)| entry.awaits_relist);
+                let gone: Vec<_> = gone.map(|(name, _)| Key::new(namespace, name)).collect();
+                changed.extend(gone.iter().filter_map(|key| all.remove(key)));
             }),
-            Change::Served(served) => {
-                self.0.write().missing = !served;
-                Vec::new()
-            }
+            Change::Served => self.0.write().missing = false,
+            Change::NotServed => self.0.write().missing = true,
         }
+        changed
     }
 
     fn is_served(&self) -> bool {
@@ -184,39 +207,58 @@ impl<T: Digest> AnyStore for Store<T> {
     }
 }
 
-impl<T: Digest> Namespace<T> {
-    fn insert(&mut self, name: &str, digest: T, version: u64) -> Vec<Topic> {
-        let same = self.objects.get(name).is_some_and(|entry| *entry.object == digest);
-        let mut changed = self.remove(name);
-        let (name, object) = (Arc::<str>::from(name), Arc::new(digest));
-        for topic in object.topics() {
-            self.index.entry(topic.clone()).or_default().insert(name.clone(), object.clone());
-            if !changed.contains(&topic) {
-                changed.push(topic);
-            }
+impl<T: Cached> Namespace<T> {
+    /// Notes that this version of an object has arrived, and returns whether it is newer than what is cached.
+    fn note_version(&mut self, name: &str, version: u64, source: Source) -> bool {
+        if source == Source::Watch {
+            self.watched = self.watched.max(version);
         }
-        self.objects.insert(name, Entry { object, version, doubted: false });
-        if same { Vec::new() } else { changed }
+        let is_newer = match self.objects.get_mut(name) {
+            Some(entry) => {
+                entry.awaits_relist = false;
+                version > entry.version
+            }
+            // A reply that the watch has overtaken would bring back an object that is deleted by now.
+            None => source != Source::Reply || version > self.watched,
+        };
+        is_newer || version == 0
     }
 
-    fn remove(&mut self, name: &str) -> Vec<Topic> {
-        let topics = self.objects.remove(name).map(|entry| entry.object.topics()).unwrap_or_default();
-        for topic in &topics {
-            if self.index.get_mut(topic).is_some_and(|objects| objects.remove(name).is_some() && objects.is_empty()) {
-                self.index.remove(topic);
+    fn insert(&mut self, key: &Key, trimmed: T, version: u64) -> Option<Changed> {
+        if let Some(entry) = self.objects.get_mut(key.name.as_str()).filter(|entry| *entry.object == trimmed) {
+            entry.version = version;
+            return None;
+        }
+        let new = || Changed { key: key.clone(), indexes: Vec::new(), is_new: true };
+        let mut changed = self.remove(key).unwrap_or_else(new);
+        let (name, object) = (Arc::<str>::from(key.name.as_str()), Arc::new(trimmed));
+        for index in object.indexes() {
+            self.index.entry(index.clone()).or_default().insert(name.clone(), object.clone());
+            if !changed.indexes.contains(&index) {
+                changed.indexes.push(index);
             }
         }
-        topics
+        self.objects.insert(name, Entry { object, version, awaits_relist: false });
+        Some(changed)
+    }
+
+    fn remove(&mut self, key: &Key) -> Option<Changed> {
+        let indexes = self.objects.remove(key.name.as_str())?.object.indexes();
+        for index in &indexes {
+            let Some(objects) = self.index.get_mut(index) else { continue };
+            objects.remove(key.name.as_str());
+            if objects.is_empty() {
+                self.index.remove(index);
+            }
+        }
+        Some(Changed { key: key.clone(), indexes, is_new: false })
     }
 }
 
-fn keys(namespace: &str, topics: impl IntoIterator<Item = Topic>) -> impl Iterator<Item = Key> {
-    topics.into_iter().map(move |topic| Key { namespace: namespace.into(), topic })
-}
-
-fn identify(object: &Object) -> (String, String, u64) {
+fn identify(object: &Object) -> (Key, u64) {
     let meta = &object.metadata;
-    (meta.namespace.clone().unwrap_or_default(), meta.name.clone().unwrap_or_default(), resource_version(meta))
+    let [namespace, name] = [&meta.namespace, &meta.name].map(|part| part.as_deref().unwrap_or_default());
+    (Key::new(namespace, name), resource_version(meta))
 }
 
 /// Within one kind, resourceVersions rise. One that is not a number counts as 0, and is never taken for old.

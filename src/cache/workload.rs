@@ -1,9 +1,10 @@
 use std::sync::Arc;
 
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Digest, Meta, Object, Part, Topic, annotation};
+use super::{Cached, Index, Meta, Object, RawJson, annotation};
 use crate::{
     json::{condition, text},
     message::one_line,
@@ -49,16 +50,16 @@ pub struct RenderedFrom {
 
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-struct Spec {
+pub(super) struct Spec {
     replicas: u32,
     min_ready_seconds: u32,
-    selector: Value,
-    template: Part,
+    pub selector: LabelSelector,
+    template: RawJson,
 }
 
-impl Digest for Workload {
-    fn digest(object: &Object) -> serde_json::Result<Self> {
-        let (meta, spec, status) = (&object.metadata, object.spec.read::<Spec>()?, object.status.value()?);
+impl Workload {
+    pub(super) fn with_spec(object: &Object, spec: &Spec) -> serde_json::Result<Self> {
+        let (meta, status) = (&object.metadata, object.status.value()?);
         let failure = condition(&status, "ReplicaFailure");
         let trouble = (failure["status"] == "True" && failure["reason"] == "FailedCreate").then(|| {
             let message = text(&failure["message"]);
@@ -77,9 +78,9 @@ impl Digest for Workload {
         let template = if annotated { spec.template.value()? } else { Value::Null };
         // A label can be edited, and the selector cannot.
         let mut ours = Meta::of(meta);
-        let selected = spec.selector["matchLabels"][names::DEPLOYMENT].as_str();
-        if selected.is_some() && selected != ours.version.as_deref() {
-            (ours.version, ours.labelled) = (selected.map(Into::into), false);
+        let selected = spec.selector.match_labels.as_ref().and_then(|labels| labels.get(names::DEPLOYMENT));
+        if selected.is_some() && selected != ours.version.as_ref() {
+            (ours.version, ours.labelled) = (selected.cloned(), false);
         }
         Ok(Self {
             meta: ours,
@@ -95,8 +96,14 @@ impl Digest for Workload {
             trouble,
         })
     }
+}
 
-    fn topics(&self) -> Vec<Topic> {
-        self.meta.topics().into_iter().chain(self.meta.version.clone().map(Topic::Deployment)).collect()
+impl Cached for Workload {
+    fn trim(object: &Object) -> serde_json::Result<Self> {
+        Self::with_spec(object, &object.spec.read()?)
+    }
+
+    fn indexes(&self) -> Vec<Index> {
+        self.meta.indexes().into_iter().chain(self.meta.version.clone().map(Index::Deployment)).collect()
     }
 }

@@ -3,7 +3,7 @@
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use k8s_openapi::{
-    api::{core::v1::ObjectReference, events::v1::Event},
+    api::{core::v1::ObjectReference, events::v1 as events},
     apimachinery::pkg::apis::meta::v1::MicroTime,
 };
 use kube::{Api, api::ObjectMeta};
@@ -14,6 +14,7 @@ use crate::{
     api::Notification,
     connection, names,
     outbound::{self, Announcement, Outbound},
+    write::{Event, EventType},
 };
 
 /// The most notifications that may wait for one receiver.
@@ -31,8 +32,8 @@ impl Announcer {
         Self { client, outbound, turns: Mutex::default() }
     }
 
-    pub fn event(&self, about: ObjectReference, warning: bool, reason: &str, message: &str) {
-        record(self.client.clone(), about, warning, reason, message);
+    pub fn event(&self, about: ObjectReference, event: &Event) {
+        record(self.client.clone(), about, event);
     }
 
     pub fn notify<'a>(
@@ -51,13 +52,9 @@ impl Announcer {
             let (client, about, outbound, to, what) =
                 (self.client.clone(), about.clone(), self.outbound.clone(), to.clone(), what.clone());
             let failed = move |why: String| {
-                record(
-                    client.clone(),
-                    about.clone(),
-                    true,
-                    "NotificationFailed",
-                    &format!("notifications[{index}]: {why}"),
-                )
+                let event =
+                    Event::new(EventType::Warning, "NotificationFailed", format!("notifications[{index}]: {why}"));
+                record(client.clone(), about.clone(), &event);
             };
             if Arc::strong_count(&turn) > BACKLOG {
                 failed("too many are waiting, so this one is dropped".into());
@@ -72,16 +69,16 @@ impl Announcer {
 }
 
 /// kube's Recorder would keep every recent Event in memory, and scan them all for each new one.
-fn record(client: kube::Client, about: ObjectReference, warning: bool, reason: &str, message: &str) {
+fn record(client: kube::Client, about: ObjectReference, Event { kind, reason, message }: &Event) {
     tracing::info!(namespace = about.namespace, kind = about.kind, name = about.name, reason, "{message}");
-    let events = Api::<Event>::namespaced(client, about.namespace.as_deref().unwrap_or_default());
+    let api = Api::<events::Event>::namespaced(client, about.namespace.as_deref().unwrap_or_default());
     let stem: String = about.name.iter().flat_map(|name| name.chars()).take(40).collect();
-    let event = Event {
+    let event = events::Event {
         metadata: ObjectMeta {
             generate_name: Some(format!("{}-", stem.trim_end_matches(['.', '-']))),
             ..ObjectMeta::default()
         },
-        type_: Some(if warning { "Warning" } else { "Normal" }.into()),
+        type_: Some(format!("{kind:?}")),
         reason: Some(reason.into()),
         note: Some(message[..message.floor_char_boundary(1000)].into()),
         action: Some("Reconcile".into()),
@@ -89,10 +86,10 @@ fn record(client: kube::Client, about: ObjectReference, warning: bool, reason: &
         reporting_controller: Some(names::MANAGER.into()),
         reporting_instance: Some(names::MANAGER.into()),
         regarding: Some(about),
-        ..Event::default()
+        ..Default::default()
     };
     tokio::spawn(async move {
-        if let Ok(Err(error)) = timeout(Duration::from_secs(10), events.create(&Default::default(), &event)).await {
+        if let Ok(Err(error)) = timeout(Duration::from_secs(10), api.create(&Default::default(), &event)).await {
             tracing::debug!(error = connection::cause(&error), "cannot publish an event");
         }
     });

@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, atomic::Ordering::Relaxed},
 };
 
-use anyhow::Context;
+use anyhow::Context as _;
 use axum::{
     Router,
     extract::State,
@@ -14,10 +14,10 @@ use axum::{
     routing::get,
 };
 
-use super::client::Live;
-use crate::controller::Cluster;
+use super::context::Context;
+use crate::apply::Cluster;
 
-pub async fn start(address: SocketAddr, live: Arc<Live>) -> anyhow::Result<()> {
+pub async fn start(address: SocketAddr, context: Arc<Context>) -> anyhow::Result<()> {
     let listener =
         tokio::net::TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))?;
     // The operator has one thread, so any answer shows that no pass is stuck on it.
@@ -25,19 +25,19 @@ pub async fn start(address: SocketAddr, live: Arc<Live>) -> anyhow::Result<()> {
         .route("/healthz", get(async || "ok"))
         .route("/readyz", get(ready))
         .route("/metrics", get(metrics));
-    tokio::spawn(axum::serve(listener, routes.with_state(live)).into_future());
+    tokio::spawn(axum::serve(listener, routes.with_state(context)).into_future());
     Ok(())
 }
 
-async fn ready(State(live): State<Arc<Live>>) -> (StatusCode, &'static str) {
-    if live.ready.load(Relaxed) {
+async fn ready(State(context): State<Arc<Context>>) -> (StatusCode, &'static str) {
+    if context.ready.load(Relaxed) {
         (StatusCode::OK, "ok")
     } else {
         (StatusCode::SERVICE_UNAVAILABLE, "waiting for the API server")
     }
 }
 
-async fn metrics(State(live): State<Arc<Live>>) -> Result<impl IntoResponse, StatusCode> {
-    let text = live.metrics.render(live.cache()).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
+async fn metrics(State(context): State<Arc<Context>>) -> Result<impl IntoResponse, StatusCode> {
+    let text = context.metrics.render(context.cache()).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
     Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
 }

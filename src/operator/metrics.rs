@@ -15,8 +15,8 @@ use prometheus_client::{
 
 use crate::{
     api::{PastRun, Phase},
+    apply::Failure,
     cache::{Cache, Environment, Kind},
-    controller::Failure,
 };
 
 type Labels = Vec<(&'static str, String)>;

@@ -1,20 +1,24 @@
-//! The process: its options, its watches, its work queue and its lease.
+//! The process: its options, its watches, its controllers and its lease.
 
 mod announcer;
-mod client;
+mod api_server;
+mod context;
+mod controllers;
 mod http;
 mod lease;
 mod metrics;
-mod queue;
+mod steady_clock;
+mod triggers;
 mod watch;
 mod xds_server;
 
 use std::{net::SocketAddr, sync::atomic::Ordering::Relaxed};
 
-use anyhow::Context;
+use anyhow::Context as _;
 use tokio::signal::unix::{SignalKind, signal};
 
-use self::{client::Live, lease::Lease};
+pub use self::steady_clock::SteadyClock;
+use self::{context::Context, lease::Lease};
 use crate::installation::Installation;
 
 #[derive(clap::Args, Clone, Debug)]
@@ -55,45 +59,41 @@ pub fn run(options: Options) -> anyhow::Result<()> {
         LogFormat::Json => log.json().flatten_event(true).with_current_span(false).with_span_list(false).init(),
     }
     // A pass takes microseconds and then waits for the API server, so more threads would only cost memory.
-    tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .on_thread_park(queue::linger)
-        .build()?
-        .block_on(serve(options))
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(serve(options))
 }
 
 async fn serve(options: Options) -> anyhow::Result<()> {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    let client = client::connect().await?;
-    let (queue, requests) = queue::channel();
+    let client = api_server::connect().await?;
+    let (senders, receivers) = triggers::channels();
     let lease = options.lease.as_deref().map(|name| Lease::new(client.clone(), name));
-    let live = Live::new(client, options.installation, queue, lease.as_ref().map(Lease::term));
+    let context = Context::new(client, options.installation, senders, lease.as_ref().map(Lease::term));
 
     if let Some(address) = options.listen {
-        http::start(address, live.clone()).await?;
+        http::start(address, context.clone()).await?;
     }
 
     // The watches start once the lease is held, so the cache has every write of the last leader.
     let work = async {
-        live.ready.store(false, Relaxed);
-        let _watches = watch::start(&live, &options.namespaces).await;
-        live.ready.store(true, Relaxed);
-        live.metrics.leader.set(1);
+        context.ready.store(false, Relaxed);
+        let _watches = watch::start(&context, &options.namespaces).await;
+        context.ready.store(true, Relaxed);
+        context.metrics.leader.set(1);
         tracing::info!(version = env!("CARGO_PKG_VERSION"), "running");
         let xds = async {
             match options.xds_listen {
-                Some(address) => xds_server::serve(live.clone(), address).await,
+                Some(address) => xds_server::serve(context.clone(), address).await,
                 None => std::future::pending().await,
             }
         };
         tokio::select! {
-            () = queue::run(live.clone(), requests) => Ok(()),
+            () = controllers::run(&context, receivers) => Ok(()),
             result = xds => result,
         }
     };
     let lead = async {
         let Some(lease) = &lease else { return work.await };
-        lease.acquire(|| live.ready.store(true, Relaxed)).await;
+        lease.acquire(|| context.ready.store(true, Relaxed)).await;
         tokio::select! {
             result = work => result,
             lost = lease.keep() => Err(lost),
@@ -105,7 +105,7 @@ async fn serve(options: Options) -> anyhow::Result<()> {
         _ = interrupt.recv() => {}
     }
     if let Some(lease) = &lease {
-        live.finish_writes().await;
+        context.api_server.finish_writes().await;
         lease.release().await;
     }
     Ok(())

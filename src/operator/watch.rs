@@ -9,52 +9,49 @@ use kube::{
 };
 use tokio::{sync::oneshot, task::JoinSet};
 
-use super::{client::Live, metrics::Stage};
+use super::{context::Context, metrics::Stage};
 use crate::{
+    apply::Cluster,
     cache::{Change, Kind, Object},
     connection,
-    controller::Cluster,
 };
 
 /// How often a kind that the cluster lacks is looked for, and the longest wait after an error.
 const RETRY: Duration = Duration::from_secs(3);
 
 /// Starts the watches, and returns once each has listed its kind. They end when the result is dropped.
-pub async fn start(live: &Arc<Live>, namespaces: &[String]) -> JoinSet<()> {
-    let mut tasks = start_kinds(live, Kind::WATCHED, namespaces).await;
-    tasks.spawn(follow_references(live.clone()));
+pub async fn start(context: &Arc<Context>, namespaces: &[String]) -> JoinSet<()> {
+    let mut tasks = start_kinds(context, Kind::WATCHED, namespaces).await;
+    tasks.spawn(follow_references(context.clone()));
     tasks
 }
 
 /// Keeps other people's workloads watched in just the namespaces that have a `workloadRef`.
-async fn follow_references(live: Arc<Live>) {
+async fn follow_references(context: Arc<Context>) {
     let mut followed = HashMap::<String, JoinSet<()>>::new();
     loop {
-        let wanted = live.cache().referring_namespaces();
+        let wanted = context.cache().referring_namespaces();
         for (namespace, _) in followed.extract_if(|namespace, _| !wanted.contains(namespace)) {
-            live.cache().set_followed(&namespace, false);
+            context.cache().unfollow(&namespace);
         }
         for namespace in wanted {
-            let live = live.clone();
+            let context = context.clone();
             followed.entry(namespace.clone()).or_insert_with(|| {
                 JoinSet::from_iter([async move {
-                    let _watches = start_kinds(&live, Kind::FOREIGN, std::slice::from_ref(&namespace)).await;
-                    live.cache()
-                        .set_followed(&namespace, true)
-                        .into_iter()
-                        .for_each(|key| live.queue().push(key, Duration::ZERO));
+                    let _watches = start_kinds(&context, Kind::FOREIGN, std::slice::from_ref(&namespace)).await;
+                    context.cache().follow(&namespace).into_iter().for_each(|request| context.triggers.send(request));
                     std::future::pending().await
                 }])
             });
         }
-        live.references_changed.notified().await;
+        context.references_changed.notified().await;
         // Finding the namespaces looks at each one, so a burst of changes is taken together.
         tokio::time::sleep(Duration::from_millis(100)).await;
     }
 }
 
 /// With no namespace, in all. A route's Gateway may be in any namespace.
-async fn start_kinds(live: &Arc<Live>, kinds: &[Kind], namespaces: &[String]) -> JoinSet<()> {
+async fn start_kinds(context: &Arc<Context>, kinds: &[Kind], namespaces: &[String]) -> JoinSet<()> {
     let (mut tasks, mut lists) = (JoinSet::new(), Vec::new());
     let scopes = |kind: &Kind| {
         if namespaces.is_empty() || kind.is_shared() {
@@ -65,17 +62,17 @@ async fn start_kinds(live: &Arc<Live>, kinds: &[Kind], namespaces: &[String]) ->
     };
     for (kind, scope) in kinds.iter().flat_map(|kind| scopes(kind).into_iter().map(|scope| (*kind, scope))) {
         let (listed, list) = oneshot::channel();
-        tasks.spawn(follow(live.clone(), kind, scope, listed));
+        tasks.spawn(follow(context.clone(), kind, scope, listed));
         lists.push(list);
     }
     futures::future::join_all(lists).await;
     tasks
 }
 
-async fn follow(live: Arc<Live>, kind: Kind, scope: Option<String>, listed: oneshot::Sender<()>) {
+async fn follow(context: Arc<Context>, kind: Kind, scope: Option<String>, listed: oneshot::Sender<()>) {
     let api: Api<Object> = match &scope {
-        Some(namespace) => Api::namespaced_with(live.client.clone(), namespace, &kind.resource()),
-        None => Api::all_with(live.client.clone(), &kind.resource()),
+        Some(namespace) => Api::namespaced_with(context.client.clone(), namespace, &kind.resource()),
+        None => Api::all_with(context.client.clone(), &kind.resource()),
     };
     // A page is parsed whole, so its size sets the peak of memory at start-up.
     let config =
@@ -87,22 +84,22 @@ async fn follow(live: Arc<Live>, kind: Kind, scope: Option<String>, listed: ones
             Ok(Event::Apply(object) | Event::InitApply(object)) => vec![Change::Seen(object)],
             Ok(Event::Delete(object)) => vec![Change::Deleted(object)],
             Ok(Event::Init) => {
-                live.learn(kind, Change::Listing { scope: scope.clone() });
+                context.learn(kind, Change::Listing { scope: scope.clone() });
                 continue;
             }
             Ok(Event::InitDone) => {
                 listed.take();
-                vec![Change::Listed { scope: scope.clone() }, Change::Served(true)]
+                vec![Change::Listed { scope: scope.clone() }, Change::Served]
             }
             Err(error) if kind.is_optional() && is_not_found(&error) => {
-                live.learn(kind, Change::Served(false));
+                context.learn(kind, Change::NotServed);
                 listed.take();
                 tokio::time::sleep(RETRY).await;
                 events = watch();
                 continue;
             }
             Err(error) => {
-                live.metrics.failed(Stage::Watch);
+                context.metrics.failed(Stage::Watch);
                 let hint = if is_not_found(&error) { "; are Rollway's CRDs installed?" } else { "" };
                 tracing::warn!(kind = kind.name(), error = connection::cause(&error), "cannot watch{hint}");
                 tokio::time::sleep(RETRY.min(Duration::from_millis(100) * 2u32.pow(failures))).await;
@@ -112,7 +109,7 @@ async fn follow(live: Arc<Live>, kind: Kind, scope: Option<String>, listed: ones
         };
         failures = 0;
         for change in changes {
-            live.learn(kind, change);
+            context.learn(kind, change);
         }
     }
 }

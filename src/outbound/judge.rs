@@ -2,9 +2,8 @@
 
 use jiff::Timestamp;
 use reqwest::StatusCode;
-use serde_json::{Value, json};
 
-use super::{Outbound, Purpose, Target, prometheus};
+use super::{GateRequest, Outbound, allowed::Purpose, client::Target, finding::Finding, prometheus};
 use crate::{
     api::{GateStatus, RequestsGate, Verdict, WebhookGate},
     cache::Key,
@@ -12,60 +11,19 @@ use crate::{
     xds::{Counts, Hub},
 };
 
-/// A check, with what it needs to know of its Environment.
-#[derive(Clone, Debug)]
-pub struct Probe {
-    pub check: Check,
-    pub environment: String,
-    /// For a webhook.
-    pub state: Value,
-}
-
-#[derive(Debug, PartialEq)]
-pub(super) struct Finding {
-    pub verdict: Verdict,
-    value: Option<f64>,
-    bound: Option<String>,
-    pub message: String,
-}
-
-impl Finding {
-    fn said(verdict: Verdict, message: String) -> Self {
-        Self { verdict, value: None, bound: None, message }
-    }
-
-    pub fn waiting(message: String) -> Self {
-        Self::said(Verdict::Waiting, message)
-    }
-
-    pub fn measured(what: &str, value: f64, min: Option<f64>, max: Option<f64>) -> Self {
-        let bounds = [min.map(|min| format!("at least {min}")), max.map(|max| format!("at most {max}"))];
-        let bound = bounds.into_iter().flatten().collect::<Vec<_>>().join(" and ");
-        let passes = min.is_none_or(|min| value >= min) && max.is_none_or(|max| value <= max);
-        let shown = format!("{value:.3e}").parse().unwrap_or(value);
-        Self {
-            verdict: if passes { Verdict::Passed } else { Verdict::Failed },
-            message: format!("{what} is {shown}, and must be {bound}"),
-            // JSON has no infinity.
-            value: Some(value).filter(|value| value.is_finite()),
-            bound: Some(bound),
-        }
-    }
-}
-
 /// With several new versions, the worst finding counts.
-pub async fn judge(outbound: &Outbound, proxies: &Hub, key: &Key, probe: &Probe, at: Timestamp) -> GateStatus {
-    let Check { gate, step, candidates, .. } = &probe.check;
+pub async fn judge(outbound: &Outbound, proxies: &Hub, key: &Key, request: &GateRequest, at: Timestamp) -> GateStatus {
+    let Check { gate, step, candidates, .. } = &request.check;
     let mut findings = Vec::new();
     if let Some(settings) = &gate.webhook {
-        findings.push(webhook(outbound, key, settings, probe).await.unwrap_or_else(Finding::waiting));
+        findings.push(webhook(outbound, key, settings, request).await.unwrap_or_else(Finding::waiting));
     }
     if let Some(settings) = &gate.prometheus {
-        let asked = candidates.iter().map(|version| prometheus::ask(outbound, key, settings, probe, version));
+        let asked = candidates.iter().map(|version| prometheus::ask(outbound, key, settings, request, version));
         findings.extend(futures::future::join_all(asked).await);
     }
     if let Some(settings) = &gate.requests {
-        findings.extend(requests(proxies, key, settings, &probe.check));
+        findings.extend(requests(proxies, key, settings, &request.check));
     }
     let worst = findings.into_iter().rev().max_by_key(|finding| finding.verdict);
     let Finding { verdict, value, bound, message } =
@@ -73,12 +31,15 @@ pub async fn judge(outbound: &Outbound, proxies: &Hub, key: &Key, probe: &Probe,
     GateStatus { name: gate.name.clone(), verdict, value, bound, message, at, failures: 0, step: step.clone() }
 }
 
-async fn webhook(outbound: &Outbound, key: &Key, settings: &WebhookGate, probe: &Probe) -> Result<Finding, String> {
-    let (Check { gate, step, candidates, previous }, mut body) = (&probe.check, probe.state.clone());
-    let more = json!({"gate": gate.name, "step": step, "deployment": candidates.first(), "deployments": candidates, "previous": previous});
-    body.as_object_mut().into_iter().for_each(|body| body.extend(more.as_object().cloned().unwrap_or_default()));
+async fn webhook(
+    outbound: &Outbound,
+    key: &Key,
+    settings: &WebhookGate,
+    request: &GateRequest,
+) -> Result<Finding, String> {
+    let body = request.webhook_body();
     let target = Target { namespace: &key.namespace, url: Some(&settings.url), secret: settings.secret_ref.as_ref() };
-    let reply = outbound.call(target, Purpose::Post, |request| request.json(&body)).await?;
+    let reply = outbound.call(target, Purpose::Post, |call| call.json(&body)).await?;
     let verdict = match reply.status {
         StatusCode::OK => Verdict::Passed,
         status if status.is_client_error() => Verdict::Failed,

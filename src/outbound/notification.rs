@@ -7,7 +7,7 @@ use reqwest::StatusCode;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Outbound, Purpose, Target};
+use super::{Outbound, allowed::Purpose, client::Target};
 use crate::api::{Format, Notification, Phase};
 
 /// The waits double from a second, so the last attempt is about four minutes after the first.

@@ -91,6 +91,10 @@ impl PortChecks {
         (wanted, slots.values().filter_map(|slot| slot.due).min())
     }
 
+    pub fn forget(&self, key: &Key) {
+        self.0.lock().remove(key);
+    }
+
     pub fn finish(&self, key: &Key, check: &PortCheck, answer: Answer, now: Timestamp) {
         if let Some(slot) = self.0.lock().get_mut(key).and_then(|slots| slots.get_mut(&check.subject())) {
             let wait = (now.duration_since(slot.since) / 20).clamp(*RECHECK.start(), *RECHECK.end());

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use regex::{Captures, Regex};
 use serde_json::Value;
 
-use super::{Outbound, Probe, Purpose, Target, judge::Finding};
+use super::{GateRequest, Outbound, allowed::Purpose, client::Target, finding::Finding};
 use crate::{
     api::PrometheusGate,
     cache::Key,
@@ -16,19 +16,19 @@ pub(super) async fn ask(
     outbound: &Outbound,
     key: &Key,
     gate: &PrometheusGate,
-    probe: &Probe,
+    request: &GateRequest,
     version: &str,
 ) -> Finding {
     let values = [
         ("namespace", &*key.namespace),
-        ("environment", &probe.environment),
+        ("environment", &key.name),
         ("deployment", version),
-        ("previous", &probe.check.previous),
+        ("previous", &request.check.previous),
     ];
     let value = async {
         let query = fill(&gate.query, &values)?;
         let target = Target { namespace: &key.namespace, url: Some(&gate.url), secret: gate.secret_ref.as_ref() };
-        let reply = outbound.call(target, Purpose::Query, |request| request.query(&[("query", &query)])).await?;
+        let reply = outbound.call(target, Purpose::Query, |call| call.query(&[("query", &query)])).await?;
         match serde_json::from_str::<Value>(&reply.body) {
             Ok(answer) if reply.status.is_success() || answer["status"] == "error" => {
                 number(&answer).map_err(|why| reply.quote(&why))

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{Order, Promotion, Report, Standing, lifecycle::turn};
+use super::{Order, Promotion, Report, Reported};
 use crate::api::{Action, LastAction, Outcome, Phase, Rollout, Run};
 
 /// What an order did, or why it did nothing.
@@ -53,7 +53,7 @@ pub fn obey(promotion: &Promotion, rollout: &mut Rollout, now: Timestamp) -> Opt
         Some(answer(order, Err(&format!("the promotion has ended {phase}: {hint}")), now))
     };
     let Some(run) = rollout.run.as_mut().filter(|run| run.id == promotion.id) else {
-        return finished(if let Standing::Finished(phase) = promotion.standing { phase } else { Phase::Canceled });
+        return finished(if let Reported::Finished(phase) = promotion.reported { phase } else { Phase::Canceled });
     };
     match &run.outcome {
         _ if taken(run, order).is_some() => {}
@@ -74,9 +74,10 @@ fn steer(run: &mut Run, action: Action, now: Timestamp) -> Effect<'static> {
         Action::Cancel if run.returning.is_some() && !run.paused => return Err("the promotion is RampingDown already"),
         Action::Cancel | Action::ForceCancel => {
             let outcome = run.returning.clone().unwrap_or_else(canceled);
-            turn(run, Some(outcome), action == Action::ForceCancel, now);
+            let pace = if action == Action::ForceCancel { Pace::Forced } else { Pace::WithinBudget };
+            turn(run, Some(outcome), pace, now);
         }
-        Action::ForceRollForward => turn(run, None, true, now),
+        Action::ForceRollForward => turn(run, None, Pace::Forced, now),
         Action::Retry => return Err("the promotion is still running: only a Failed or Canceled one can be retried"),
     }
     Ok(match action {
@@ -89,4 +90,19 @@ fn steer(run: &mut Run, action: Action, now: Timestamp) -> Effect<'static> {
         Action::ForceRollForward => "moving all traffic forward at the first ready pod",
         Action::Resume | Action::Retry => "resumed",
     })
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Pace {
+    WithinBudget,
+    Forced,
+}
+
+/// Points a run at its target or, with an outcome, back at the settled allocation.
+pub fn turn(run: &mut Run, returning: Option<Outcome>, pace: Pace, now: Timestamp) {
+    if run.returning.is_some() != returning.is_some() {
+        (run.moves, run.clock_from, run.clock_stopped_at) = (0, Some(now), None);
+    }
+    (run.returning, run.forced) = (returning, pace == Pace::Forced);
+    (run.paused, run.holding, run.unhealthy_since) = (false, false, None);
 }

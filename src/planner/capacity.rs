@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::{Snapshot, course::Sizes};
+use super::{
+    Snapshot, Version,
+    own_size::{OwnSize, Point},
+};
 use crate::api::Weights;
 
 /// Traffic is counted in hundredths of what one pod carries, so both whole pods and whole percents are exact.
@@ -11,6 +14,13 @@ const UNITS_PER_POD: u64 = 100;
 const MAX_UNITS: u64 = 1_000_000;
 /// Forgives the rounding of floating-point numbers, in pods or units.
 const EPSILON: f64 = 1e-6;
+
+/// Pods by version.
+pub type Sizes = BTreeMap<String, u32>;
+
+pub fn total(sizes: &Sizes) -> u32 {
+    sizes.values().sum()
+}
 
 /// Shares in units that sum to [`Capacity::total`].
 pub type Units<'a> = BTreeMap<&'a str, u64>;
@@ -22,62 +32,36 @@ pub fn units_of(units: &Units, version: &str) -> u64 {
 pub struct Capacity {
     demand: u32,
     /// The pods that can carry all the traffic: N − U.
-    pub carriers: u32,
+    pub min_available: u32,
     units_per_pod: u64,
     /// The allocations in which versions have their own size.
     ends: [Weights; 2],
     own: BTreeMap<String, OwnSize>,
 }
 
-/// A version whose size at one end of the move, or both, is not its share of the demand. Between the ends, its size
-/// follows its share in a straight line.
-struct OwnSize {
-    pods: u32,
-    /// Share and pods at the end with less traffic, and at the other.
-    low: (f64, f64),
-    high: (f64, f64),
-    /// The part of that size on which it can carry its share.
-    lean: f64,
-}
-
-/// Follows the line from the origin to `low` and on to `high`.
-fn along(x: f64, low: (f64, f64), high: (f64, f64)) -> f64 {
-    if x >= high.0 {
-        x * high.1 / high.0
-    } else if x < low.0 {
-        x * low.1 / low.0
-    } else {
-        low.1 + (x - low.0) * (high.1 - low.1) / (high.0 - low.0)
-    }
-}
-
 impl Capacity {
     pub fn new(demand: u32, unavailable_percent: u32, ends: [&Weights; 2], snapshot: &Snapshot) -> Self {
         let unavailable =
             |pods: u32| if unavailable_percent > 0 { (pods * unavailable_percent / 100).max(1) } else { 0 };
-        let carriers = demand.saturating_sub(unavailable(demand));
-        let own: BTreeMap<_, _> = snapshot
-            .versions
-            .iter()
-            .filter_map(|(name, version)| {
-                let pods =
-                    version.own_size.filter(|_| ends.iter().any(|end| is_lasting_split(end) && end.has(name)))?;
-                let size = |end| if is_lasting_split(end) { pods } else { size_for(demand, end, name).max(1) };
-                let mut points =
-                    ends.map(|end| (end.share(name), if end.has(name) { f64::from(size(end)) } else { 0.0 }));
-                points.sort_by(|a, b| a.0.total_cmp(&b.0).then(b.1.total_cmp(&a.1)));
-                let [low, high] = points;
-                let rises = low.0 < high.0 && low.1 < high.1;
-                let lean = 1.0 - f64::from(unavailable(high.1 as u32).min(high.1 as u32 - 1)) / high.1;
-                Some((name.clone(), OwnSize { pods, lean, low: if rises { low } else { (0.0, 0.0) }, high }))
-            })
-            .collect();
+        let min_available = demand.saturating_sub(unavailable(demand));
+        let own_size = |(name, version): (&String, &Version)| {
+            let is_in_force = ends.iter().any(|end| is_lasting_split(end) && end.has(name));
+            let pods = version.own_size.filter(|_| is_in_force)?;
+            let size_at = |end: &Weights| match end {
+                _ if !end.has(name) => 0,
+                _ if is_lasting_split(end) => pods,
+                _ => size_for(demand, end, name).max(1),
+            };
+            let points = ends.map(|end| Point { share: end.share(name), pods: size_at(end).into() });
+            Some((name.clone(), OwnSize::between(points, pods, unavailable)))
+        };
+        let own: BTreeMap<_, _> = snapshot.versions.iter().filter_map(own_size).collect();
         // Own sizes can far exceed the demand, and then need finer units.
-        let own_pods = own.values().map(|own| (own.high.1 / own.high.0) as u64).max().unwrap_or(0);
-        let pods = u64::from(carriers.max(1));
+        let own_pods = own.values().map(OwnSize::pods_for_all_traffic).max().unwrap_or(0);
+        let pods = u64::from(min_available.max(1));
         let finer = own_pods.div_ceil(pods).min(MAX_UNITS / UNITS_PER_POD / pods).max(1);
 
-        Self { demand, carriers, units_per_pod: UNITS_PER_POD * finer, ends: ends.map(Weights::clone), own }
+        Self { demand, min_available, units_per_pod: UNITS_PER_POD * finer, ends: ends.map(Weights::clone), own }
     }
 
     pub fn has_own_sizes(&self) -> bool {
@@ -85,7 +69,7 @@ impl Capacity {
     }
 
     pub fn total(&self) -> u64 {
-        u64::from(self.carriers.max(1)) * self.units_per_pod
+        u64::from(self.min_available.max(1)) * self.units_per_pod
     }
 
     pub fn units<'a>(&self, weights: &'a Weights) -> Units<'a> {
@@ -95,8 +79,7 @@ impl Capacity {
     /// The most traffic that this many of a version's pods may be given.
     pub fn carries(&self, version: &str, pods: u32) -> u64 {
         let units = self.own.get(version).map_or(u64::from(pods) * self.units_per_pod, |own| {
-            let share = along(f64::from(pods) / own.lean, (own.low.1, own.low.0), (own.high.1, own.high.0));
-            (share * self.total() as f64 + EPSILON) as u64
+            (own.share_carried_by(pods) * self.total() as f64 + EPSILON) as u64
         });
         units.min(self.total())
     }
@@ -104,10 +87,8 @@ impl Capacity {
     /// The pods that a version needs for this much traffic.
     pub fn needs(&self, version: &str, units: u64) -> u32 {
         match self.own.get(version) {
-            Some(own) => {
-                round_up((along(units as f64 / self.total() as f64, own.low, own.high) * own.lean).min(own.high.1))
-            }
-            None => (units.div_ceil(self.units_per_pod) as u32).min(self.carriers),
+            Some(own) => round_up(own.pods_needed_for(units as f64 / self.total() as f64)),
+            None => (units.div_ceil(self.units_per_pod) as u32).min(self.min_available),
         }
     }
 
@@ -129,9 +110,7 @@ impl Capacity {
     pub fn size(&self, version: &str, weights: &Weights) -> u32 {
         match self.own.get(version).filter(|_| weights.has(version)) {
             Some(own) if self.ends.contains(weights) && is_lasting_split(weights) => own.pods,
-            Some(own) if !self.ends.contains(weights) => {
-                round_up(along(weights.share(version), own.low, own.high)).max(1)
-            }
+            Some(own) if !self.ends.contains(weights) => round_up(own.size_at(weights.share(version))).max(1),
             _ => size_for(self.demand, weights, version),
         }
     }

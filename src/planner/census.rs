@@ -21,7 +21,7 @@ pub struct Count {
     /// Ready pods that the router can reach.
     pub serving: u32,
     /// Serving pods that have been ready for `minReadySeconds`. Only these earn weight and replace others.
-    pub proven: u32,
+    pub available: u32,
     /// Whether its pods are listed, and do not count as serving for another moment.
     pub first_weight_waits: bool,
     /// Pods that were ready and are not any more.
@@ -48,7 +48,7 @@ impl Count {
                 PodState::Ready { since } => {
                     count.ready += 1;
                     count.serving += u32::from(pod.listed);
-                    count.proven += u32::from(pod.listed && clock.passed(since, version.min_ready_seconds));
+                    count.available += u32::from(pod.listed && clock.passed(since, version.min_ready_seconds));
                 }
                 PodState::Lapsed => count.lapsed += 1,
                 PodState::Starting => {}
@@ -61,13 +61,13 @@ impl Count {
         if let Some(trouble) = &version.trouble {
             count.note(trouble, replicas.saturating_sub(count.live));
         }
-        // The pods that a scale-down takes may be the listed or proven ones.
-        let doomed = count.ready.saturating_sub(replicas);
+        // The pods that a scale-down takes may be the listed or available ones.
+        let being_removed = count.ready.saturating_sub(replicas);
         // When one watch is ahead of the other, each may show a ready pod and none the same. That doubt is enough to hold
         // back a step, but not to fail the version's traffic over to pods that cannot carry it.
         let last_serving = if version.has_endpoints { count.ready } else { count.serving }.min(replicas).min(1);
-        for pods in [&mut count.ready, &mut count.serving, &mut count.proven] {
-            *pods = pods.saturating_sub(doomed);
+        for pods in [&mut count.ready, &mut count.serving, &mut count.available] {
+            *pods = pods.saturating_sub(being_removed);
         }
         count.serving = count.serving.max(last_serving);
         count
@@ -105,7 +105,7 @@ impl Census {
             let since = rollout.listed_at.get(name).map_or(clock.now, |since| clock.now.min(*since));
             listed_at.insert(name.clone(), since);
             if others_serve && !clock.passed(since, snapshot.drain_seconds.min(1)) {
-                (count.serving, count.proven, count.first_weight_waits) = (0, 0, true);
+                (count.serving, count.available, count.first_weight_waits) = (0, 0, true);
             }
         }
         rollout.listed_at = listed_at;
@@ -144,8 +144,8 @@ mod tests {
         let pod = Pod { state: PodState::Ready { since: now }, listed: false, created: now, trouble: None };
         let count = |has_endpoints| {
             let version = Version { replicas: Some(1), pods: vec![pod.clone()], has_endpoints, ..Version::default() };
-            let Count { serving, proven, .. } = Count::of(&version, &Clock::new(now));
-            (serving, proven)
+            let Count { serving, available, .. } = Count::of(&version, &Clock::new(now));
+            (serving, available)
         };
         assert_eq!((count(true), count(false)), ((1, 0), (0, 0)));
     }

@@ -1,53 +1,77 @@
 //! Takes traffic off versions that have no ready pod, and gives it back as their pods return.
 
 use super::{
-    Census, Course,
+    Census, Count, Course,
     capacity::{Units, units_of},
 };
 use crate::api::{Rollout, Weights};
 
-/// The weights for the router: the split, as far as it can be served. `before` is the split of the last pass.
-pub fn weights(rollout: &Rollout, before: &Weights, course: &Course, census: &Census) -> Weights {
+/// The weights for the router: the split, as far as it can be served. `last_split` is the split of the last pass.
+///
+/// The traffic is handed out in four rounds, each of which gets what the earlier ones left. Take a demand of 10, which
+/// is 1,000 units, and a split of a 50%, b 30% and c 20%. All of c's pods are down, a has 6 ready pods and b has 3.
+///
+/// | Round | Limit for a version | a | b | Left |
+/// | --- | --- | --- | --- | --- |
+/// | 1 | Its own share, if it had that or can carry it | 500 | 300 | 200 |
+/// | 2 | What its pods can carry | 600 | 300 | 100 |
+/// | 3 | What it had | 600 | 300 | 100 |
+/// | 4 | None: the rest overloads all pods alike | 667 | 333 | 0 |
+pub fn weights(rollout: &Rollout, last_split: &Weights, course: &Course, census: &Census) -> Weights {
     let (split, capacity) = (&rollout.split, &course.capacity);
     let routed = rollout.steps.last().map(|step| step.weights.clone()).unwrap_or_default();
-    let in_play =
+    let may_take_traffic =
         |name: &str| split.has(name) || routed.has(name) || course.goal.has(name) || rollout.settled.has(name);
-    let serving: Vec<_> = census.iter().filter(|(name, count)| count.serving > 0 && in_play(name)).collect();
+    let serving: Vec<_> = census.iter().filter(|(name, count)| count.serving > 0 && may_take_traffic(name)).collect();
     if serving.is_empty() || split.is_empty() {
         // A first route waits for a pod: gateways report a backend without endpoints as an error.
-        let first = routed.is_empty() && course.demand > 0;
-        return if first { Weights::default() } else { split.clone() };
+        let is_first_route = routed.is_empty() && course.demand > 0;
+        return if is_first_route { Weights::default() } else { split.clone() };
     }
     let all_serve = split.names().all(|name| census.get(name).serving > 0);
-    if all_serve && routed == *before {
+    let had_failed_over = routed != *last_split;
+    if all_serve && !had_failed_over {
         return split.clone();
     }
 
-    let (intended, last) = (capacity.units(split), capacity.units(&routed));
-    let mut units = Units::new();
-    let mut left = capacity.total();
-    let mut fill = |limit: &dyn Fn(&str, u64) -> u64| {
-        for (name, count) in &serving {
-            let held = units.entry(name).or_default();
-            let more = limit(name, capacity.carries(name, count.serving)).saturating_sub(*held).min(left);
-            *held += more;
-            left -= more;
-        }
-    };
-    // Each gets its own share if it had it or can carry it. What remains goes to spare capacity, then stays where it
-    // was, and only then overloads anyone.
-    fill(&|name, carries| units_of(&intended, name).min(carries.max(units_of(&last, name))));
-    fill(&|name, carries| if split.has(name) { carries } else { 0 });
-    fill(&|name, _| units_of(&last, name));
-    let all_weighted_are_down = split.names().all(|name| census.get(name).serving == 0);
-    let takers = serving.iter().filter(|(name, _)| all_weighted_are_down || split.has(name));
-    let by_pods: Weights = takers.map(|(name, count)| (*name, count.serving.into())).collect();
-    for (name, more) in by_pods.scaled(left) {
-        if let Some(held) = units.get_mut(name) {
-            *held += more;
+    let (intended, present) = (capacity.units(split), capacity.units(&routed));
+    let carries = |name: &str| capacity.carries(name, census.get(name).serving);
+    let had = |name: &str| units_of(&present, name);
+    let mut handout = Handout::among(&serving, capacity.total());
+    handout.fill_up_to(|name| units_of(&intended, name).min(carries(name).max(had(name))));
+    handout.fill_up_to(|name| if split.has(name) { carries(name) } else { 0 });
+    handout.fill_up_to(had);
+    // A version outside the split is overloaded only if none inside it serves.
+    let none_serves = split.names().all(|name| census.get(name).serving == 0);
+    let takers = serving.iter().filter(|(name, _)| none_serves || split.has(name));
+    let units = handout.spread_rest(&takers.map(|(name, count)| (*name, count.serving.into())).collect());
+
+    // The exact ratios are kept where possible, since units round.
+    let is_as_intended = units.iter().all(|(name, held)| *held == units_of(&intended, name));
+    if all_serve && is_as_intended { split.clone() } else { units.into_iter().collect() }
+}
+
+struct Handout<'a> {
+    given: Units<'a>,
+    left: u64,
+}
+
+impl<'a> Handout<'a> {
+    fn among(versions: &[(&'a str, &Count)], total: u64) -> Self {
+        Self { given: versions.iter().map(|(name, _)| (*name, 0)).collect(), left: total }
+    }
+
+    fn fill_up_to(&mut self, limit: impl Fn(&str) -> u64) {
+        for (name, given) in &mut self.given {
+            let more = limit(name).saturating_sub(*given).min(self.left);
+            *given += more;
+            self.left -= more;
         }
     }
 
-    let equals = |other: &Units| units.iter().all(|(name, held)| *held == units_of(other, name));
-    if all_serve && equals(&intended) { split.clone() } else { units.into_iter().collect() }
+    fn spread_rest(mut self, proportions: &Weights) -> Units<'a> {
+        let rest = proportions.scaled(self.left);
+        self.given.iter_mut().for_each(|(name, given)| *given += units_of(&rest, name));
+        self.given
+    }
 }

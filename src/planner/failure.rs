@@ -1,7 +1,9 @@
 //! Decides when a run has failed.
 
 use super::{
-    Census, Clock, Count, Move, Snapshot, TroubleKind, Wait, course::Manner, gates, goal, lifecycle::turn, waits,
+    Census, Clock, Count, Move, RunState, Snapshot, TroubleKind, Wait,
+    actions::{Pace, turn},
+    gates, goal, progress,
 };
 use crate::api::{Outcome, Phase, Rollback, Rollout, Settings};
 
@@ -16,18 +18,18 @@ pub fn judge(rollout: &mut Rollout, step: &mut Move, census: &Census, snapshot: 
     if run.forced && step.rollout.split == run.target {
         return false;
     }
-    let worst = goal::candidates(run, rollout).filter_map(|name| ailment(name, census.get(name), &settings));
-    let worst = worst.min_by_key(|(_, patience)| *patience);
+    let worst = goal::candidates(run, rollout).filter_map(|name| health_problem(name, census.get(name), &settings));
+    let worst = worst.min_by_key(|(_, grace_seconds)| *grace_seconds);
     let since = worst.as_ref().map(|_| run.unhealthy_since.map_or(clock.now, |since| since.min(clock.now)));
     step.rollout.run.iter_mut().for_each(|run| run.unhealthy_since = since);
-    let unhealthy = worst.zip(since).filter(|((_, patience), since)| clock.passed(*since, *patience));
+    let unhealthy = worst.zip(since).filter(|((_, grace_seconds), since)| clock.passed(*since, *grace_seconds));
 
-    let rests = run.holding || run.clock_stopped_at.is_some() || step.course.manner == Manner::Pinned;
+    let rests = run.holding || run.clock_stopped_at.is_some() || step.course.state == RunState::Paused;
     let overdue = || {
         // Once all the traffic has moved and only old pods remain, going back would be the longer way.
-        let tidying =
+        let is_cleanup =
             |wait: &&Wait| step.rollout.split == run.target && ["Draining", "RemovingPods"].contains(&wait.reason);
-        let wait = step.wait.as_ref().filter(|wait| !rests && !tidying(wait))?;
+        let wait = step.wait.as_ref().filter(|wait| !rests && !is_cleanup(wait))?;
         let message = format!("the deadline of {}s passed: {}", settings.deadline(), wait.message);
         clock.passed(run.clock_start(), settings.deadline()).then(|| Wait::on("DeadlineExceeded", message))
     };
@@ -44,14 +46,14 @@ pub fn judge(rollout: &mut Rollout, step: &mut Move, census: &Census, snapshot: 
         rollout.settled = rollout.split.clone();
     }
     let outcome = Outcome::new(Phase::Failed, cause.reason, cause.message);
-    let immediate = settings.rollback == Some(Rollback::Immediate);
-    rollout.run.iter_mut().for_each(|run| turn(run, Some(outcome.clone()), immediate, clock.now));
+    let pace = if settings.rollback == Some(Rollback::Immediate) { Pace::Forced } else { Pace::WithinBudget };
+    rollout.run.iter_mut().for_each(|run| turn(run, Some(outcome.clone()), pace, clock.now));
     true
 }
 
 /// What is wrong with a new version, and for how many seconds that is tolerated. Lack of room is nothing wrong with it.
-fn ailment(name: &str, count: &Count, settings: &Settings) -> Option<(Wait, u32)> {
-    let patience = match count.trouble.as_ref().map(|(trouble, _)| trouble.kind) {
+fn health_problem(name: &str, count: &Count, settings: &Settings) -> Option<(Wait, u32)> {
+    let grace_seconds = match count.trouble.as_ref().map(|(trouble, _)| trouble.kind) {
         Some(TroubleKind::CrashLoop) => Some(0),
         Some(TroubleKind::Rejected) => Some(REJECTION_SECONDS),
         Some(TroubleKind::CannotStart) => Some(settings.unhealthy_after()),
@@ -60,7 +62,7 @@ fn ailment(name: &str, count: &Count, settings: &Settings) -> Option<(Wait, u32)
     let started = count.lapsed + count.ready;
     let lapsed = count.lapsed > 0 && (count.ready == 0 || (count.lapsed > 1 && count.lapsed * 4 >= started));
     let message = || format!("{} of {started} {name} pods lost their readiness", count.lapsed);
-    waits::trouble(name, count)
-        .zip(patience)
+    progress::trouble(name, count)
+        .zip(grace_seconds)
         .or_else(|| lapsed.then(|| (Wait::on("Unready", message()), settings.unhealthy_after())))
 }

@@ -4,7 +4,11 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 
-use super::{Census, Course, Health, Promotion, Report, Snapshot, Standing, Wait, actions, course::Manner, goal};
+use super::{
+    Census, Course, Health, Promotion, Report, Reported, RunState, Snapshot, Wait,
+    actions::{self, Pace},
+    goal,
+};
 use crate::api::{Action, LastAction, Outcome, PastRun, Phase, Rollout, Run, Weights};
 
 /// The reason of a run that succeeded without a ready pod of its new version.
@@ -12,24 +16,25 @@ pub const UNTRIED: &str = "Untried";
 
 /// What there is to tell, besides the state of the present run.
 #[derive(Default)]
-pub struct News {
+pub struct Updates {
     pub reports: BTreeMap<String, Report>,
     pub answers: BTreeMap<String, LastAction>,
     pub ended: Vec<PastRun>,
 }
 
 /// Starts the newest Promotion that can start, and carries out orders.
-pub fn choose(rollout: &mut Rollout, snapshot: &Snapshot, now: Timestamp) -> News {
-    let mut news = News::default();
+pub fn choose(rollout: &mut Rollout, snapshot: &Snapshot, now: Timestamp) -> Updates {
+    let mut updates = Updates::default();
     let mut requests: Vec<_> = snapshot.promotions.iter().filter(|p| asks_for_a_run(p, rollout)).collect();
     for restored in requests.extract_if(.., |promotion| {
-        promotion.ended_before.is_some() && !matches!(promotion.standing, Standing::Finished(_))
+        promotion.ended_before.is_some() && !matches!(promotion.reported, Reported::Finished(_))
     }) {
-        news.reports
+        updates
+            .reports
             .extend(restored.ended_before.as_ref().map(|outcome| (restored.name.clone(), Report::ended(outcome))));
     }
     // An edit has no time stamp, but one that was not seen before is newer than all that were.
-    requests.sort_by_key(|promotion| promotion.standing != Standing::Seen);
+    requests.sort_by_key(|promotion| promotion.reported != Reported::Seen);
 
     while let Some(promotion) = requests.pop() {
         let (report, answer) = match &promotion.obstacle {
@@ -37,37 +42,39 @@ pub fn choose(rollout: &mut Rollout, snapshot: &Snapshot, now: Timestamp) -> New
             None => {
                 let superseded =
                     Outcome::new(Phase::Canceled, "Superseded", format!("superseded by {}", promotion.name));
-                news.reports.extend(requests.drain(..).map(|older| (older.name.clone(), Report::ended(&superseded))));
-                replace_run(rollout, promotion, superseded, snapshot, &mut news, now);
+                updates
+                    .reports
+                    .extend(requests.drain(..).map(|older| (older.name.clone(), Report::ended(&superseded))));
+                replace_run(rollout, promotion, superseded, snapshot, &mut updates, now);
                 continue;
             }
         };
-        news.reports.insert(promotion.name.clone(), report);
-        news.answers.extend(answer.map(|answer| (promotion.name.clone(), answer)));
+        updates.reports.insert(promotion.name.clone(), report);
+        updates.answers.extend(answer.map(|answer| (promotion.name.clone(), answer)));
     }
-    follow_promotion(rollout, snapshot, &news, now);
+    follow_promotion(rollout, snapshot, &updates, now);
     for promotion in &snapshot.promotions {
         if let Some(answer) =
-            actions::obey(promotion, rollout, now).filter(|_| !news.answers.contains_key(&promotion.name))
+            actions::obey(promotion, rollout, now).filter(|_| !updates.answers.contains_key(&promotion.name))
         {
-            news.answers.insert(promotion.name.clone(), answer);
+            updates.answers.insert(promotion.name.clone(), answer);
         }
     }
-    news
+    updates
 }
 
 /// An edit of the target starts a new run, even back to one that the record or the status knows as finished.
 fn asks_for_a_run(promotion: &Promotion, rollout: &Rollout) -> bool {
     let failed = |phase| matches!(phase, Phase::Failed | Phase::Canceled);
     let retry = promotion.valid_order().filter(|order| order.action == Action::Retry && promotion.obstacle.is_none());
-    match (&rollout.run, promotion.standing) {
-        (Some(run), standing) if run.id == promotion.id => {
-            let was_away = standing == Standing::New && promotion.reported_generation > run.generation;
+    match (&rollout.run, promotion.reported) {
+        (Some(run), reported) if run.id == promotion.id => {
+            let was_away = reported == Reported::New && promotion.reported_generation > run.generation;
             let retried = retry.is_some_and(|order| actions::taken(run, order).is_none());
             (was_away && run.outcome.as_ref().or(run.returning.as_ref()).is_some())
                 || (retried && run.outcome.as_ref().is_some_and(|outcome| failed(outcome.phase)))
         }
-        (run, Standing::Finished(phase)) => {
+        (run, Reported::Finished(phase)) => {
             let ran_since = |run: &Run| run.uid == promotion.uid && run.generation > promotion.reported_generation;
             run.as_ref().is_some_and(ran_since) || (retry.is_some() && failed(phase))
         }
@@ -80,19 +87,19 @@ fn replace_run(
     next: &Promotion,
     superseded: Outcome,
     snapshot: &Snapshot,
-    news: &mut News,
+    updates: &mut Updates,
     now: Timestamp,
 ) {
     let demand = rollout.active_run().map_or(0, |run| run.demand);
     let is_retry =
-        matches!(next.standing, Standing::Finished(_)) || rollout.run.as_ref().is_some_and(|run| run.id == next.id);
+        matches!(next.reported, Reported::Finished(_)) || rollout.run.as_ref().is_some_and(|run| run.id == next.id);
     if let Some(run) = rollout.active_run() {
         // A run that had failed already is remembered for that.
         let outcome = run.returning.clone().filter(|outcome| outcome.phase == Phase::Failed).unwrap_or(superseded);
-        news.ended.extend(end(rollout, outcome, now));
+        updates.ended.extend(end(rollout, outcome, now));
     }
     if let Some(last) = rollout.run.as_ref().filter(|run| snapshot.promotion(&run.id).is_some()) {
-        news.reports.extend(last.outcome.as_ref().map(|outcome| (last.promotion.clone(), Report::ended(outcome))));
+        updates.reports.extend(last.outcome.as_ref().map(|outcome| (last.promotion.clone(), Report::ended(outcome))));
     }
     rollout.run = Some(Run {
         promotion: next.name.clone(),
@@ -112,13 +119,14 @@ fn replace_run(
 }
 
 /// Takes in what may be edited in flight, and cancels a run whose Promotion is gone.
-fn follow_promotion(rollout: &mut Rollout, snapshot: &Snapshot, news: &News, now: Timestamp) {
+fn follow_promotion(rollout: &mut Rollout, snapshot: &Snapshot, updates: &Updates, now: Timestamp) {
     let Some(run) = rollout.active_run_mut() else { return };
     run.demand = run.demand.max(snapshot.demand);
     let Some(promotion) = snapshot.promotion(&run.id) else {
-        let successor = news.reports.get(&run.promotion).filter(|report| report.phase == Phase::Pending);
+        let successor = updates.reports.get(&run.promotion).filter(|report| report.phase == Phase::Pending);
         if successor.is_none() && run.returning.is_none() {
-            turn(run, Some(Outcome::new(Phase::Canceled, "Deleted", "the Promotion was withdrawn")), false, now);
+            let withdrawn = Outcome::new(Phase::Canceled, "Deleted", "the Promotion was withdrawn");
+            actions::turn(run, Some(withdrawn), Pace::WithinBudget, now);
         }
         return;
     };
@@ -127,15 +135,6 @@ fn follow_promotion(rollout: &mut Rollout, snapshot: &Snapshot, news: &News, now
     if hold != run.hold {
         (run.hold, run.holding) = (hold, false);
     }
-}
-
-/// Points a run at its target or, with an outcome, back at the settled allocation.
-pub fn turn(run: &mut Run, returning: Option<Outcome>, forced: bool, now: Timestamp) {
-    if run.returning.is_some() != returning.is_some() {
-        (run.moves, run.clock_from, run.clock_stopped_at) = (0, Some(now), None);
-    }
-    (run.returning, run.forced) = (returning, forced);
-    (run.paused, run.holding, run.unhealthy_since) = (false, false, None);
 }
 
 /// Ends the run in flight if it has nothing left to wait for, or notes that it rests.
@@ -155,10 +154,14 @@ pub fn conclude(
     run.holding |= hold.is_some()
         && at_aim
         && wait.as_ref().is_none_or(|wait| ["Stabilizing", "AwaitingGate"].contains(&wait.reason));
-    keep_time(run, run.holding || course.manner == Manner::Pinned, now);
+    if run.holding || course.state == RunState::Paused {
+        run.clock_stopped_at.get_or_insert(now);
+    } else {
+        run_the_clock(run, now);
+    }
 
     let percent = goal::percent(run, weights);
-    if course.manner == Manner::Pinned {
+    if course.state == RunState::Paused {
         let trouble = wait.take().filter(|wait| wait.is_trouble).map(|wait| format!("; {}", wait.message));
         *wait = Some(Wait::on("Paused", format!("paused at {percent}% until Resume{}", trouble.unwrap_or_default())));
     } else if let (Some(hold), None) = (hold, &wait) {
@@ -189,11 +192,9 @@ fn untried(rollout: &Rollout, course: &Course, census: &Census) -> Option<String
     })
 }
 
-/// Stops the deadline's clock while the run rests. One that a leader with a fast clock started ahead starts now.
-fn keep_time(run: &mut Run, rests: bool, now: Timestamp) {
-    if rests {
-        run.clock_stopped_at.get_or_insert(now);
-    } else if let Some(stopped) = run.clock_stopped_at.take() {
+/// The deadline's clock goes on from where a rest stopped it. One that a leader with a fast clock started ahead starts now.
+fn run_the_clock(run: &mut Run, now: Timestamp) {
+    if let Some(stopped) = run.clock_stopped_at.take() {
         run.clock_from = run.clock_start().checked_add(now.duration_since(stopped)).ok();
     } else if run.clock_start() > now {
         run.clock_from = Some(now);

@@ -15,6 +15,9 @@ mod failure;
 mod gates;
 mod goal;
 mod lifecycle;
+mod moves;
+mod own_size;
+mod progress;
 mod report;
 mod shift;
 mod sizing;
@@ -22,7 +25,7 @@ mod slots;
 mod snapshot;
 mod steps;
 mod stragglers;
-mod waits;
+mod wait;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -31,7 +34,8 @@ use jiff::Timestamp;
 use self::{
     census::Census,
     clock::Clock,
-    course::{Course, Sizes},
+    course::{Course, RunState},
+    moves::Move,
 };
 pub use self::{
     census::Count,
@@ -39,7 +43,7 @@ pub use self::{
     lifecycle::UNTRIED,
     report::Report,
     snapshot::*,
-    waits::{Health, Wait},
+    wait::{Health, Wait},
 };
 use crate::api::{Cleanup, LastAction, PastRun, Rollout, Slots, Weights};
 
@@ -122,6 +126,17 @@ impl Plan {
         let used = |plan: &VersionPlan| plan.wanted || plan.replicas > 0 || plan.count.live > 0;
         self.versions.iter().filter(|(_, plan)| used(plan)).map(|(name, _)| name.as_str()).collect()
     }
+
+    /// Whether a version is known to be out of use, with no request that may still go to it.
+    pub fn is_unused(&self, version: &str) -> bool {
+        let is_routed = self.rollout.steps.iter().any(|step| step.weights.has(version));
+        !self.rollout.is_blank() && !is_routed && !self.in_use().contains(version)
+    }
+
+    /// Whether unused versions are to lose their workloads now.
+    pub fn deactivates(&self) -> bool {
+        self.cleanup == Cleanup::Deactivate && self.rollout.active_run().is_none()
+    }
 }
 
 /// Plans one pass.
@@ -130,7 +145,7 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
     let mut rollout = snapshot.rollout.clone();
     steps::observe(&mut rollout, snapshot, &clock);
     let census = Census::take(&mut rollout, snapshot, &clock);
-    let mut news = lifecycle::choose(&mut rollout, snapshot, now);
+    let mut updates = lifecycle::choose(&mut rollout, snapshot, now);
 
     gates::absorb(&mut rollout, snapshot);
 
@@ -141,32 +156,30 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
     let Move { mut rollout, course, weights, sizes, mut wait } = step;
 
     // The stored table follows the split, so that the keys of a version that failed over go back to it.
-    rollout.slots = if snapshot.router.by_key {
-        slots::assign(&rollout.slots, &snapshot.rollout.split, &rollout.split)
-    } else {
-        Vec::new()
+    let reassign = |table: &[Slots], from, to| match snapshot.router.splitting {
+        Splitting::ByKey => slots::assign(table, from, to),
+        Splitting::ByWeight | Splitting::ByWholePods => Vec::new(),
     };
-    let slots =
-        if snapshot.router.by_key { slots::assign(&rollout.slots, &rollout.split, &weights) } else { Vec::new() };
+    rollout.slots = reassign(&rollout.slots, &snapshot.rollout.split, &rollout.split);
+    let slots = reassign(&rollout.slots, &rollout.split, &weights);
 
-    let unwritable = matches!(snapshot.router.confirmation, Confirmation::Unwritable { .. });
     let admitted = course.whole_pods(&weights);
-    let shares = if unwritable {
+    let shares = if matches!(snapshot.router.confirmation, Confirmation::Unwritable { .. }) {
         snapshot.router.weights.clone()
-    } else if snapshot.router.by_whole_pods && course.demand > 0 {
+    } else if snapshot.router.splitting == Splitting::ByWholePods && course.demand > 0 {
         admitted.iter().map(|(name, pods)| (name, census.get(name).serving.min(*pods).into())).collect()
     } else {
         weights.clone()
     };
-    news.ended.extend(lifecycle::conclude(&mut rollout, &mut wait, &course, &weights, &census, now));
-    news.reports.extend(report::of_run(&rollout, &shares, wait.as_ref(), &course, snapshot));
+    updates.ended.extend(lifecycle::conclude(&mut rollout, &mut wait, &course, &weights, &census, now));
+    updates.reports.extend(report::of_run(&rollout, &shares, wait.as_ref(), &course, snapshot));
 
     let versions = census.iter().map(|(name, count)| {
         let version = VersionPlan {
             replicas: sizes[name],
             wanted: course.involves(name, &rollout.split),
             admitted: admitted.get(name).copied().unwrap_or(0),
-            copies: snapshot.shadows.get(name).copied().filter(|_| course.shadows.contains_key(name)),
+            copies: snapshot.shadows.get(name).copied().filter(|_| course.is_shadow(name)),
             count: count.clone(),
         };
         (name.to_owned(), version)
@@ -179,34 +192,11 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
         weights,
         slots,
         shares,
-        reports: news.reports,
-        answers: news.answers,
-        ended: news.ended,
+        reports: updates.reports,
+        answers: updates.answers,
+        ended: updates.ended,
         wait,
         demand: course.demand,
         wake: clock.wake(),
-    }
-}
-
-/// One step along a course, whichever way it leads.
-struct Move {
-    rollout: Rollout,
-    course: Course,
-    weights: Weights,
-    sizes: Sizes,
-    wait: Option<Wait>,
-}
-
-impl Move {
-    fn plan(mut rollout: Rollout, census: &Census, snapshot: &Snapshot, clock: &Clock) -> Self {
-        let course = Course::set(&rollout, census, snapshot, clock);
-        shift::advance(&mut rollout, &course, census, snapshot);
-        let weights = failover::weights(&rollout, &snapshot.rollout.split, &course, census);
-        let pods = if snapshot.router.by_whole_pods { course.whole_pods(&weights) } else { Sizes::new() };
-        steps::record(&mut rollout, &weights, pods, clock.now);
-        let freeze = course.freeze(&rollout, clock);
-        let sizes = sizing::resize(&mut rollout, &course, freeze.is_some(), census, snapshot, clock);
-        let wait = waits::awaited(&rollout, &course, freeze, census, &sizes, snapshot);
-        Self { rollout, course, weights, sizes, wait }
     }
 }

@@ -1,6 +1,6 @@
 //! What a Promotion is told.
 
-use super::{Course, Health, Snapshot, Wait, course::Manner, goal};
+use super::{Course, Health, RunState, Snapshot, Wait, goal};
 use crate::api::{GateStatus, Outcome, Phase, Rollout, Run, Weights};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -53,7 +53,7 @@ pub fn of_run(
         None => {
             let (wait, percent) = (wait?, goal::percent(run, shares));
             let cause = run.returning.as_ref().map(|outcome| format!("{}; going back: ", outcome.message));
-            let gap = course.demand == 1 && course.capacity.carriers == 0 && !run.start.is_empty();
+            let gap = course.demand == 1 && course.capacity.min_available == 0 && !run.start.is_empty();
             Report {
                 phase: phase(run, rollout, course),
                 health: wait.health,
@@ -72,7 +72,7 @@ pub fn of_run(
 
 fn phase(run: &Run, rollout: &Rollout, course: &Course) -> Phase {
     let (aim, percent) = (goal::percent(run, &course.aim), goal::percent(run, &rollout.split));
-    if course.manner == Manner::Pinned || run.holding {
+    if course.state == RunState::Paused || run.holding {
         Phase::Paused
     } else if run.returning.is_some()
         || (goal::hold(run, rollout).is_some() && aim < run.peak_percent && aim <= percent)

@@ -1,9 +1,8 @@
 //! Moves the split toward the goal, as far as ready pods allow.
 
 use super::{
-    Census, Confirmation, Course, Snapshot,
+    Census, Confirmation, Course, RunState, Snapshot,
     capacity::{Units, units_of},
-    course::Manner,
 };
 use crate::api::{Rollout, Weights};
 
@@ -27,15 +26,25 @@ pub fn advance(rollout: &mut Rollout, course: &Course, census: &Census, snapshot
     }
 }
 
-/// A forced move switches at the first ready pod, and a retreat once there is no ready pod to move away from.
+/// A forced move switches at the first ready pod, and a rollback once there is no ready pod to move away from.
 fn may_jump(split: &Weights, course: &Course, census: &Census) -> bool {
     let mut losers = split.names().filter(|name| split.share(name) > course.goal.share(name));
     let mut gainers = course.goal.names().filter(|name| course.goal.share(name) > split.share(name));
-    match course.manner {
-        Manner::Forced if gainers.any(|name| census.get(name).serving > 0) => true,
-        Manner::Forced | Manner::Retreat => losers.all(|name| census.get(name).ready == 0 && !course.goal.has(name)),
+    match course.state {
+        RunState::Forced if gainers.any(|name| census.get(name).serving > 0) => true,
+        RunState::Forced | RunState::RollingBack => {
+            losers.all(|name| census.get(name).ready == 0 && !course.goal.has(name))
+        }
         _ => false,
     }
+}
+
+/// Why traffic is taken from a version, from the most pressing on.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Reason {
+    Overloaded,
+    FreesAPod,
+    AboveItsGoal,
 }
 
 struct Shift<'a> {
@@ -64,7 +73,7 @@ impl<'a> Shift<'a> {
             gained += gain;
         }
         self.take_from_losers(gained);
-        if gained == 0 && self.is_wedged() {
+        if gained == 0 && self.is_deadlocked() {
             self.consolidate();
         }
         // The exact ratios are kept where possible, since units round.
@@ -79,9 +88,9 @@ impl<'a> Shift<'a> {
 
     fn carries(&self, name: &str) -> u64 {
         // A version at its full size carries its share, however the units round.
-        let proven = self.census.get(name).proven;
-        let whole = proven >= self.course.capacity.size(name, &self.course.goal).max(1);
-        self.course.capacity.carries(name, proven).max(if whole { units_of(&self.goal, name) } else { 0 })
+        let available = self.census.get(name).available;
+        let whole = available >= self.course.capacity.size(name, &self.course.goal).max(1);
+        self.course.capacity.carries(name, available).max(if whole { units_of(&self.goal, name) } else { 0 })
     }
 
     fn excess(&self, name: &str) -> u64 {
@@ -103,9 +112,9 @@ impl<'a> Shift<'a> {
             let offers = self.units.keys().filter(|name| self.excess(name) > 0).map(|&name| {
                 let overload = self.units[name].saturating_sub(self.carries(name)).min(self.excess(name));
                 match self.price_of_a_pod(name) {
-                    _ if overload > 0 => (0, overload, name),
-                    Some(price @ 1..) => (1, price, name),
-                    _ => (2, self.excess(name), name),
+                    _ if overload > 0 => (Reason::Overloaded, overload, name),
+                    Some(price @ 1..) => (Reason::FreesAPod, price, name),
+                    _ => (Reason::AboveItsGoal, self.excess(name), name),
                 }
             });
             let Some((_, amount, name)) = offers.min() else { return };
@@ -116,7 +125,7 @@ impl<'a> Shift<'a> {
     }
 
     /// Whether part-used pods fill the budget, and no pod on its way will change that.
-    fn is_wedged(&self) -> bool {
+    fn is_deadlocked(&self) -> bool {
         let capacity = &self.course.capacity;
         let held = |name: &str| {
             capacity
@@ -144,9 +153,9 @@ impl<'a> Shift<'a> {
         if takers.iter().map(|(_, spare)| spare).sum::<u64>() < left {
             // Sizes that users chose need not leave that much to spare. Then the largest version takes the rest, which
             // is less than one pod's traffic.
-            let whole = self.census.iter().all(|(_, count)| count.proven >= count.replicas);
-            let serving = takers.iter().map(|(name, _)| *name).filter(|name| self.census.get(name).proven > 0);
-            let largest = serving.max_by_key(|name| (self.goal.contains_key(name), self.census.get(name).proven));
+            let whole = self.census.iter().all(|(_, count)| count.available >= count.replicas);
+            let serving = takers.iter().map(|(name, _)| *name).filter(|name| self.census.get(name).available > 0);
+            let largest = serving.max_by_key(|name| (self.goal.contains_key(name), self.census.get(name).available));
             match largest.filter(|_| whole && self.course.capacity.has_own_sizes()) {
                 Some(name) => takers.push((name, left)),
                 None => return,

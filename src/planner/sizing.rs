@@ -1,30 +1,26 @@
 //! Frees the pods that no traffic needs, and requests new ones as the budget allows.
 
-use super::{
-    Census, Clock, Confirmation, Count, Course, Snapshot,
-    clock::later,
-    course::{Manner, Sizes},
-};
+use super::{Census, Clock, Confirmation, Count, Course, RunState, Snapshot, Wait, capacity::Sizes, clock::later};
 use crate::api::{Reservation, Rollout, Step};
 
 /// The least time for which withdrawn pods that were never seen keep their room.
 const RESERVATION_SECONDS: u32 = 2;
 
-/// The size for every version in the census. While `frozen`, sizes follow only a rise in demand.
+/// The size for every version in the census. During a `freeze`, sizes follow only a rise in demand.
 pub fn resize(
     rollout: &mut Rollout,
     course: &Course,
-    frozen: bool,
+    freeze: Option<&Wait>,
     census: &Census,
     snapshot: &Snapshot,
     clock: &Clock,
 ) -> Sizes {
     let mut sizes: Sizes = census.iter().map(|(name, count)| (name.to_owned(), count.replicas)).collect();
-    if !frozen && may_shrink(rollout, course, census) {
+    if freeze.is_none() && may_shrink(rollout, course, census) {
         shrink(&mut sizes, rollout, course, census, snapshot);
     }
     reserve(rollout, &sizes, census, snapshot, clock);
-    grow(&mut sizes, rollout, course, frozen, census);
+    grow(&mut sizes, rollout, course, freeze, census);
     reserve_leavers(rollout, &sizes, census, clock);
     sizes
 }
@@ -32,7 +28,7 @@ pub fn resize(
 fn may_shrink(rollout: &Rollout, course: &Course, census: &Census) -> bool {
     match rollout.active_run() {
         // Nothing is given up for a version whose workload Kubernetes has not accepted.
-        Some(_) => course.sizes.keys().map(|name| census.get(name)).all(|count| {
+        Some(_) => course.replicas.headed_for.keys().map(|name| census.get(name)).all(|count| {
             count.exists && !count.trouble.as_ref().is_some_and(|(trouble, _)| trouble.kind.stops_the_workload())
         }),
         // An Environment with no record knows nothing of the workloads that it finds.
@@ -40,38 +36,50 @@ fn may_shrink(rollout: &Rollout, course: &Course, census: &Census) -> bool {
     }
 }
 
+/// Lowers each version to what it wants, as far as the router and the floor allow.
+///
+/// Take a demand of 10, so a floor of 10. v1 has 10 ready pods and v2 has 3 available ones, so there are 3 to spare. The
+/// router has just confirmed 70/30, and v1 wants 7. While the earlier weights of 100/0 drain, the router still needs all
+/// 10. Then it needs 7, the floor needs 10 − 3 = 7, and v1 goes to 7. Had a pod of v2 failed meanwhile, only 2 would be to
+/// spare, and v1 would go to 8.
 fn shrink(sizes: &mut Sizes, rollout: &Rollout, course: &Course, census: &Census, snapshot: &Snapshot) {
-    let router_works = rollout.steps.first().is_none_or(|step| step.confirmed_at.is_some())
-        && matches!(snapshot.router.confirmation, Confirmation::UpTo(_) | Confirmation::Undated);
-    let trusted = router_works || rollout.active_run().is_none() || course.goal.is_empty();
-    let mut surplus = census
-        .iter()
-        .filter(|(name, _)| !course.shadows.contains_key(*name))
-        .map(|(_, count)| count.proven)
-        .sum::<u32>()
-        .saturating_sub(course.floor);
+    let available = census.iter().filter(|(name, _)| !course.is_shadow(name)).map(|(_, count)| count.available);
+    let mut to_spare = available.sum::<u32>().saturating_sub(course.floor);
+    let weights_are_known = weights_are_known(rollout, course, snapshot);
     for (name, size) in sizes {
-        let count = census.get(name);
-        let wanted = course.wants(name, &rollout.split);
+        let (count, wanted) = (census.get(name), course.wants(name, &rollout.split));
         if *size <= wanted {
             continue;
         }
-        // A ReplicaSet removes unready pods first, so those may go under the present weights. One may have turned
-        // ready unseen, though, so the last pod stays, and so does all that earlier weights need until they drain.
-        let needs = |step: &Step| course.capacity.needs_for(name, &step.weights);
-        let routed = rollout.steps.split_last().map_or(0, |(present, earlier)| {
-            earlier.iter().map(needs).fold(needs(present).min(count.ready.max(1)), u32::max)
-        });
-        let unsure = !trusted && rollout.steps.iter().any(|step| step.weights.has(name));
-        let in_use = routed.min(*size).max(if unsure { count.ready } else { 0 });
-        let above_floor = if course.floor == 0 || course.shadows.contains_key(name) {
-            0
-        } else {
-            count.ready.saturating_sub(surplus)
-        };
-        *size = wanted.max(in_use).max(above_floor);
-        surplus = surplus.saturating_sub(count.ready.saturating_sub(*size));
+        let for_weights = needed_for_weights(name, count, rollout, course).min(*size);
+        let may_have_any_share = !weights_are_known && rollout.steps.iter().any(|step| step.weights.has(name));
+        let for_router = if may_have_any_share { for_weights.max(count.ready) } else { for_weights };
+        let counts_toward_floor = course.floor > 0 && !course.is_shadow(name);
+        let for_floor = if counts_toward_floor { count.ready.saturating_sub(to_spare) } else { 0 };
+
+        *size = wanted.max(for_router).max(for_floor);
+        let ready_pods_removed = count.ready.saturating_sub(*size);
+        to_spare = to_spare.saturating_sub(ready_pods_removed);
     }
+}
+
+/// Whether the steps can be taken for what the router does. At rest they are, so that a fall in demand goes through.
+fn weights_are_known(rollout: &Rollout, course: &Course, snapshot: &Snapshot) -> bool {
+    let has_confirmed = rollout.steps.first().is_none_or(|step| step.confirmed_at.is_some());
+    let accepts = matches!(snapshot.router.confirmation, Confirmation::UpTo(_) | Confirmation::Undated);
+    (has_confirmed && accepts) || rollout.active_run().is_none() || course.goal.is_empty()
+}
+
+/// The pods that a version needs for the weights that requests may still follow.
+///
+/// A ReplicaSet removes unready pods first, so those may go under the present weights. One may have turned ready
+/// unseen, though, so the last pod stays, and so does all that earlier weights need until they drain.
+fn needed_for_weights(name: &str, count: &Count, rollout: &Rollout, course: &Course) -> u32 {
+    let Some((present, draining)) = rollout.steps.split_last() else { return 0 };
+    let needs = |step: &Step| course.capacity.needs_for(name, &step.weights);
+    let for_present = needs(present).min(count.ready.max(1));
+    let for_draining = draining.iter().map(needs).max().unwrap_or(0);
+    for_present.max(for_draining)
 }
 
 /// The pods for which a version holds room.
@@ -107,23 +115,23 @@ fn reserve_leavers(rollout: &mut Rollout, sizes: &Sizes, census: &Census, clock:
     }
 }
 
-fn grow(sizes: &mut Sizes, rollout: &Rollout, course: &Course, frozen: bool, census: &Census) {
-    for (name, pods) in &course.shadows {
+fn grow(sizes: &mut Sizes, rollout: &Rollout, course: &Course, freeze: Option<&Wait>, census: &Census) {
+    for (name, pods) in &course.replicas.shadows {
         sizes.entry(name.clone()).and_modify(|size| *size = (*size).max(*pods));
     }
     let occupied = census
         .iter()
-        .filter(|(name, _)| !course.shadows.contains_key(*name))
+        .filter(|(name, _)| !course.is_shadow(name))
         .map(|(name, count)| sizes[name].max(held(rollout, name, count)) + count.terminating);
-    let budget = course.budget + course.overhead.as_ref().map_or(0, |(_, pods)| *pods);
-    let mut room = if course.manner == Manner::Forced { u32::MAX } else { budget.saturating_sub(occupied.sum()) };
+    let budget = course.budget + course.overhead.as_ref().map_or(0, |overhead| overhead.pods);
+    let mut room = if course.state == RunState::Forced { u32::MAX } else { budget.saturating_sub(occupied.sum()) };
     let (capacity, split) = (&course.capacity, &rollout.split);
     let wants = |name: &str| course.wants(name, split);
     // Traffic that is already flowing comes first, then the overhead, then pods that will carry the most, since those
     // free the most.
     share_out(&mut room, sizes, |name| capacity.needs_for(name, split).min(wants(name)));
-    if !frozen {
-        let has_overhead = |name: &str| course.overhead.as_ref().is_some_and(|(previous, _)| previous == name);
+    if freeze.is_none() {
+        let has_overhead = |name: &str| course.overhead.as_ref().is_some_and(|overhead| overhead.version == name);
         share_out(&mut room, sizes, |name| if has_overhead(name) { wants(name) } else { 0 });
         if capacity.has_own_sizes() {
             let per_pod = |name: &str| course.aim.share(name) / f64::from(course.size(name).max(1));

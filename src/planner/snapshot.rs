@@ -16,7 +16,7 @@ pub struct Snapshot {
     pub rollout: Rollout,
     /// Every version that has a workload or is named by the record or a Promotion.
     pub versions: BTreeMap<String, Version>,
-    pub router: Router,
+    pub router: RouterState,
     /// The latest answer of each gate.
     pub readings: Vec<GateStatus>,
     /// The versions to copy requests to, with the percent for each.
@@ -108,7 +108,7 @@ impl TroubleKind {
 
 /// What the router was told, and what it says.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Router {
+pub struct RouterState {
     /// For messages, such as "the gateway".
     pub name: &'static str,
     /// The weights that it holds now, whoever wrote them.
@@ -116,10 +116,18 @@ pub struct Router {
     /// Its own number for them.
     pub revision: i64,
     pub confirmation: Confirmation,
-    /// Whether it has no weights, and splits traffic by the pods that it is given.
-    pub by_whole_pods: bool,
-    /// Whether it keeps keys on versions, and so needs a table of slots.
-    pub by_key: bool,
+    pub splitting: Splitting,
+}
+
+/// How a router divides the requests.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Splitting {
+    #[default]
+    ByWeight,
+    /// It keeps keys on versions, and so needs a table of slots.
+    ByKey,
+    /// It has no weights, only the pods that it is given.
+    ByWholePods,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -143,7 +151,7 @@ pub struct Promotion {
     /// Stands for the object and its target, so an edit of the target gives a new one.
     pub id: String,
     pub target: Weights,
-    pub standing: Standing,
+    pub reported: Reported,
     pub uid: String,
     pub generation: i64,
     /// The generation for which its status was last given a phase.
@@ -176,7 +184,7 @@ pub struct Order {
 
 /// What a Promotion's status says of its present target.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Standing {
+pub enum Reported {
     Finished(Phase),
     Seen,
     #[default]

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{Clock, Confirmation, Snapshot, course::Sizes};
+use super::{Clock, Confirmation, Snapshot, capacity::Sizes};
 use crate::api::{Rollout, Step, Weights};
 
 /// How long weights take to count as live when the router does not say which revision it follows.

@@ -1,65 +1,87 @@
 //! Proxy mode: Envoy pods behind the Environment's Service, configured over xDS.
 
-use super::{gateway, route_spec, services};
+use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
+
+use super::{
+    Router,
+    interface::{Mode, unwritable},
+    proxies,
+    routes::{self, parents, spec},
+    services,
+};
 use crate::{
-    api::{Gateway, Proxy},
+    api::{Gateway, Port, Proxy},
     cache::Kind,
-    controller::{Pass, View},
     names,
-    planner::{Confirmation, Plan, Router},
+    planner::{Confirmation, Plan, RouterState, Splitting},
+    view::View,
+    write::{Effects, Write},
+    xds,
 };
 
+pub const MODE: Mode = Mode { select: |traffic| Some(traffic.proxy.as_ref()?), wind_down: Some(proxies::render) };
+
+impl Router for Proxy {
+    fn splitting(&self) -> Splitting {
+        if self.affinity.is_some() { Splitting::ByKey } else { Splitting::ByWeight }
+    }
+
+    fn observe(&self, view: &View) -> RouterState {
+        let (revision, weights) = view.sources.proxies.routed(view.key).unwrap_or_default();
+        let refused = |kind| unwritable(view, kind, &names::proxy(view.name()), "ProxyRejected");
+        let confirmation = unavailable(view)
+            .or_else(|| unsupported(view))
+            .or_else(|| refused(Kind::ServiceAccount))
+            .or_else(|| refused(Kind::ProxyWorkload))
+            .or_else(|| services::unwritable(view))
+            .unwrap_or_else(|| confirmation(view, self));
+        RouterState { name: "the proxies", weights, revision, confirmation, splitting: self.splitting() }
+    }
+
+    fn cannot_mirror(&self, _: &View) -> Option<String> {
+        None
+    }
+
+    fn external_url(&self, view: &View) -> Option<String> {
+        parents::url(view, &route(self)?)
+    }
+
+    fn render(&self, view: &View, plan: &Plan, effects: &mut Effects) {
+        if unsupported(view).is_none() {
+            effects.writes.extend(lead_to_proxies(view, plan, self));
+        }
+        proxies::render(view, plan, effects);
+    }
+}
+
 /// The route that points at the proxies, if there is to be one.
-pub fn route(settings: &Proxy) -> Option<Gateway> {
+fn route(settings: &Proxy) -> Option<Gateway> {
     let (kind, parent_refs, hostnames) = (settings.kind, settings.parent_refs.clone(), settings.hostnames.clone());
     (!parent_refs.is_empty()).then(|| Gateway { kind, parent_refs, hostnames, ..Gateway::default() })
 }
 
-pub fn observe(view: &View, settings: &Proxy) -> Router {
-    let (revision, weights) = view.cache.proxies.routed(&view.key()).unwrap_or_default();
-    let refused = [Kind::ServiceAccount, Kind::ProxyWorkload].into_iter().find_map(|kind| {
-        let refusal = view.memory.refusal(kind, &names::proxy(view.name()))?;
-        Some(Confirmation::Unwritable {
-            reason: if refusal.clash { "NameClash" } else { "ProxyRejected" },
-            message: refusal.message.clone(),
-        })
-    });
-    let unavailable = view.cache.installation.xds_address.is_none().then(|| Confirmation::Unwritable {
-        reason: "ProxyUnavailable",
-        message: "proxy mode needs an operator that runs with --xds-listen and --xds-address, as the chart's does"
-            .into(),
-    });
-    let routed = route(settings).map(|route| gateway::observe(view, &route).confirmation);
-    let confirmation = match (acknowledgement(view), routed) {
-        (Confirmation::UpTo(_), _) if !view.service(view.name()).is_some_and(|service| service.proxied) => {
-            Confirmation::Pending("the Service does not select them yet".into())
-        }
+/// Weights count once the proxies have them and requests get to the proxies.
+fn confirmation(view: &View, settings: &Proxy) -> Confirmation {
+    let acknowledged = acknowledgement(view);
+    if !matches!(acknowledged, Confirmation::UpTo(_)) {
+        return acknowledged;
+    }
+    if !view.service(view.name()).is_some_and(|service| service.proxied) {
+        return Confirmation::Pending("the Service does not select them yet".into());
+    }
+    match route(settings).map(|route| routes::confirmation(view, &route)) {
         // The route has no weights, so its generation does not matter.
-        (own @ Confirmation::UpTo(_), None | Some(Confirmation::UpTo(_) | Confirmation::Undated)) => own,
-        (Confirmation::UpTo(_), Some(theirs)) => theirs,
-        (own, _) => own,
-    };
-    let confirmation = unavailable
-        .or_else(|| unsupported(view))
-        .or(refused)
-        .or_else(|| super::unwritable(view, Kind::Service))
-        .unwrap_or(confirmation);
-    Router {
-        name: "the proxies",
-        weights,
-        revision,
-        confirmation,
-        by_whole_pods: false,
-        by_key: settings.affinity.is_some(),
+        None | Some(Confirmation::UpTo(_) | Confirmation::Undated) => acknowledged,
+        Some(of_the_route) => of_the_route,
     }
 }
 
 /// The newest configuration that every ready proxy follows.
 fn acknowledgement(view: &View) -> Confirmation {
-    let (key, mut oldest, mut silent) = (view.key(), None::<i64>, None);
-    let pods = view.cache.proxy_pods.under(&key);
+    let (mut oldest, mut silent) = (None::<i64>, None);
+    let pods = view.sources.cache.proxy_pods.of(view.key);
     for pod in pods.iter().filter(|pod| pod.state.is_some_and(|state| !state.is_leaving())) {
-        match view.cache.proxies.acknowledgement(&key, &pod.name) {
+        match view.sources.proxies.acknowledgement(view.key, &pod.name) {
             Some(Err(why)) => {
                 return Confirmation::Refused(format!(
                     "proxy {} rejects its configuration and keeps the last: {why}",
@@ -79,22 +101,35 @@ fn acknowledgement(view: &View) -> Confirmation {
     }
 }
 
-pub fn write(view: &View, plan: &Plan, settings: &Proxy, pass: &mut Pass) {
-    if unsupported(view).is_some() {
-        return;
-    }
-    // A Service that has traffic keeps its pods until the proxies can take it.
-    let is_new_or_ours = view.service(view.name()).is_none_or(|service| service.proxied);
+/// A Service or a route that has traffic keeps its backends until the proxies can take it.
+fn lead_to_proxies(view: &View, plan: &Plan, settings: &Proxy) -> Vec<Write> {
+    let is_new_or_proxied = view.service(view.name()).is_none_or(|service| service.proxied);
     let can_serve = matches!(acknowledgement(view), Confirmation::UpTo(1..));
-    if is_new_or_ours || can_serve {
-        pass.writes.extend(services::for_proxies(view));
-    }
-    // So does a route.
-    let route = route(settings);
-    if (is_new_or_ours && can_serve) || route.is_none() {
-        let specs = route.as_ref().map(|route| route_spec::to_service(view, route)).unwrap_or_default();
-        pass.writes.extend(gateway::keep(view, plan, route.map(|route| route.kind.into()), specs));
-    }
+    let service = if is_new_or_proxied || can_serve { service(view) } else { None };
+    let routes = match route(settings) {
+        None => routes::remove_all(view, plan),
+        Some(route) if is_new_or_proxied && can_serve => {
+            routes::keep_exactly(view, plan, route.kind.into(), &spec::to_service(view, &route))
+        }
+        Some(_) => Vec::new(),
+    };
+    service.into_iter().chain(routes).collect()
+}
+
+/// The proxies have one listener for each port.
+fn service(view: &View) -> Option<Write> {
+    let to_listener = |(at, port): (usize, &Port)| Port {
+        target_port: Some(IntOrString::Int(xds::listener_port(at).into())),
+        ..port.clone()
+    };
+    let ports: Vec<_> = view.ports.wanted.iter().enumerate().map(to_listener).collect();
+    services::for_environment(view, Some(names::labels([(names::PROXY, view.name())])), &ports)
+}
+
+fn unavailable(view: &View) -> Option<Confirmation> {
+    let message = "proxy mode needs an operator that runs with --xds-listen and --xds-address, as the chart's does";
+    let serves_no_xds = view.sources.installation.xds_address.is_none();
+    serves_no_xds.then(|| Confirmation::Unwritable { reason: "ProxyUnavailable", message: message.into() })
 }
 
 /// Envoy has no SCTP. A Service that serves such a port stays as it is; a new one does without a further port of it.

@@ -1,19 +1,17 @@
 //! One cluster for each version and for each port that is passed through, and their endpoints.
 
-use std::{collections::HashMap, net::SocketAddr};
+use std::net::SocketAddr;
 
 use envoy_types::{
     pb::{
         envoy::{
             config::{
-                cluster::v3::{CircuitBreakers, Cluster, OutlierDetection, circuit_breakers::Thresholds, cluster::*},
+                cluster::v3::{Cluster, OutlierDetection, cluster::*},
                 core::v3::{
-                    Address, AggregatedConfigSource, ApiVersion, ConfigSource, Metadata,
-                    config_source::ConfigSourceSpecifier, socket_address::Protocol,
+                    AggregatedConfigSource, ApiVersion, ConfigSource, Metadata, config_source::ConfigSourceSpecifier,
+                    socket_address::Protocol,
                 },
-                endpoint::v3::{
-                    ClusterLoadAssignment, Endpoint, LbEndpoint, LocalityLbEndpoints, lb_endpoint::HostIdentifier,
-                },
+                endpoint::v3::{ClusterLoadAssignment, LocalityLbEndpoints},
             },
             r#type::v3::Percent,
         },
@@ -21,28 +19,21 @@ use envoy_types::{
     },
     util::pack_any,
 };
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::{
-    Addresses, Config, copies, http,
-    proto::{address, extension, millis, structure, uint},
+    Addresses, Config,
+    cluster_parts::{UNLIMITED, at_most, endpoint, protocol_options},
+    copies, http,
+    names::{port_cluster, stat_name},
+    proto::{address, millis, structure, uint},
 };
 
-const UNLIMITED: u32 = 1_000_000;
 /// The sum of the weights of a cluster's pods, give or take their rounding.
 const WHOLE_WEIGHT: u64 = 1_000_000;
 
-pub fn port_cluster(index: usize) -> String {
-    format!("rollway_port_{index}")
-}
-
-/// Envoy splits the names of statistics at dots.
-pub fn stat_name(version: &str) -> String {
-    version.replace('.', "_")
-}
-
 pub fn clusters(config: &Config) -> Vec<Any> {
-    let options = protocol_options(&http::to_pods(config.always_http2));
+    let options = protocol_options(&http::to_pods(config.http_to_pods));
     let versions = config.backends.iter().map(|(name, backend)| Cluster {
         alt_stat_name: stat_name(name),
         metadata: Some(Metadata {
@@ -54,26 +45,8 @@ pub fn clusters(config: &Config) -> Vec<Any> {
     });
     // Only this policy keeps to the endpoints' weights.
     let by_weight = |index: &usize| Cluster { lb_policy: LbPolicy::RoundRobin.into(), ..cluster(port_cluster(*index)) };
-    let copies = config.shadows.iter().map(|shadow| copies::cluster(shadow, config.always_http2));
+    let copies = config.shadows.iter().map(|shadow| copies::cluster(shadow, config.http_to_pods));
     versions.chain(config.ports.keys().map(by_weight)).chain(copies).map(pack_any).collect()
-}
-
-pub fn protocol_options(options: &Value) -> HashMap<String, Any> {
-    let kind = "upstreams.http.v3.HttpProtocolOptions";
-    [(format!("envoy.extensions.{kind}"), extension(kind, options))].into()
-}
-
-/// A bound on a cluster's open requests. Connections have none, or further requests would queue for one.
-pub fn at_most(limit: u32) -> Option<CircuitBreakers> {
-    let limit = uint(limit);
-    let thresholds = Thresholds {
-        max_connections: uint(UNLIMITED),
-        max_pending_requests: limit,
-        max_requests: limit,
-        max_retries: limit,
-        ..Default::default()
-    };
-    Some(CircuitBreakers { thresholds: vec![thresholds], ..Default::default() })
 }
 
 fn cluster(name: String) -> Cluster {
@@ -141,12 +114,4 @@ fn group(
         lb_endpoints.extend(addresses.iter().map(|at| endpoint(address(*at, Protocol::Tcp), each.max(1) as u32)));
     }
     LocalityLbEndpoints { priority, lb_endpoints, ..Default::default() }
-}
-
-pub fn endpoint(address: Option<Address>, weight: u32) -> LbEndpoint {
-    LbEndpoint {
-        host_identifier: Some(HostIdentifier::Endpoint(Endpoint { address, ..Default::default() })),
-        load_balancing_weight: uint(weight),
-        ..Default::default()
-    }
 }

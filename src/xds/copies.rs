@@ -13,8 +13,9 @@ use envoy_types::pb::envoy::config::{
 use serde_json::json;
 
 use super::{
-    clusters::{at_most, endpoint, protocol_options, stat_name},
-    http, outcomes,
+    HttpVersion,
+    cluster_parts::{at_most, endpoint, protocol_options},
+    http, names, outcomes,
     proto::{filter_chain, millis, named},
 };
 
@@ -23,23 +24,24 @@ const MOST_OPEN: u32 = 100;
 const MOST_TIME: &str = "60s";
 const MOST_BODY_BYTES: u32 = 4 << 20;
 
-/// The name of the cluster that takes a shadow's copies, of its listener, and of the socket between them.
-pub fn name(shadow: &str) -> String {
-    format!("rollway_copies_{}", stat_name(shadow))
-}
-
 /// An abstract socket needs no file, and nothing outside the pod can reach it.
 fn socket(shadow: &str) -> Option<Address> {
-    Some(Address { address: Some(address::Address::Pipe(Pipe { path: format!("@{}", name(shadow)), mode: 0 })) })
+    Some(Address {
+        address: Some(address::Address::Pipe(Pipe { path: format!("@{}", names::copies(shadow)), mode: 0 })),
+    })
 }
 
-pub fn cluster(shadow: &str, always_http2: bool) -> Cluster {
-    let mut options = http::to_pods(always_http2);
+pub fn cluster(shadow: &str, version: HttpVersion) -> Cluster {
+    let mut options = http::to_pods(version);
     options["common_http_protocol_options"]["max_stream_duration"] = MOST_TIME.into();
     let endpoints = vec![LocalityLbEndpoints { lb_endpoints: vec![endpoint(socket(shadow), 1)], ..Default::default() }];
     Cluster {
-        name: name(shadow),
-        load_assignment: Some(ClusterLoadAssignment { cluster_name: name(shadow), endpoints, ..Default::default() }),
+        name: names::copies(shadow),
+        load_assignment: Some(ClusterLoadAssignment {
+            cluster_name: names::copies(shadow),
+            endpoints,
+            ..Default::default()
+        }),
         connect_timeout: millis(1000),
         circuit_breakers: at_most(MOST_OPEN),
         typed_extension_protocol_options: protocol_options(&options),
@@ -50,11 +52,11 @@ pub fn cluster(shadow: &str, always_http2: bool) -> Cluster {
 pub fn listener(shadow: &str, outcomes: Option<&outcomes::Labels>) -> Listener {
     let whole_body = named("buffer", "filters.http.buffer.v3.Buffer", json!({"max_request_bytes": MOST_BODY_BYTES}));
     let route = json!({"match": {"prefix": "/"}, "route": {"cluster": shadow, "timeout": "0s"}});
-    let mut manager = http::manager(&name(shadow), vec![whole_body], Vec::new(), outcomes);
+    let mut manager = http::manager(&names::copies(shadow), vec![whole_body], Vec::new(), outcomes);
     manager["route_config"] =
         json!({"validate_clusters": false, "virtual_hosts": [{"name": "copies", "domains": ["*"], "routes": [route]}]});
     Listener {
-        name: name(shadow),
+        name: names::copies(shadow),
         address: socket(shadow),
         filter_chains: vec![filter_chain(http::MANAGER, &manager)],
         ..Default::default()

@@ -4,9 +4,10 @@
 use serde_json::{Value, json};
 
 use super::{
+    HttpVersion,
+    names::{PATH_HEADER, ROUTES},
     outcomes,
     proto::named,
-    routes::{PATH_HEADER, ROUTES},
 };
 
 /// Go's server takes as much, and other common ones less.
@@ -20,8 +21,16 @@ const UPGRADES: [&str; 3] = ["websocket", "spdy/3.1", "tcp"];
 
 pub const MANAGER: &str = "filters.network.http_connection_manager.v3.HttpConnectionManager";
 
+/// What becomes of a caller's connection after a request.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Connections {
+    KeepAlive,
+    /// It is closed, so that the caller moves to another proxy.
+    Drain,
+}
+
 /// For callers' requests.
-pub fn for_callers(outcomes: Option<&outcomes::Labels>, stopping: bool) -> Value {
+pub fn for_callers(outcomes: Option<&outcomes::Labels>, connections: Connections) -> Value {
     let path = json!({"append": {"header": {"key": PATH_HEADER, "value": "%PATH(NQ)%"}, "append_action": "OVERWRITE_IF_EXISTS_OR_ADD"}});
     let mut manager = manager("rollway", Vec::new(), vec![access_log()], outcomes);
     manager["rds"] = json!({"route_config_name": ROUTES, "config_source": {"ads": {}, "resource_api_version": "V3", "initial_fetch_timeout": "0s"}});
@@ -34,7 +43,8 @@ pub fn for_callers(outcomes: Option<&outcomes::Labels>, stopping: bool) -> Value
     // The server decides whether it wants a body, and may send early hints.
     manager["proxy_100_continue"] = true.into();
     // This change replaces the listener, which asks each open connection to close after its present request.
-    manager["common_http_protocol_options"]["max_requests_per_connection"] = u32::from(stopping).into();
+    manager["common_http_protocol_options"]["max_requests_per_connection"] =
+        u32::from(connections == Connections::Drain).into();
     manager
 }
 
@@ -69,8 +79,8 @@ pub fn manager(
 }
 
 /// A cluster's options for its connections to pods.
-pub fn to_pods(always_http2: bool) -> Value {
-    let mut options = if always_http2 {
+pub fn to_pods(version: HttpVersion) -> Value {
+    let mut options = if version == HttpVersion::Http2 {
         json!({"explicit_http_config": {"http2_protocol_options": {}}})
     } else {
         json!({"use_downstream_protocol_config": {"http_protocol_options": http1(), "http2_protocol_options": {}}})

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use super::{Config, Counts, clusters::stat_name, ledger::Ledger};
+use super::{Config, Counts, names::stat_name, request_counts::RequestCounts};
 use crate::{
     api::{RequestSummary, Weights},
     cache::Key,
@@ -31,17 +31,13 @@ struct Entry {
     /// By pod, with the number of its newest stream: an older one may end later.
     proxies: HashMap<String, (u64, Acknowledgement)>,
     streams: u64,
-    requests: Ledger,
+    requests: RequestCounts,
 }
 
 impl Hub {
     /// Returns whether the routing changed.
-    pub fn configure(&self, key: &Key, config: Option<Config>, now: Timestamp) -> bool {
+    pub fn configure(&self, key: &Key, config: Config, now: Timestamp) -> bool {
         let mut entries = self.0.lock();
-        let Some(config) = config else {
-            entries.remove(key);
-            return false;
-        };
         let entry = entries.entry(key.clone()).or_default();
         let (revision, old) = entry.config.borrow().clone().unwrap_or_default();
         let rerouted = revision == 0 || old.routing != config.routing;
@@ -54,6 +50,11 @@ impl Hub {
             entry.config.send_replace(Some((revision + i64::from(rerouted), Arc::new(config))));
         }
         rerouted
+    }
+
+    /// Ends the streams of an Environment that has no proxies any more.
+    pub fn forget(&self, key: &Key) {
+        self.0.lock().remove(key);
     }
 
     pub fn routed(&self, key: &Key) -> Option<(i64, Weights)> {

@@ -17,9 +17,9 @@ use envoy_types::{
 use serde_json::{Value, json};
 
 use super::{
-    Config, Transport,
-    clusters::port_cluster,
-    copies, http, listener_port, outcomes,
+    Config, Transport, copies, http, listener_port,
+    names::port_cluster,
+    outcomes,
     proto::{address, extension, filter_chain, millis, named},
 };
 
@@ -28,8 +28,8 @@ const GREETING_MILLIS: i64 = 500;
 /// Envoy's default drops any above 1,500 bytes.
 const LARGEST_DATAGRAM: u64 = 65_535;
 
-pub fn listeners(config: &Config, outcomes: Option<&outcomes::Labels>, stopping: bool) -> Vec<Any> {
-    let mut listeners = vec![routed(config, outcomes, stopping)];
+pub fn listeners(config: &Config, outcomes: Option<&outcomes::Labels>, connections: http::Connections) -> Vec<Any> {
+    let mut listeners = vec![routed(config, outcomes, connections)];
     for (&index, port) in &config.ports {
         match port.transport {
             Transport::Tcp if index == 0 => {}
@@ -42,11 +42,11 @@ pub fn listeners(config: &Config, outcomes: Option<&outcomes::Labels>, stopping:
 }
 
 /// The first port. A connection whose first bytes are not HTTP, such as TLS, is passed through.
-fn routed(config: &Config, outcomes: Option<&outcomes::Labels>, stopping: bool) -> Listener {
+fn routed(config: &Config, outcomes: Option<&outcomes::Labels>, connections: http::Connections) -> Listener {
     let application_protocols = ["http/1.0", "http/1.1", "h2c"].map(Into::into).into();
     let requests = FilterChain {
         filter_chain_match: Some(FilterChainMatch { application_protocols, ..Default::default() }),
-        ..filter_chain(http::MANAGER, &http::for_callers(outcomes, stopping))
+        ..filter_chain(http::MANAGER, &http::for_callers(outcomes, connections))
     };
     let is_tcp = config.ports.get(&0).is_some_and(|port| port.transport == Transport::Tcp);
     Listener {

@@ -2,14 +2,16 @@
 //! xDS resources and reports what was acknowledged.
 
 mod bootstrap;
+mod cluster_parts;
 mod clusters;
 mod copies;
 mod http;
 mod hub;
-mod ledger;
 mod listeners;
+mod names;
 mod outcomes;
 mod proto;
+mod request_counts;
 mod routes;
 mod session;
 mod stats;
@@ -45,11 +47,17 @@ pub struct Config {
     pub server_may_speak_first: bool,
     /// The versions that get copies, or will once they have a ready pod.
     pub shadows: BTreeSet<String>,
-    /// Otherwise pods are spoken to in the client's version of HTTP.
-    pub always_http2: bool,
+    pub http_to_pods: HttpVersion,
     pub ipv6: bool,
     /// The proxy pods that are to hand their connections to the others.
     pub stopping: BTreeSet<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum HttpVersion {
+    #[default]
+    SameAsClient,
+    Http2,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -33,14 +33,11 @@ use envoy_types::{
 use serde_json::json;
 
 use super::{
-    Routing, copies,
+    Routing,
+    names::{self, PATH_HEADER, ROUTES},
     proto::{extension, millis, uint},
 };
 use crate::api::{Affinity, Traffic};
-
-pub const ROUTES: &str = "rollway";
-/// The path without its query, for the time that a request is inside the proxy.
-pub const PATH_HEADER: &str = "x-rollway-path";
 
 pub fn routes(routing: &Routing) -> Vec<Any> {
     let everything = || RouteMatch { path_specifier: Some(PathSpecifier::Prefix("/".into())), ..Default::default() };
@@ -136,7 +133,7 @@ fn key(affinity: &Affinity) -> Option<PolicySpecifier> {
 fn mirror((version, percent): &(String, u32)) -> RequestMirrorPolicy {
     let share = FractionalPercent { numerator: *percent, ..Default::default() };
     RequestMirrorPolicy {
-        cluster: copies::name(version),
+        cluster: names::copies(version),
         runtime_fraction: Some(RuntimeFractionalPercent { default_value: Some(share), ..Default::default() }),
         disable_shadow_host_suffix_append: true,
         ..Default::default()

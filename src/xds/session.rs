@@ -7,7 +7,7 @@ use envoy_types::pb::envoy::{
     service::discovery::v3::{DiscoveryRequest, DiscoveryResponse},
 };
 
-use super::{Config, clusters, hub::Acknowledgement, listeners, outcomes, routes};
+use super::{Config, clusters, http::Connections, hub::Acknowledgement, listeners, outcomes, routes};
 use crate::message::one_line;
 
 /// In the order in which they must be sent.
@@ -94,7 +94,9 @@ impl Session {
             Resource::Clusters => clusters::clusters(config),
             Resource::Endpoints => clusters::endpoints(config, subscription.names.as_deref().unwrap_or_default()),
             Resource::Listeners => {
-                listeners::listeners(config, self.outcomes.as_ref(), config.stopping.contains(&self.pod))
+                let connections =
+                    if config.stopping.contains(&self.pod) { Connections::Drain } else { Connections::KeepAlive };
+                listeners::listeners(config, self.outcomes.as_ref(), connections)
             }
             Resource::Routes => routes::routes(&config.routing),
         };
@@ -126,7 +128,7 @@ impl Session {
         let ports = |config: &Config| config.ports.iter().map(|(at, port)| (*at, port.transport)).collect::<Vec<_>>();
         let ways_differ = ports(old) != ports(new) || old.shadows != new.shadows;
         match resource {
-            Resource::Clusters => ways_differ || old.always_http2 != new.always_http2 || tags(old) != tags(new),
+            Resource::Clusters => ways_differ || old.http_to_pods != new.http_to_pods || tags(old) != tags(new),
             Resource::Endpoints => old.backends != new.backends || old.ports != new.ports,
             Resource::Listeners => {
                 ways_differ

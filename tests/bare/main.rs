@@ -2,7 +2,7 @@
 //! Run through `tests/testbed/with-cluster --no-gateway-api`.
 
 #[path = "../support/mod.rs"]
-mod support;
+pub mod support;
 
 mod absence;
 mod crashes;

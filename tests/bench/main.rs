@@ -2,7 +2,7 @@
 //! cluster of its own.
 
 #[path = "../support/mod.rs"]
-mod support;
+pub mod support;
 
 mod chart;
 mod fleet;

@@ -1,7 +1,7 @@
 //! Rollway on a real cluster, as its users meet it. Run through `tests/testbed/with-cluster`.
 
 #[path = "../support/mod.rs"]
-mod support;
+pub mod support;
 
 mod actions;
 mod adoption;

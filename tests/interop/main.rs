@@ -1,7 +1,7 @@
 //! Rollway with other people's real programs. Run through `make interop`.
 
 #[path = "../support/mod.rs"]
-mod support;
+pub mod support;
 
 mod passwords;
 mod traffic;

@@ -98,7 +98,7 @@ fn pins_name_the_versions_that_have_a_ready_pod() {
 #[test]
 fn a_router_of_whole_pods_reports_the_real_share() {
     let mut world = World::serving(4, surge(25));
-    world.input.router.by_whole_pods = true;
+    world.input.router.splitting = rollway::planner::Splitting::ByWholePods;
     world.promote("v2").target_percent = Some(10);
     world.reach("v2", Phase::Paused);
     assert_eq!((world.sizes(), world.reports["v2"].percent), ((4, 1), Some(20)));

@@ -9,7 +9,7 @@ use fastrand::Rng;
 use jiff::Timestamp;
 use rollway::{
     api::{Action, LastAction, PastRun, Phase, Settings, Weights},
-    planner::{self, Confirmation, Order, Plan, PodState, Promotion, Report, Snapshot, Standing, Trouble, TroubleKind},
+    planner::{self, Confirmation, Order, Plan, PodState, Promotion, Report, Reported, Snapshot, Trouble, TroubleKind},
 };
 
 use crate::rules;
@@ -137,7 +137,7 @@ impl World {
         if self.promotion(name).id != id {
             self.reports.remove(name);
             let promotion = self.promotion(name);
-            (promotion.id, promotion.target, promotion.standing) = (id, target, Standing::New);
+            (promotion.id, promotion.target, promotion.reported) = (id, target, Reported::New);
         }
         self.promotion(name)
     }
@@ -322,8 +322,8 @@ impl World {
             self.workloads.entry(name.clone()).or_default().replicas = version.replicas;
         }
         for (name, report) in &plan.reports {
-            self.promotion(name).standing =
-                if report.phase.is_final() { Standing::Finished(report.phase) } else { Standing::Seen };
+            self.promotion(name).reported =
+                if report.phase.is_final() { Reported::Finished(report.phase) } else { Reported::Seen };
             self.reports.insert(name.clone(), report.clone());
         }
         for (name, answer) in &plan.answers {

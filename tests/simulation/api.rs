@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use rollway::{
+    apply::Failure,
     cache::{Change, Kind, Object},
-    controller::{Failure, Op, Write},
     json::text,
+    write::{Op, Write},
 };
 use serde::Deserialize;
 use serde_json::{Value, json};

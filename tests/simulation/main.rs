@@ -62,6 +62,7 @@ fn promotions_keep_the_rules_and_end_as_undisturbed_ones_do() {
         "clock jumps",
         "dead pods",
         "undecided gates",
+        "crowded passes",
     ];
     assert!(
         seeds.count() < 10 || faults.iter().all(|fault| total.contains_key(fault)),

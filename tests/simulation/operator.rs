@@ -7,11 +7,15 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 use rollway::{
     api::{GateStatus, Verdict},
-    cache::{Cache, Change, Key, Kind, Object},
-    controller::{self, Cluster, Failure, Memory, Notice, Op, SteadyClock, Write},
+    apply::{Cluster, Failure},
+    cache::{Change, Key, Kind, Object, Request},
+    controller,
     installation::Installation,
-    outbound::{Answer, PortCheck, Probe},
+    operator::SteadyClock,
+    outbound::{Answer, GateRequest, PortCheck},
     planner::Check,
+    view::Sources,
+    write::{Load, Memory, Notice, Op, Write},
 };
 use serde_json::json;
 
@@ -52,7 +56,7 @@ impl World {
 /// What does not.
 struct Process {
     /// In order of name, so that a run is the same every time.
-    due: BTreeMap<String, (Time, Key)>,
+    due: BTreeMap<Request, Time>,
     clock: SteadyClock,
     stalled_until: BTreeMap<Kind, Time>,
     streams: Streams,
@@ -66,8 +70,8 @@ struct Process {
 pub struct Simulation {
     pub world: Mutex<World>,
     process: Mutex<Process>,
-    cache: Cache,
-    memories: BTreeMap<String, Memory>,
+    sources: Sources,
+    memories: BTreeMap<Request, Memory>,
     down_until: Option<Time>,
 }
 
@@ -75,8 +79,8 @@ fn uptime(now: Time) -> Duration {
     Duration::from_millis(now as u64)
 }
 
-fn empty_cache() -> Cache {
-    Cache::new(Installation { xds_address: Some(("rollway".into(), 18000)), ..Installation::default() })
+fn empty_sources() -> Sources {
+    Sources::new(Installation { xds_address: Some(("rollway".into(), 18000)), ..Installation::default() })
 }
 
 impl Process {
@@ -93,9 +97,9 @@ impl Process {
         })
     }
 
-    fn queue(&mut self, key: Key, at: Time) {
-        let due = self.due.entry(format!("{:?}", key.topic)).or_insert((at, key));
-        due.0 = due.0.min(at);
+    fn queue(&mut self, request: Request, at: Time) {
+        let due = self.due.entry(request).or_insert(at);
+        *due = at.min(*due);
     }
 }
 
@@ -112,7 +116,7 @@ impl Simulation {
         Self {
             world: world.into(),
             process: Process::start(0, 0),
-            cache: empty_cache(),
+            sources: empty_sources(),
             memories: BTreeMap::new(),
             down_until: None,
         }
@@ -145,14 +149,14 @@ impl Simulation {
     /// The proxies acknowledge, and the gate and the pods answer.
     fn hear_from_outside(&mut self, now: Time) {
         let (at, world, process) = (self.now(), self.world.get_mut(), self.process.get_mut());
-        let mut news = process.streams.acknowledge(&self.cache.proxies, now);
+        let mut news = process.streams.acknowledge(&self.sources.proxies, now);
         for (asked, _, Check { gate, step, .. }) in process.checks.extract_if(.., |(_, end, _)| *end <= now) {
             let verdict = if world.happens("undecided gates", 3.0) { Verdict::Waiting } else { Verdict::Passed };
             if verdict == Verdict::Passed {
                 world.rules.gate_passed = world.rules.gate_passed.max(Some(asked));
             }
             let (name, message) = (gate.name, String::new());
-            self.cache.readings.finish(
+            self.sources.gate_readings.finish(
                 &proxies::key(),
                 GateStatus { name, verdict, value: None, bound: None, message, at, failures: 0, step },
             );
@@ -161,18 +165,18 @@ impl Simulation {
         for (_, check) in process.port_checks.extract_if(.., |(end, _)| *end <= now) {
             let listens = world.kubernetes.ports[check.version.as_str()] == check.port;
             let answer = if listens { Answer::Accepted } else { Answer::Refused };
-            self.cache.port_checks.finish(&proxies::key(), &check, answer, at);
+            self.sources.port_checks.finish(&proxies::key(), &check, answer, at);
             news = true;
         }
         if news {
-            process.queue(proxies::key(), now);
+            process.queue(Request::Environment(proxies::key()), now);
         }
     }
 
     /// A pass configures the proxies between two writes, or after the last.
     fn tell_proxies(&self) {
         let world = &mut *self.world.lock();
-        let sent = self.process.lock().streams.send(&self.cache.proxies, &mut world.kubernetes, &world.rules);
+        let sent = self.process.lock().streams.send(&self.sources.proxies, &mut world.kubernetes, &world.rules);
         if let Some((live, revision, weights)) = world.kubernetes.routes.back().filter(|_| sent && world.trace) {
             println!("{} Proxies {revision}: {weights}, live at {live}", world.kubernetes.now);
         }
@@ -183,8 +187,8 @@ impl Simulation {
         let world = self.world.get_mut();
         let last = self.process.get_mut().clock.read(stamp(now + world.skew), uptime(now));
         world.skew = world.skew.min(last.duration_since(stamp(now)).as_millis() as Time);
-        (self.process, self.cache, self.memories, self.down_until) =
-            (Process::start(now, world.skew), empty_cache(), BTreeMap::new(), None);
+        (self.process, self.sources, self.memories, self.down_until) =
+            (Process::start(now, world.skew), empty_sources(), BTreeMap::new(), None);
         Kind::WATCHED.iter().for_each(|kind| self.list(*kind));
     }
 
@@ -233,17 +237,21 @@ impl Simulation {
     fn work(&mut self, now: Time) {
         for _ in 0..200 {
             let process = self.process.get_mut();
-            let next = process.due.extract_if(.., |_, (at, _)| *at <= now).next();
-            let Some((name, (_, key))) = next.filter(|_| !process.crashed) else { return };
-            let mut memory = self.memories.remove(&name).unwrap_or_default();
-            memory.crowded = self.world.get_mut().happens("crowded passes", 3.0);
-            let wake = match controller::reconcile(self, &key, &mut memory).now_or_never().unwrap() {
+            let next = process.due.extract_if(.., |_, at| *at <= now).next();
+            let Some((request, _)) = next.filter(|_| !process.crashed) else { return };
+            let mut memory = self.memories.remove(&request).unwrap_or_default();
+            if !controller::is_responsible(self.cache(), &request) {
+                continue;
+            }
+            let is_crowded = self.world.get_mut().happens("crowded passes", 3.0);
+            let load = if is_crowded { Load::Heavy } else { Load::Light };
+            let wake = match controller::reconcile(self, &request, &mut memory, load).now_or_never().unwrap() {
                 Ok(wake) => wake.map(|wake| (wake.duration_since(self.now()).as_micros() as Time + 999) / 1000),
                 Err(_) => Some(TICK),
             };
             self.tell_proxies();
-            wake.into_iter().for_each(|delay| self.process.get_mut().queue(key.clone(), now + delay.min(60_000)));
-            self.memories.insert(name, memory);
+            wake.into_iter().for_each(|delay| self.process.get_mut().queue(request.clone(), now + delay.min(60_000)));
+            self.memories.insert(request, memory);
         }
         panic!("the operator never rests");
     }
@@ -254,8 +262,8 @@ impl Simulation {
 }
 
 impl Cluster for Simulation {
-    fn cache(&self) -> &Cache {
-        &self.cache
+    fn sources(&self) -> &Sources {
+        &self.sources
     }
 
     fn now(&self) -> Timestamp {
@@ -264,18 +272,18 @@ impl Cluster for Simulation {
     }
 
     fn learn(&self, kind: Kind, change: Change) -> bool {
-        let keys = self.cache.apply(kind, change);
-        keys.iter().for_each(|key| self.process.lock().queue(key.clone(), 0));
-        !keys.is_empty()
+        let requests = self.cache().apply(kind, change);
+        requests.iter().for_each(|request| self.process.lock().queue(request.clone(), 0));
+        !requests.is_empty()
     }
 
-    async fn get(&self, kind: Kind, _: &str, name: &str) -> Result<Option<Object>, Failure> {
+    async fn get(&self, kind: Kind, key: &Key) -> Result<Option<Object>, Failure> {
         self.gone()?;
         let mut world = self.world.lock();
         if world.happens("failed reads", 1.0) {
             return Err(Failure::Unknown("no answer".into()));
         }
-        Ok(Some(world.kubernetes.api.get(kind, name)).filter(|object| object.is_object()).map(typed))
+        Ok(Some(world.kubernetes.api.get(kind, &key.name)).filter(|object| object.is_object()).map(typed))
     }
 
     async fn send(&self, _: &str, write: &Write) -> Result<Option<Object>, Failure> {
@@ -323,8 +331,8 @@ impl Cluster for Simulation {
 
     fn publish(&self, _: Kind, _: &Object, _: &Notice) {}
 
-    fn ask(&self, key: &Key, Probe { check, .. }: Probe) {
-        if self.cache.readings.begin(key, &check.gate.name, &check.step) {
+    fn ask_gate(&self, key: &Key, GateRequest { check, .. }: GateRequest) {
+        if self.sources.gate_readings.begin(key, &check.gate.name, &check.step) {
             let Kubernetes { now, rng, .. } = &mut self.world.lock().kubernetes;
             self.process.lock().checks.push((*now, *now + rng.i64(0..3000), check));
         }

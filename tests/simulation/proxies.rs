@@ -12,7 +12,7 @@ use crate::{Time, api::NAMESPACE, kubernetes::Kubernetes, rules::Rules};
 const PODS: [&str; 2] = ["proxy-a", "proxy-b"];
 
 pub fn key() -> Key {
-    Key::environment(NAMESPACE, "web")
+    Key::new(NAMESPACE, "web")
 }
 
 pub fn start_pods(kubernetes: &mut Kubernetes) {

@@ -94,14 +94,14 @@ impl Story {
         // Half of an odd number of pods would raise the budget.
         let hold = (kind == 1 && self.demand.is_multiple_of(2)).then_some(50);
         self.promote(target, hold);
-        self.linger();
+        self.wait_a_while();
         match kind {
             1 if hold.is_some() => {
                 self.until("it holds", |story| story.phase() == "Paused");
                 self.promote(target, None);
             }
             2 if self.order("Pause") => {
-                self.linger();
+                self.wait_a_while();
                 assert!(self.phase() == "Paused" && self.order("Resume"));
             }
             3 if self.order("Cancel") => {
@@ -163,7 +163,7 @@ impl Story {
         answer["accepted"] == true
     }
 
-    fn linger(&mut self) {
+    fn wait_a_while(&mut self) {
         (0..self.rng.u32(..60)).for_each(|_| self.simulation.tick());
     }
 

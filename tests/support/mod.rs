@@ -2,8 +2,6 @@
 //!
 //! A [`Scene`] is one namespace with one Environment, watched by the [`observer`] from start to finish.
 
-#![allow(dead_code, unused_imports, reason = "each suite uses a part of the harness")]
-
 mod audit;
 mod cluster;
 mod footprint;

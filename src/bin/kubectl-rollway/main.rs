@@ -44,7 +44,10 @@ async fn run(Cli { global, command }: Cli) -> anyhow::Result<()> {
     let give = async |action, order| orders::give(&connect().await?, action, order, format).await;
     match command {
         Command::Status(options) => status::run(&connect().await?, options, format).await,
-        Command::List => tables::list(&connect().await?, global.all_namespaces, format).await,
+        Command::List => {
+            let scope = if global.all_namespaces { tables::Scope::Cluster } else { tables::Scope::Namespace };
+            tables::list(&connect().await?, scope, format).await
+        }
         Command::History { environment } => tables::history(&connect().await?, &environment, format).await,
         Command::Promote(options) => targets::promote(&connect().await?, options, format).await,
         Command::Split { order, shares } => targets::split(&connect().await?, order, &shares, format).await,

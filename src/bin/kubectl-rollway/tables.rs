@@ -12,7 +12,14 @@ use crate::{
     view,
 };
 
-pub async fn list(cluster: &Cluster, everywhere: bool, format: Option<Format>) -> anyhow::Result<()> {
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scope {
+    Namespace,
+    Cluster,
+}
+
+pub async fn list(cluster: &Cluster, scope: Scope, format: Option<Format>) -> anyhow::Result<()> {
+    let everywhere = scope == Scope::Cluster;
     let environments: Vec<Environment> =
         if everywhere { cluster.list_everywhere().await? } else { cluster.list("").await? };
     if let Some(format) = format {

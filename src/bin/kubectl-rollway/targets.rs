@@ -102,10 +102,12 @@ pub async fn retarget(
         }
         cluster.create(&promotion).await?
     };
-    report(&orders::seen(cluster, &written, order).await?, serves, format)
+    let remark = serves.then(|| format!("{name}: {target} serves already"));
+    report(&orders::seen(cluster, &written, order).await?, remark, format)
 }
 
-fn report(promotion: &Promotion, served_already: bool, format: Option<Format>) -> anyhow::Result<()> {
+/// `remark` is said in place of the phase, unless the promotion has fallen short.
+fn report(promotion: &Promotion, remark: Option<String>, format: Option<Format>) -> anyhow::Result<()> {
     let (name, target) = (&promotion.spec.environment, promotion.spec.target());
     let status = promotion.status.clone().unwrap_or_default();
     let phase = status.phase.unwrap_or(Phase::Pending);
@@ -113,8 +115,7 @@ fn report(promotion: &Promotion, served_already: bool, format: Option<Format>) -
     ensure!(!matches!(phase, Phase::Failed | Phase::Canceled), line);
     match format {
         Some(format) => output::data(promotion, format)?,
-        None if served_already => output::say(&format!("{name}: {target} serves already")),
-        None => output::say(&line),
+        None => output::say(&remark.unwrap_or(line)),
     }
     Ok(())
 }

@@ -1,11 +1,11 @@
 //! Serves xDS to the proxies, and takes their request counts. Only the leader listens.
 
-mod lobby;
 mod tokens;
+mod unauthenticated;
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
-use anyhow::Context;
+use anyhow::Context as _;
 use envoy_types::pb::envoy::service::{
     discovery::v3::{
         DeltaDiscoveryRequest, DeltaDiscoveryResponse, DiscoveryRequest, DiscoveryResponse,
@@ -24,25 +24,30 @@ use tokio::{
 use tonic::{Request, Response, Status, Streaming, transport::Server};
 
 use self::{
-    lobby::Lobby,
     tokens::{Caller, Reviewer},
+    unauthenticated::Unauthenticated,
 };
-use super::client::Live;
+use super::context::Context;
 use crate::{
+    apply::Cluster,
     cache::Key,
-    controller::Cluster,
     names,
     xds::{Counts, Session},
 };
 
 const PATIENCE: Duration = Duration::from_secs(10);
 
-pub async fn serve(live: Arc<Live>, address: SocketAddr) -> anyhow::Result<()> {
+pub async fn serve(context: Arc<Context>, address: SocketAddr) -> anyhow::Result<()> {
     let cannot_serve = || format!("cannot serve xDS on {address}");
     let listener = TcpListener::bind(address).await.with_context(cannot_serve)?;
-    let service = Arc::new(Service { reviewer: Reviewer::new(live.client.clone()), lobby: Lobby::default(), live });
+    let service = Arc::new(Service {
+        reviewer: Reviewer::new(context.client.clone()),
+        unauthenticated: Unauthenticated::default(),
+        context,
+    });
     let connections = stream::unfold((), async |()| {
-        let entered = listener.accept().await.and_then(|(connection, peer)| service.lobby.enter(connection, peer));
+        let entered =
+            listener.accept().await.and_then(|(connection, peer)| service.unauthenticated.enter(connection, peer));
         if entered.is_err() {
             // With no file descriptor left, the next attempt would fail at once too.
             sleep(Duration::from_millis(10)).await;
@@ -63,8 +68,8 @@ pub async fn serve(live: Arc<Live>, address: SocketAddr) -> anyhow::Result<()> {
 }
 
 struct Service {
-    live: Arc<Live>,
-    lobby: Lobby,
+    context: Arc<Context>,
+    unauthenticated: Unauthenticated,
     reviewer: Reviewer,
 }
 
@@ -72,7 +77,7 @@ impl Service {
     async fn tidy(&self) -> std::convert::Infallible {
         loop {
             sleep(PATIENCE / 4).await;
-            self.lobby.close_overdue();
+            self.unauthenticated.close_overdue();
             self.reviewer.tidy();
         }
     }
@@ -84,8 +89,8 @@ impl Service {
         let header = metadata.get("authorization").and_then(|value| value.to_str().ok());
         let token =
             header.and_then(|value| value.strip_prefix("Bearer ")).ok_or(Status::unauthenticated("no token"))?;
-        let caller = self.reviewer.identify(token, peer.ip(), self.live.cache()).await?;
-        self.lobby.admit(peer);
+        let caller = self.reviewer.identify(token, peer.ip(), self.context.cache()).await?;
+        self.unauthenticated.admit(peer);
         Ok((caller, messages))
     }
 
@@ -93,12 +98,12 @@ impl Service {
     fn authorize(&self, caller: &Caller, environment: Option<&str>) -> Result<Key, Status> {
         let is_its_proxy = |name: &&str| {
             names::proxy(name) == caller.account
-                && self.live.cache().environments.get(&caller.namespace, name).is_some()
+                && self.context.cache().environments.get(&caller.namespace, name).is_some()
         };
         let name = environment
             .filter(is_its_proxy)
             .ok_or(Status::permission_denied("the token is not of this Environment's proxy"))?;
-        Ok(Key::environment(&caller.namespace, name))
+        Ok(Key::new(&caller.namespace, name))
     }
 }
 
@@ -121,7 +126,7 @@ impl AggregatedDiscoveryService for Service {
         let opening = first(&mut requests).await?;
         let key = self.authorize(&caller, opening.node.as_ref().map(|node| node.cluster.as_str()))?;
         let (sender, responses) = mpsc::channel(4);
-        tokio::spawn(converse(self.live.clone(), key, caller.pod, opening, requests, sender));
+        tokio::spawn(converse(self.context.clone(), key, caller.pod, opening, requests, sender));
         Ok(Response::new(responses))
     }
 
@@ -134,14 +139,14 @@ impl AggregatedDiscoveryService for Service {
 }
 
 async fn converse(
-    live: Arc<Live>,
+    context: Arc<Context>,
     key: Key,
     pod: String,
     opening: DiscoveryRequest,
     mut requests: Streaming<DiscoveryRequest>,
     mut responses: mpsc::Sender<Result<DiscoveryResponse, Status>>,
 ) {
-    let hub = &live.cache().proxies;
+    let hub = &context.sources().proxies;
     let (stream, mut configs) = hub.connect(&key, &pod);
     let mut session = Session::new(&key.namespace, pod.clone(), &opening.node.clone().unwrap_or_default());
     session.receive(opening);
@@ -160,11 +165,11 @@ async fn converse(
             changed = configs.changed() => if changed.is_err() { break },
         }
         if hub.report(&key, &pod, stream, Some(session.acknowledgement())) {
-            live.queue().push(key.clone(), Duration::ZERO);
+            context.request_pass(key.clone());
         }
     }
     hub.report(&key, &pod, stream, None);
-    live.queue().push(key, Duration::ZERO);
+    context.request_pass(key);
 }
 
 #[tonic::async_trait]
@@ -179,8 +184,8 @@ impl MetricsService for Service {
         let key = self.authorize(&caller, node.map(|node| node.cluster.as_str()))?;
         let mut next = Some(opening);
         while let Some(flush) = next {
-            if self.live.cache().proxies.count(&key, Counts::read(&flush.envoy_metrics), self.live.now()) {
-                self.live.queue().push(key.clone(), Duration::ZERO);
+            if self.context.sources().proxies.count(&key, Counts::read(&flush.envoy_metrics), self.context.now()) {
+                self.context.request_pass(key.clone());
             }
             next = flushes.message().await?;
         }

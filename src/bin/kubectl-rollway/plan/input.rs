@@ -15,12 +15,19 @@ pub struct Document {
     pub object: Value,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Subfolders {
+    Read,
+    Skip,
+}
+
 /// Every object, in the order in which `kubectl apply` would take them.
-pub fn read(paths: &[PathBuf], recursive: bool) -> anyhow::Result<Vec<Document>> {
+pub fn read(paths: &[PathBuf], subfolders: Subfolders) -> anyhow::Result<Vec<Document>> {
     let mut documents = Vec::new();
     for path in paths {
         if path.is_dir() {
-            documents.extend(read(&entries(path, recursive).with_context(|| path.display().to_string())?, recursive)?);
+            documents
+                .extend(read(&entries(path, subfolders).with_context(|| path.display().to_string())?, subfolders)?);
             continue;
         }
         let file = if path == "-" { "standard input".into() } else { path.display().to_string() };
@@ -30,10 +37,10 @@ pub fn read(paths: &[PathBuf], recursive: bool) -> anyhow::Result<Vec<Document>>
     Ok(documents)
 }
 
-fn entries(folder: &Path, recursive: bool) -> anyhow::Result<Vec<PathBuf>> {
+fn entries(folder: &Path, subfolders: Subfolders) -> anyhow::Result<Vec<PathBuf>> {
     let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<anyhow::Result<Vec<_>>>()?;
     paths.retain(|path| match path.is_dir() {
-        true => recursive && !path.is_symlink(),
+        true => subfolders == Subfolders::Read && !path.is_symlink(),
         false => path.extension().is_some_and(|extension| ["yaml", "yml", "json"].iter().any(|e| extension == *e)),
     });
     paths.sort();

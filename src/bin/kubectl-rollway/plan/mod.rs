@@ -12,7 +12,7 @@ use rollway::api::Phase;
 use serde_json::{Value, from_value};
 
 use self::{
-    input::Document,
+    input::{Document, Subfolders},
     scenario::Objects,
     simulation::{Preview, Step},
 };
@@ -25,7 +25,8 @@ use crate::{
 const STEPS_AT_EACH_END: usize = 15;
 
 pub fn run(options: &Plan, format: Option<Format>) -> anyhow::Result<()> {
-    let objects = admit(input::read(&options.filename, options.recursive)?)?;
+    let subfolders = if options.recursive { Subfolders::Read } else { Subfolders::Skip };
+    let objects = admit(input::read(&options.filename, subfolders)?)?;
     let count = objects.environments.len() + objects.deployments.len() + objects.promotions.len();
     ensure!(count > 0, "the files have no object of {}: name those that do with -f", rollway::api::API_VERSION);
     let scenarios = objects.scenarios(options.from.as_deref())?;

@@ -7,7 +7,10 @@ use jiff::Timestamp;
 use kube::ResourceExt;
 use rollway::{
     api::{Autoscaling, Phase, Weights},
-    planner::{self, Confirmation, Health, Plan, Pod, PodState, Promotion, Report, Snapshot, Standing, Version},
+    planner::{
+        self, Confirmation, Health, Plan, Pod, PodState, Promotion, Report, Reported, Snapshot, Splitting, Version,
+    },
+    router,
 };
 use serde::Serialize;
 
@@ -159,8 +162,8 @@ impl World {
             ..Snapshot::default()
         };
         snapshot.router.name = "the router";
-        snapshot.router.by_whole_pods = spec.traffic.gateway.is_none() && spec.traffic.proxy.is_none();
-        if !snapshot.router.by_whole_pods {
+        snapshot.router.splitting = router::of(&spec.traffic).splitting();
+        if snapshot.router.splitting != Splitting::ByWholePods {
             snapshot.shadows = spec.shadows.iter().map(|shadow| (shadow.deployment.clone(), shadow.percent)).collect();
         }
         for (name, shape) in &scenario.versions {
@@ -212,7 +215,7 @@ impl World {
             versions.entry(name.clone()).or_default().replicas = Some(version.replicas);
         }
         rollout.clone_from(&plan.rollout);
-        promotions[0].standing = Standing::Seen;
+        promotions[0].reported = Reported::Seen;
     }
 
     /// What ReplicaSets and kubelets do.

@@ -1,0 +1,11 @@
+//! Carries out what was rendered. Nothing else calls the [`Cluster`].
+
+mod cluster;
+mod effects;
+mod writes;
+
+pub use self::{
+    cluster::{Cluster, Error, Failure},
+    effects::{environment, writes_only},
+    writes::reread_uncertain,
+};

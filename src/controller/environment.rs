@@ -1,0 +1,31 @@
+//! The pass over one Environment: observe, plan, render.
+
+use crate::{
+    observe, planner,
+    render::{self, status},
+    view::Inputs,
+    write::{Effects, Load},
+};
+
+pub fn decide(inputs: Inputs, load: Load) -> Effects {
+    // One that is being deleted takes its objects with it, by their owner references.
+    let environment = inputs.sources.cache.live_environment(&inputs.key.namespace, &inputs.key.name);
+    let Some(observation) = environment.and_then(|environment| observe::gather(inputs, environment)) else {
+        return Effects::default();
+    };
+    let view = &observation.view;
+    if view.environment.spec_error.is_some() {
+        return Effects::only(status::environment::unreadable(view));
+    }
+    // Planning first would only report them as missing.
+    let missing = render::missing_deployments(view);
+    if missing.iter().any(|write| view.memory.refusal(write.kind, &write.name).is_none()) {
+        return Effects::only(missing);
+    }
+
+    let snapshot = observe::snapshot(view);
+    let plan = planner::plan(&snapshot, view.now);
+    let mut effects = render::environment(&observation, &snapshot, &plan, load);
+    effects.writes.splice(..0, missing);
+    effects
+}

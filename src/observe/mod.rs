@@ -1,0 +1,13 @@
+//! From the cache to the planner's snapshot, by way of a view. Nothing here decides or writes.
+
+pub mod backup;
+mod endpoints;
+mod gather;
+mod ports;
+pub mod promotions;
+mod snapshot;
+
+pub use self::{
+    gather::{Observation, gather},
+    snapshot::{shadow_obstacle, snapshot},
+};

@@ -1,0 +1,117 @@
+//! Turns a view into the planner's snapshot.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use super::promotions;
+use crate::{
+    api::Autoscaling,
+    cache::{self, Kind},
+    names,
+    planner::{Pod, PodState, Snapshot, Trouble, TroubleKind, Version},
+    router,
+    view::{Reachability, Shutdown, VersionPod, View, WorkloadState},
+    write::{Cause, Refusal},
+};
+
+pub fn snapshot(view: &View) -> Snapshot {
+    let spec = view.spec();
+    let mut versions: BTreeMap<_, _> =
+        view.versions.iter().map(|(name, workload)| (name.clone(), version(view, name, workload))).collect();
+    for found in view.pods() {
+        if let Some(version) = versions.get_mut(found.version) {
+            version.pods.extend(pod(view, found));
+        }
+    }
+    let shadows = spec.shadows.iter().filter(|shadow| shadow_obstacle(view, &shadow.deployment).is_none());
+    let promotion =
+        |found: &Arc<cache::Promotion>| promotions::for_planner(found, &view.rollout, |name| obstacle(view, name));
+    Snapshot {
+        demand: Autoscaling::bound(spec.autoscaling.as_ref(), spec.replicas),
+        settings: spec.promotion_settings.clone(),
+        drain_seconds: spec.traffic.drain_seconds,
+        rollout: view.rollout.clone(),
+        versions,
+        router: router::of(&spec.traffic).observe(view),
+        readings: view.sources.gate_readings.of(view.key),
+        shadows: shadows.map(|shadow| (shadow.deployment.clone(), shadow.percent)).collect(),
+        promotions: view.promotions.iter().map(promotion).collect(),
+    }
+}
+
+/// `None` for one that has ended.
+fn pod(view: &View, VersionPod { version, pod, .. }: VersionPod) -> Option<Pod> {
+    // A pod that no request can reach is of no more use than one that is starting, and must not block a fix.
+    let state = if pod.is_ready() && view.ports.is_closed(version) { PodState::Starting } else { pod.state? };
+    let listed = view.endpoints.pods.contains(&pod.id) || (!pod.admitted && withdraws_pods(view, version));
+    Some(Pod { state, created: pod.created, listed, trouble: pod.trouble.clone() })
+}
+
+/// Whether Rollway itself takes the version's pods out of its Service before they go.
+fn withdraws_pods(view: &View, version: &str) -> bool {
+    view.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce)
+        && view.service(&names::child(view.name(), version)).is_some_and(|service| service.admits)
+}
+
+fn version(view: &View, name: &str, workload: &WorkloadState) -> Version {
+    let (spec, scale) = (view.deployments.get(name).map(|deployment| &deployment.spec), workload.scale.as_ref());
+    let min_ready_seconds = spec.map(|spec| spec.min_ready_seconds).or(scale.map(|scale| scale.min_ready_seconds));
+    Version {
+        replicas: scale.map(|scale| scale.replicas),
+        min_ready_seconds: min_ready_seconds.unwrap_or(0),
+        own_size: spec.and_then(|spec| spec.own_size()),
+        pods_reported: scale.map_or(0, |scale| scale.pods_reported),
+        status_lags: scale.is_some_and(|scale| scale.status_lags),
+        has_endpoints: view.endpoints.versions.contains(name),
+        pods: Vec::new(),
+        trouble: trouble(view, name, workload).map(Arc::new).or_else(|| scale?.trouble.clone()),
+    }
+}
+
+/// What keeps Rollway from running a version, or requests from reaching it.
+fn trouble(view: &View, name: &str, workload: &WorkloadState) -> Option<Trouble> {
+    let refused = |Refusal { cause, message, .. }: &Refusal, if_invalid| {
+        let kind = match cause {
+            Cause::NameClash => TroubleKind::Clash,
+            Cause::Invalid => if_invalid,
+            Cause::Denied => TroubleKind::Blocked,
+        };
+        Trouble { kind, detail: message.clone() }
+    };
+    let blocked = |detail| Trouble { kind: TroubleKind::Blocked, detail };
+    if let Some(refusal) = &workload.refusal {
+        Some(refused(refusal, TroubleKind::Rejected))
+    } else if let Some(refusal) = view.memory.refusal(Kind::Service, &names::child(view.name(), name)) {
+        Some(refused(refusal, TroubleKind::Blocked))
+    } else if !view.deployments.contains_key(name) && workload.scale.is_none() {
+        Some(blocked(missing(name)))
+    } else if let Some(obstacle) = &workload.obstacle {
+        Some(blocked(obstacle.clone()))
+    } else if let Reachability::Closed(trouble) = &view.ports.versions.get(name)?.reachability {
+        Some(trouble.clone())
+    } else {
+        None
+    }
+}
+
+/// Why this Environment cannot run a version.
+fn obstacle(view: &View, name: &str) -> Option<String> {
+    let Some(deployment) = view.deployments.get(name).filter(|deployment| !deployment.meta.deleting) else {
+        return Some(missing(name));
+    };
+    let other = deployment.status.environment.as_ref().filter(|owner| *owner != view.name());
+    other
+        .map(|other| format!("Deployment {name} is in use by Environment {other}"))
+        .or_else(|| Some(format!("Deployment {name}: {}", deployment.spec_error.as_ref()?)))
+        .or_else(|| view.versions.get(name)?.obstacle.clone())
+        .or_else(|| view.versions.values().find_map(|workload| workload.conflicts.get(name).cloned()))
+}
+
+/// Why a shadow does not run. One that is running carries on if its Deployment is deleted.
+pub fn shadow_obstacle(view: &View, name: &str) -> Option<String> {
+    let running = view.versions.get(name).is_some_and(|workload| workload.outlives_deployment);
+    router::cannot_mirror(view).or_else(|| obstacle(view, name).filter(|_| !running))
+}
+
+fn missing(name: &str) -> String {
+    format!("Deployment {name} does not exist")
+}

@@ -1,0 +1,46 @@
+//! BlueGreen: traffic takes its next step once the new copy is whole and the last step has stood. The old copy stays
+//! whole until the end, so that a cancel is instant.
+
+use super::{freeze, replicas::Replicas, situation::Situation};
+use crate::{
+    api::{Strategy, Weights},
+    planner::{capacity::Sizes, goal},
+};
+
+pub struct BlueGreen {
+    pub new_copy: Sizes,
+    /// Empty once the run has arrived.
+    pub old_copy: Sizes,
+    /// Where the traffic may go now.
+    pub goal: Weights,
+}
+
+impl BlueGreen {
+    pub fn of(situation: &Situation) -> Option<Self> {
+        let Situation { rollout, census, clock, settings, state, aim, capacity, .. } = situation;
+        let run = situation.replacing_run().filter(|_| settings.strategy == Some(Strategy::BlueGreen))?;
+        let is_confirmed = rollout.steps.last().is_some_and(|step| step.confirmed_at.is_some());
+        let has_stood =
+            (is_confirmed || run.moves == 0) && freeze::cause(rollout, settings, *state, aim, clock).is_none();
+        let has_arrived = has_stood && rollout.split == run.target && goal::hold(run, rollout).is_none();
+
+        let new_copy = capacity.sizes(&run.target);
+        let is_whole = new_copy.iter().all(|(name, size)| census.get(name).available >= *size);
+        let goal = if goal::is_lowering(run, rollout) {
+            aim.clone()
+        } else if is_whole && has_stood {
+            goal::next_step(run, rollout, settings)
+        } else {
+            rollout.split.clone()
+        };
+        let old_copy = if has_arrived { Sizes::new() } else { capacity.sizes(&run.start) };
+        Some(Self { new_copy, old_copy, goal })
+    }
+}
+
+/// Room for both copies.
+pub fn budget(situation: &Situation, replicas: &Replicas) -> u32 {
+    let size_at = |name, weights| replicas.at(name, weights, &situation.capacity);
+    let largest_size = |name| size_at(name, &situation.rollout.split).max(size_at(name, &situation.aim));
+    situation.census.iter().map(|(name, _)| largest_size(name)).sum()
+}

@@ -1,0 +1,85 @@
+//! The facts that each step of a course starts from.
+
+use crate::{
+    api::{Rollout, Room, Run, Settings, Weights},
+    planner::{Census, Clock, Snapshot, capacity::Capacity, goal},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum RunState {
+    /// No run is in flight.
+    Resting,
+    Advancing,
+    /// The split stays where it is.
+    Paused,
+    /// Back to the settled allocation, within the rules.
+    RollingBack,
+    /// To the goal at its first ready pod, whatever the budget.
+    Forced,
+}
+
+pub struct Situation<'a> {
+    pub rollout: &'a Rollout,
+    /// The run in flight.
+    pub run: Option<&'a Run>,
+    pub census: &'a Census,
+    pub snapshot: &'a Snapshot,
+    pub clock: &'a Clock,
+    pub settings: Settings,
+    pub state: RunState,
+    pub demand: u32,
+    /// Where the traffic comes to rest.
+    pub aim: Weights,
+    pub capacity: Capacity,
+}
+
+impl<'a> Situation<'a> {
+    pub fn of(rollout: &'a Rollout, census: &'a Census, snapshot: &'a Snapshot, clock: &'a Clock) -> Self {
+        let (settings, run) = (snapshot.settings_of(rollout), rollout.active_run());
+        let demand = run.map_or(snapshot.demand, |run| run.demand);
+        Self {
+            capacity: Capacity::new(demand, unavailable_percent(&settings), ends(rollout), snapshot),
+            state: run.map_or(RunState::Resting, |run| state(run, rollout, snapshot)),
+            aim: run.map_or_else(|| rollout.settled.clone(), |run| goal::aim(run, rollout)),
+            rollout,
+            run,
+            census,
+            snapshot,
+            clock,
+            settings,
+            demand,
+        }
+    }
+
+    /// The run, if it replaces something that serves by something new, within the rules.
+    pub fn replacing_run(&self) -> Option<&'a Run> {
+        let leads_to_something_new = |run: &Run| *goal::end(run, self.rollout) != self.rollout.settled;
+        self.run.filter(|run| !run.forced && !run.start.is_empty() && leads_to_something_new(run))
+    }
+}
+
+/// The settled allocation and the run's target. At rest they are the same.
+pub fn ends(rollout: &Rollout) -> [&Weights; 2] {
+    [&rollout.settled, rollout.active_run().map_or(&rollout.settled, |run| &run.target)]
+}
+
+pub fn unavailable_percent(settings: &Settings) -> u32 {
+    match settings.room() {
+        Room::Surge(_) => 0,
+        Room::Unavailable(percent) => percent,
+    }
+}
+
+fn state(run: &Run, rollout: &Rollout, snapshot: &Snapshot) -> RunState {
+    // The Promotion has a new target that cannot start yet. The old one is no longer wanted, so it goes no further.
+    let is_outdated = run.returning.is_none() && snapshot.promotion(&run.id).is_none();
+    if run.forced {
+        RunState::Forced
+    } else if run.paused || is_outdated {
+        RunState::Paused
+    } else if goal::aim(run, rollout) == rollout.settled && goal::hold(run, rollout).is_none() {
+        RunState::RollingBack
+    } else {
+        RunState::Advancing
+    }
+}

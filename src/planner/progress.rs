@@ -1,0 +1,129 @@
+//! Says what a move is waiting for.
+
+use super::{
+    Census, Confirmation, Count, Course, Health, RunState, Snapshot, TroubleKind, Wait, capacity::Sizes,
+    steps::UNDATED_SECONDS,
+};
+use crate::api::Rollout;
+
+/// The most telling thing that is not done yet. `None` means that the course is complete.
+pub fn awaited(
+    rollout: &Rollout,
+    course: &Course,
+    freeze: Option<Wait>,
+    census: &Census,
+    sizes: &Sizes,
+    snapshot: &Snapshot,
+) -> Option<Wait> {
+    let has_yet_to_move = course.goal == rollout.split && course.goal != course.aim;
+    let overhead = course.overhead.as_ref().filter(|_| has_yet_to_move).map(|overhead| &overhead.version);
+    let awaited = course.replicas.headed_for.keys().chain(overhead).map(|name| (name.as_str(), census.get(name)));
+    let short: Vec<_> = awaited.filter(|(name, count)| is_awaited(name, count, rollout, course)).collect();
+    let requested = |name: &str| sizes.get(name).copied().unwrap_or(0);
+    let starting = short.iter().find(|(name, count)| !count.exists || count.available < requested(name));
+    refusal(snapshot)
+        .or_else(|| short.iter().find_map(|(name, count)| trouble(name, count)))
+        .or_else(|| confirmation(rollout, snapshot))
+        .or_else(|| starting.map(|(name, count)| pods(name, count, requested(name))))
+        .or(freeze)
+        .or_else(|| drain(rollout, snapshot))
+        .or_else(|| short.first().map(|(name, _)| room(name, course, census)))
+        .or_else(|| rollout.active_run().and_then(|_| leftovers(rollout, course, census)))
+}
+
+/// Whether the move has to wait for more of this version's pods. Once its traffic is where it belongs, a forced move
+/// waits for none, and a return does not wait for a version that was broken to begin with.
+fn is_awaited(name: &str, count: &Count, rollout: &Rollout, course: &Course) -> bool {
+    let returning = rollout.active_run().is_some_and(|run| run.returning.is_some());
+    let hopeless = course.return_is_overdue || count.trouble.is_some() || count.lapsed > 0 || count.ready == 0;
+    let size = if rollout.active_run().is_some_and(|run| run.moves == 0) {
+        course.wants(name, &rollout.split)
+    } else {
+        course.size(name)
+    };
+    let excused = rollout.split == course.aim && (course.state == RunState::Forced || (returning && hopeless));
+    !excused && (!count.exists || count.available < size)
+}
+
+fn refusal(snapshot: &Snapshot) -> Option<Wait> {
+    match &snapshot.router.confirmation {
+        Confirmation::Unwritable { reason, message } => Some(Wait::stalled(reason, message)),
+        Confirmation::Refused(message) => Some(Wait::stalled("RouteRefused", message)),
+        _ => None,
+    }
+}
+
+pub(super) fn trouble(name: &str, count: &Count) -> Option<Wait> {
+    let (trouble, affected) = count.trouble.as_ref()?;
+    let (some, detail) = (format!("{affected} of {} {name} pods", count.replicas.max(*affected)), &trouble.detail);
+    let (reason, message) = match trouble.kind {
+        TroubleKind::Unschedulable => ("Unschedulable", format!("{some} unschedulable: {detail}")),
+        TroubleKind::Quota => ("QuotaExceeded", format!("{some} cannot be created: {detail}")),
+        TroubleKind::Unreachable => ("PortUnreachable", format!("{name} gets no traffic: {detail}")),
+        TroubleKind::PortConflict => ("PortConflict", format!("{name} gets no traffic: {detail}")),
+        TroubleKind::Clash => ("NameClash", format!("{name} cannot run: {detail}")),
+        TroubleKind::Blocked => ("WorkloadBlocked", format!("{name} cannot run: {detail}")),
+        TroubleKind::CannotStart => ("CannotStart", format!("{some} cannot start: {detail}")),
+        TroubleKind::CrashLoop => ("CrashLoop", format!("{some} keep crashing: {detail}")),
+        TroubleKind::Rejected => ("TemplateRejected", format!("Kubernetes rejected {name}: {detail}")),
+    };
+    let health = if trouble.kind.stops_the_workload() { Health::Stalled } else { Health::Reconciling };
+    Some(Wait { reason, message, health, is_trouble: true })
+}
+
+fn confirmation(rollout: &Rollout, snapshot: &Snapshot) -> Option<Wait> {
+    let (router, last) = (snapshot.router.name, rollout.steps.last()?);
+    let message = match &snapshot.router.confirmation {
+        Confirmation::Pending(why) if !last.weights.is_empty() => format!("waiting for {router}: {why}"),
+        _ if last.confirmed_at.is_some() => return None,
+        Confirmation::Undated if last.revision.is_some() => {
+            format!("{router} reports no observedGeneration, so each change of weights is given {UNDATED_SECONDS}s")
+        }
+        _ => format!("waiting for {router} to confirm the weights"),
+    };
+    Some(Wait::on("AwaitingRouter", message))
+}
+
+fn pods(name: &str, count: &Count, size: u32) -> Wait {
+    let message = if !count.exists {
+        format!("creating the workload for {name}")
+    } else if count.ready < size {
+        format!("waiting for {name} pods: {} of {size} ready", count.ready)
+    } else if count.first_weight_waits {
+        format!("giving the router a second to learn of the first {name} endpoint")
+    } else if count.serving < size {
+        format!("waiting for the EndpointSlice to list {} ready {name} pods", size - count.serving)
+    } else {
+        format!("waiting for {} {name} pods to stay ready for minReadySeconds", size - count.available)
+    };
+    Wait::on("AwaitingPods", message)
+}
+
+fn drain(rollout: &Rollout, snapshot: &Snapshot) -> Option<Wait> {
+    let message = format!("draining for {}s before removing pods", snapshot.drain_seconds);
+    (rollout.steps.len() > 1 && rollout.active_run().is_some()).then(|| Wait::on("Draining", message))
+}
+
+fn room(name: &str, course: &Course, census: &Census) -> Wait {
+    let unready = census.iter().find(|(_, count)| count.ready < count.replicas);
+    let message = match (census.iter().map(|(_, count)| count.terminating).sum(), unready) {
+        (0, Some((other, count))) => {
+            format!("no pod can be spared: {} of {} {other} pods ready", count.ready, count.replicas)
+        }
+        (0, None) => format!("waiting for room for {name} within the budget of {} pods", course.budget),
+        (pods @ 1u32.., _) => format!("waiting for {pods} terminating pods to exit and make room for {name}"),
+    };
+    Wait::on("AwaitingRoom", message)
+}
+
+fn leftovers(rollout: &Rollout, course: &Course, census: &Census) -> Option<Wait> {
+    let goal_is_routed = rollout.steps.last().map_or(course.goal.is_empty(), |step| step.weights == course.goal);
+    if rollout.split != course.goal || !goal_is_routed {
+        return Some(Wait::on("MovingTraffic", format!("moving traffic to {}", course.goal)));
+    }
+    let surplus =
+        |name, count: &Count| count.replicas.max(count.live).saturating_sub(course.wants(name, &rollout.split));
+    let (name, surplus) =
+        census.iter().map(|(name, count)| (name, surplus(name, count))).find(|(_, pods)| *pods > 0)?;
+    Some(Wait::on("RemovingPods", format!("removing {surplus} {name} pods")))
+}

@@ -1,0 +1,30 @@
+//! Why an Environment is not at rest.
+
+/// What is being waited for.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Wait {
+    pub reason: &'static str,
+    pub message: String,
+    pub health: Health,
+    /// Whether it is more than the usual course of a move.
+    pub is_trouble: bool,
+}
+
+/// An object's state as kstatus has it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Health {
+    Ready,
+    Reconciling,
+    /// Nothing will move until someone steps in.
+    Stalled,
+}
+
+impl Wait {
+    pub(super) fn on(reason: &'static str, message: String) -> Self {
+        Self { reason, message, health: Health::Reconciling, is_trouble: false }
+    }
+
+    pub fn stalled(reason: &'static str, message: &str) -> Self {
+        Self { reason, message: message.into(), health: Health::Stalled, is_trouble: true }
+    }
+}

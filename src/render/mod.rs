@@ -1,0 +1,57 @@
+//! From a plan to writes, as values. This file has their order, of which every prefix is safe.
+
+mod autoscalers;
+mod backup;
+mod gates;
+mod generated;
+pub mod status;
+mod version_services;
+
+pub use self::generated::missing as missing_deployments;
+use self::status::Pacing;
+use crate::{
+    cache::Promotion,
+    observe::Observation,
+    planner::{Plan, Snapshot, Splitting},
+    router,
+    write::{Effects, Load},
+};
+
+pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, load: Load) -> Effects {
+    let Observation { view, workloads } = observation;
+    let pacing = Pacing { memory: view.memory, load, now: view.now };
+    let running = plan.rollout.run.as_ref().map(|run| &run.promotion);
+    let (current, others): (Vec<_>, Vec<_>) = view.promotions.iter().partition(|p| Some(&p.meta.name) == running);
+    let deployments = status::deployment::writes(view, plan);
+    let promotion = |found: &Promotion, effects: &mut Effects| {
+        status::promotion::render(found, plan, Some(view), pacing, effects);
+    };
+    let record = |effects: &mut Effects| status::environment::render(view, plan, pacing, effects);
+    let traffic = |effects: &mut Effects| {
+        version_services::render(view, workloads, plan, effects);
+        router::render(view, plan, effects);
+    };
+
+    // A version is claimed before it runs, and a Promotion learns how it ended before the record forgets it.
+    let mut effects = Effects { writes: deployments.claims, wake: plan.wake, ..Effects::default() };
+    others.into_iter().for_each(|found| promotion(found, &mut effects));
+    // Traffic is what users wait for, so it goes first: weights that miss the record are found in the router. That
+    // works for one set, so one that was found is stored before the next replaces it. It does not work for the labels
+    // of Service mode. Pods follow the record.
+    let is_recorded = view.rollout.steps.last().is_none_or(|last| last.weights == snapshot.router.weights);
+    if is_recorded && snapshot.router.splitting != Splitting::ByWholePods {
+        traffic(&mut effects);
+        record(&mut effects);
+    } else {
+        record(&mut effects);
+        traffic(&mut effects);
+    }
+    workloads.render(view, plan, &mut effects);
+    current.into_iter().for_each(|found| promotion(found, &mut effects));
+
+    effects.writes.extend(deployments.updates);
+    effects.writes.extend(backup::note_settled(view, plan));
+    effects.writes.extend(autoscalers::writes(view, plan));
+    effects.writes.extend(generated::surplus(view, plan));
+    Effects { gates: gates::requests(view, plan), port_checks: view.ports.checks.clone(), ..effects }
+}

@@ -1,0 +1,195 @@
+use super::{
+    Pacing,
+    conditions::{self, Conditions, Status},
+    shared,
+};
+use crate::{
+    api::{EnvironmentState, EnvironmentStatus, InProgressPromotion, Phase, Role, Rollout, VersionStatus},
+    cache::Kind,
+    names, observe,
+    planner::{Health, Plan, Wait},
+    router,
+    view::View,
+    write::{self, Cause, Effects, Event, EventType, Notice, Record, Write},
+};
+
+pub fn render(view: &View, plan: &Plan, pacing: Pacing, effects: &mut Effects) {
+    let (old, new) = (&view.environment.status, status(view, plan));
+    let due = pacing.figures_due(Kind::Environment);
+    let mut stored = old.rollout.clone().unwrap_or_default();
+    if new != *old && due.is_some() && can_wait(old, &new) {
+        effects.wake_by(due);
+    } else if new != *old {
+        let mut write = write::replace_status(Kind::Environment, &view.environment, &new);
+        let stalled = |status: &EnvironmentStatus| status.conditions.iter().find(|c| c.kind == "Stalled").cloned();
+        if let Some(now) = stalled(&new).filter(|now| stalled(old).is_none_or(|before| before.reason != now.reason)) {
+            write.notices.push(Notice::Event(Event::new(EventType::Warning, &now.reason, now.message)));
+        }
+        write.notices.extend(plan.ended.iter().cloned().map(Notice::RunEnded));
+        effects.writes.push(write);
+        stored = plan.rollout.clone();
+    }
+    effects.record = Some(Record { stored, current: plan.rollout.clone() });
+}
+
+/// Says that the spec cannot be read, and leaves all else as it is.
+pub fn unreadable(view: &View) -> Option<Write> {
+    let (environment, generation) = (&view.environment, view.environment.meta.generation);
+    let conditions = Conditions::after(&environment.status.conditions, generation, view.now);
+    let status = EnvironmentStatus {
+        observed_generation: generation,
+        state: Some(EnvironmentState::Degraded),
+        conditions: conditions.health(Health::Stalled, "Unreadable", environment.spec_error.as_ref()?).done(),
+        ..environment.status.clone()
+    };
+    (status != environment.status).then(|| write::replace_status(Kind::Environment, environment, &status))
+}
+
+/// Whether the change is only in figures, and in facts whose loss would merely make a wait longer.
+fn can_wait(old: &EnvironmentStatus, new: &EnvironmentStatus) -> bool {
+    let decisions = |status: &EnvironmentStatus| {
+        let Rollout { settled, split, slots, steps, run, listed_at: _, reserved } =
+            status.rollout.clone().unwrap_or_default();
+        let routed = steps.last().map(|step| (step.weights.clone(), step.pods.clone()));
+        let phase = status.in_progress_promotion.as_ref().map(|promotion| promotion.phase);
+        (status.observed_generation, status.state, phase, settled, split, slots, routed, run, reserved)
+    };
+    let steps = |status: &'_ EnvironmentStatus| {
+        status.rollout.iter().flat_map(|rollout| &rollout.steps).map(|step| step.weights.clone()).collect::<Vec<_>>()
+    };
+    decisions(old) == decisions(new)
+        && steps(old).ends_with(&steps(new))
+        && conditions::agree(&old.conditions, &new.conditions)
+}
+
+fn status(view: &View, plan: &Plan) -> EnvironmentStatus {
+    let (rollout, generation) = (&plan.rollout, view.environment.meta.generation);
+    let run = rollout.active_run();
+    // Where the Service named after the Environment takes the traffic, the router reports its refusal.
+    let refused = view.memory.any_refusal_but(Kind::Service, view.name()).map(|refusal| {
+        Wait::stalled(if refusal.cause == Cause::NameClash { "NameClash" } else { "WriteRefused" }, &refusal.message)
+    });
+    let wait =
+        plan.wait.as_ref().filter(|wait| wait.health == Health::Stalled).or(refused.as_ref()).or(plan.wait.as_ref());
+    let (state, health, reason, message) = match wait {
+        Some(wait) if wait.health == Health::Stalled => {
+            (EnvironmentState::Degraded, Health::Stalled, wait.reason, wait.message.clone())
+        }
+        Some(wait) => {
+            let state = if run.is_some() { EnvironmentState::Promoting } else { EnvironmentState::Scaling };
+            (state, wait.health, wait.reason, wait.message.clone())
+        }
+        None if rollout.settled.is_empty() => {
+            (EnvironmentState::Empty, Health::Ready, "Empty", "nothing is promoted".into())
+        }
+        None => (EnvironmentState::Ready, Health::Ready, "Serving", format!("serving {}", rollout.settled)),
+    };
+    let in_progress_promotion = run.map(|run| {
+        // A deleted Promotion gets no report, and its run is on its way back.
+        let report = plan.reports.get(&run.promotion);
+        InProgressPromotion {
+            name: run.promotion.clone(),
+            phase: report.map_or(Phase::RampingDown, |report| report.phase),
+            percent_traffic_to_new_version: report
+                .and_then(|report| report.percent)
+                .unwrap_or_else(|| run.target.names().map(|name| plan.shares.percent(name)).sum()),
+        }
+    });
+    let versions = versions(view, plan);
+    let mut conditions =
+        Conditions::after(&view.environment.status.conditions, generation, view.now).health(health, reason, &message);
+    conditions = match shadow_problem(view, plan) {
+        Some((reason, message)) => conditions.with("Shadowing", Status::False, reason, &message),
+        None if view.spec().shadows.is_empty() => conditions,
+        None => conditions.with("Shadowing", Status::True, "Mirroring", "every shadow gets copies"),
+    };
+    if let Some(message) = router::of(&view.spec().traffic).pins_left_out(view, plan) {
+        conditions = conditions.with("Pinning", Status::False, "PinsLeftOut", &message);
+    }
+    if let Some(message) = kept_ports(view, plan) {
+        conditions = conditions.with("PortsApplied", Status::False, "PortKept", &message);
+    }
+    EnvironmentStatus {
+        observed_generation: generation,
+        state: Some(state),
+        active_deployment: rollout.settled.heaviest().map(Into::into),
+        replicas: if rollout.split.is_empty() { 0 } else { plan.demand },
+        ready_replicas: versions.iter().map(|version| version.ready_replicas).sum(),
+        selector: selector(view, plan),
+        url: router::url(view),
+        versions,
+        in_progress_promotion,
+        conditions: conditions.done(),
+        history: shared::extended(&view.environment.status.history, plan.ended.iter().cloned()),
+        rollout: Some(rollout.clone()),
+    }
+}
+
+fn kept_ports(view: &View, plan: &Plan) -> Option<String> {
+    let kept = plan.in_use().into_iter().filter_map(|name| view.ports.versions.get(name)?.kept.as_ref());
+    let reasons: Vec<_> = kept.map(|kept| kept.why.as_str()).collect();
+    (!reasons.is_empty()).then(|| reasons.join("; "))
+}
+
+/// The reason and the message for the first shadow that gets no copies.
+fn shadow_problem(view: &View, plan: &Plan) -> Option<(&'static str, String)> {
+    let problem = |name: &str| match (observe::shadow_obstacle(view, name), plan.versions.get(name)) {
+        (Some(obstacle), _) => {
+            Some((if router::cannot_mirror(view).is_some() { "Unsupported" } else { "Pending" }, obstacle))
+        }
+        (_, Some(version)) if version.copies.is_none() => {
+            Some(("Promoted", format!("{name} is promoted, so it gets no copies")))
+        }
+        (_, Some(version)) if version.count.serving > 0 => None,
+        (_, version) => match version.and_then(|version| version.count.trouble.as_ref()) {
+            Some((trouble, _)) => Some(("AwaitingPods", format!("{name} gets no copies: {}", trouble.detail))),
+            None => Some(("AwaitingPods", format!("{name} has no ready pod"))),
+        },
+    };
+    view.spec().shadows.iter().find_map(|shadow| problem(&shadow.deployment))
+}
+
+/// Selects the pods that the demand is for. Idle ones would dilute an autoscaler's averages, and those of a version
+/// with its own autoscaler would stop both.
+fn selector(view: &View, plan: &Plan) -> String {
+    let own_size =
+        |name: &str| plan.sizes_itself(name) && view.deployments.get(name).is_some_and(|d| d.spec.own_size().is_some());
+    let serving: Vec<_> = plan.rollout.split.names().filter(|name| !own_size(name)).collect();
+    let all = format!("{}={}", names::ENVIRONMENT, view.name());
+    match serving[..] {
+        [] => format!("{all},!{}", names::DEPLOYMENT),
+        [only] if view.versions.get(only).is_some_and(|workload| !workload.has_environment_label()) => {
+            shared::selector_text(view, only)
+        }
+        _ => format!("{all},{} in ({})", names::DEPLOYMENT, serving.join(",")),
+    }
+}
+
+fn versions(view: &View, plan: &Plan) -> Vec<VersionStatus> {
+    let rollout = &plan.rollout;
+    let describe = |name: &str| {
+        let (version, deployment) = (&plan.versions[name], view.deployments.get(name));
+        let role = if rollout.settled.has(name) {
+            Role::Primary
+        } else if rollout.active_run().is_some_and(|run| run.target.has(name)) {
+            Role::Canary
+        } else if version.copies.is_some() {
+            Role::Shadow
+        } else {
+            Role::Previous
+        };
+        VersionStatus {
+            name: name.into(),
+            role,
+            state: shared::version_state(plan, name, version),
+            percent: plan.shares.percent(name),
+            replicas: version.replicas,
+            ready_replicas: version.count.ready,
+            requests: view.sources.proxies.summary(view.key, name),
+            tag: deployment.and_then(|deployment| deployment.spec.tag.clone()),
+            message: deployment.and_then(|deployment| deployment.spec.message.clone()),
+            created_at: deployment.and_then(|deployment| deployment.meta.created),
+        }
+    };
+    plan.in_use().into_iter().map(describe).collect()
+}

@@ -1,0 +1,10 @@
+//! The status of each kind. A change that programs act on is written at once; figures are written once a second,
+//! and give way to other Environments.
+
+mod conditions;
+pub mod deployment;
+pub mod environment;
+pub mod promotion;
+mod shared;
+
+pub use self::shared::Pacing;

@@ -1,0 +1,126 @@
+use jiff::Timestamp;
+
+use super::{
+    Pacing,
+    conditions::{self, Conditions},
+    shared,
+};
+use crate::{
+    api::{Phase, PromotionStatus, Transition},
+    cache::{Kind, Promotion},
+    names,
+    observe::promotions,
+    outbound::Announcement,
+    planner::{Health, Plan, Report, UNTRIED},
+    render::backup,
+    view::View,
+    write::{self, Effects, Event, EventType, MergePatch, MetadataPatch, Notice, Precondition, SpecPatch, Write},
+};
+
+/// `view` is absent when the Environment is.
+pub fn render(promotion: &Promotion, plan: &Plan, view: Option<&View>, pacing: Pacing, effects: &mut Effects) {
+    let (old, report) = (&promotion.status, plan.reports.get(&promotion.meta.name));
+    let mut new = report.map_or_else(|| old.clone(), |report| reported(promotion, report, pacing.now));
+    new.observed_generation = promotion.meta.generation;
+    new.last_action = plan.answers.get(&promotion.meta.name).or(old.last_action.as_ref()).cloned();
+
+    let due = pacing.figures_due(Kind::Promotion);
+    if new != *old && (due.is_none() || !only_figures_differ(&new, old)) {
+        let mut notices: Vec<_> = events(old, &new, report).into_iter().map(Notice::Event).collect();
+        notices.extend(announcement(promotion, &new, plan, view).map(|what| Notice::PhaseChanged(Box::new(what))));
+        effects.writes.push(Write { notices, ..write::replace_status(Kind::Promotion, promotion, &new) });
+    } else if promotions::is_answered(promotion) {
+        effects.writes.extend(clear_action(promotion));
+    } else if new != *old {
+        effects.wake_by(due);
+    } else {
+        effects.writes.extend(backup::note_ended(promotion));
+    }
+}
+
+fn reported(promotion: &Promotion, report: &Report, now: Timestamp) -> PromotionStatus {
+    let (old, run_id) = (&promotion.status, promotions::run_id(promotion));
+    let percent = report.percent.unwrap_or(if old.run_id == run_id { old.percent_traffic_to_new_version } else { 0 });
+    let (phase, target, message) = (report.phase, promotion.spec.target().to_string(), report.message.clone());
+    let changed = old.run_id != run_id || old.phase != Some(phase);
+    let transition =
+        changed.then(|| Transition { at: now, phase, target: target.clone(), percent, message: message.clone() });
+    let conditions = Conditions::after(&old.conditions, promotion.meta.generation, now);
+    PromotionStatus {
+        phase: Some(phase),
+        percent_traffic_to_new_version: percent,
+        conditions: conditions.health(report.health, &report.reason, &message).done(),
+        gates: if report.gates.is_empty() && report.phase.is_final() && !changed {
+            old.gates.clone()
+        } else {
+            report.gates.clone()
+        },
+        history: shared::extended(&old.history, transition),
+        target,
+        message,
+        run_id,
+        ..PromotionStatus::default()
+    }
+}
+
+fn only_figures_differ(a: &PromotionStatus, b: &PromotionStatus) -> bool {
+    (a.observed_generation, a.phase, &a.run_id, &a.last_action)
+        == (b.observed_generation, b.phase, &b.run_id, &b.last_action)
+        && conditions::agree(&a.conditions, &b.conditions)
+}
+
+fn announcement(
+    promotion: &Promotion,
+    new: &PromotionStatus,
+    plan: &Plan,
+    view: Option<&View>,
+) -> Option<Announcement> {
+    let view = view.filter(|view| !view.spec().notifications.is_empty())?;
+    let change = new.history.last().filter(|last| Some(*last) != promotion.status.history.last())?;
+    let runs = [plan.rollout.run.as_ref(), view.rollout.run.as_ref()].into_iter().flatten();
+    let from = runs.into_iter().find(|run| run.id == new.run_id).map_or(&plan.rollout.settled, |run| &run.start);
+    Some(Announcement {
+        id: format!("{}-{}", new.run_id, names::fingerprint(change.at.to_string())),
+        time: change.at,
+        namespace: view.key.namespace.clone(),
+        environment: view.name().into(),
+        promotion: promotion.meta.name.clone(),
+        phase: change.phase,
+        from: from.to_string(),
+        to: change.target.clone(),
+        tag: view.deployments.get(&change.target).and_then(|deployment| deployment.spec.tag.clone()),
+        percent_traffic_to_new_version: change.percent,
+        reason: new.conditions.first()?.reason.clone(),
+        message: change.message.clone(),
+    })
+}
+
+fn clear_action(promotion: &Promotion) -> Option<Write> {
+    let generation = promotion.status.last_action.as_ref()?.generation.to_string();
+    let metadata = MetadataPatch {
+        precondition: Some(Precondition::ResourceVersion(&promotion.resource_version)),
+        annotations: [(names::ACTION_CLEARED, Some(generation)), (names::ACTION_FOR, None)].into(),
+        ..Default::default()
+    };
+    Some(MergePatch { metadata, spec: Some(SpecPatch::Action(None)) }.of(Kind::Promotion, &promotion.meta.name))
+}
+
+fn events(old: &PromotionStatus, new: &PromotionStatus, report: Option<&Report>) -> Vec<Event> {
+    use EventType::{Normal, Warning};
+    let mut events = Vec::new();
+    if let Some(answer) = new.last_action.as_ref().filter(|_| new.last_action != old.last_action) {
+        let (kind, reason) = if answer.accepted { (Normal, "ActionAccepted") } else { (Warning, "ActionRefused") };
+        events.push(Event::new(kind, reason, format!("{:?}: {}", answer.action, answer.message)));
+    }
+    let Some(report) = report else { return events };
+    let (is_new_run, message) = (old.run_id != new.run_id, format!("{}: {}", new.target, report.message));
+    if is_new_run || old.phase != new.phase {
+        let kind = if report.phase == Phase::Failed || report.reason == UNTRIED { Warning } else { Normal };
+        events.push(Event::new(kind, &report.phase.to_string(), message));
+    } else if report.health == Health::Stalled && !conditions::agree(&old.conditions, &new.conditions) {
+        events.push(Event::new(Warning, &report.reason, message));
+    }
+    let starts = is_new_run || old.phase.is_some_and(|phase| phase == Phase::Pending || phase.is_final());
+    events.extend(report.warning.filter(|_| starts).map(|warning| Event::new(Warning, "ServiceGap", warning)));
+    events
+}

@@ -1,0 +1,55 @@
+//! What the three statuses have in common.
+
+use jiff::Timestamp;
+
+use crate::{
+    api::{HISTORY_LIMIT, VersionState},
+    cache::Kind,
+    planner::{Plan, TroubleKind, VersionPlan},
+    view::View,
+    write::{Load, Memory},
+};
+
+/// Decides how soon figures are written.
+#[derive(Clone, Copy)]
+pub struct Pacing<'a> {
+    pub memory: &'a Memory,
+    pub load: Load,
+    pub now: Timestamp,
+}
+
+impl Pacing<'_> {
+    /// `None` if they may be written now.
+    pub(super) fn figures_due(&self, kind: Kind) -> Option<Timestamp> {
+        self.memory.figures_due(kind, self.load, self.now)
+    }
+}
+
+pub fn version_state(plan: &Plan, name: &str, version: &VersionPlan) -> VersionState {
+    let count = &version.count;
+    let broken = count.trouble.as_ref().is_some_and(|(trouble, _)| trouble.kind > TroubleKind::Quota);
+    if !version.wanted {
+        if version.replicas + count.live > 0 { VersionState::Draining } else { VersionState::Inactive }
+    } else if broken {
+        VersionState::Unhealthy
+    } else if plan.weights.has(name) && (count.serving > 0 || plan.demand == 0) {
+        VersionState::Serving
+    } else if count.serving >= version.replicas.max(1) {
+        VersionState::Standby
+    } else {
+        VersionState::Starting
+    }
+}
+
+/// A history with more entries, less its oldest.
+pub fn extended<T: Clone>(history: &[T], more: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut history: Vec<_> = history.iter().cloned().chain(more).collect();
+    history.drain(..history.len().saturating_sub(HISTORY_LIMIT));
+    history
+}
+
+/// The selector of a version's pods, in the form that /scale has it.
+pub fn selector_text(view: &View, version: &str) -> String {
+    let terms = view.selector(version).into_iter().flatten().map(|(key, value)| format!("{key}={value}"));
+    terms.collect::<Vec<_>>().join(",")
+}

@@ -1,0 +1,41 @@
+//! The Service that each version has, whatever the router.
+
+use crate::{
+    api::Run,
+    cache::Kind,
+    names,
+    planner::{Plan, Splitting},
+    router::{
+        self,
+        services::{self, Wanted, admission},
+    },
+    view::{Shutdown, View},
+    workload::Workloads,
+    write::{Effects, Write},
+};
+
+pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Effects) {
+    for version in plan.in_use().into_iter().filter(|version| !workloads.is_retired(plan, version)) {
+        let Some(mut selector) = view.selector(version).cloned() else { continue };
+        let name = names::child(view.name(), version);
+        if withdraws_pods(view, plan, version) {
+            selector.extend(admission::admit(view, plan, &name, Some(version), effects).unwrap_or_default());
+        }
+        let wanted = Wanted { name: &name, version: Some(version), selector, ports: view.ports.of(version) };
+        effects.writes.extend(services::ensure(view, wanted));
+    }
+    let present = view.services.iter().map(|service| &service.meta).filter(|meta| !meta.deleting);
+    let retired = present.filter(|meta| meta.version.as_ref().is_some_and(|name| workloads.is_retired(plan, name)));
+    effects.writes.extend(retired.map(|meta| Write::delete(Kind::Service, meta)));
+}
+
+/// Pods without a preStop sleep have to leave the Service that brings their requests before they are stopped.
+fn withdraws_pods(view: &View, plan: &Plan, version: &str) -> bool {
+    let stops_at_once = view.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce);
+    let splits_between_services = router::of(&view.spec().traffic).splitting() != Splitting::ByWholePods;
+    let shrinks = |run: &Run| run.returning.is_none() && run.target.share(version) < run.start.share(version);
+    stops_at_once
+        && splits_between_services
+        && plan.weights.has(version)
+        && plan.rollout.active_run().is_some_and(shrinks)
+}

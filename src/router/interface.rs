@@ -1,0 +1,48 @@
+use crate::{
+    api::Traffic,
+    cache::Kind,
+    planner::{Confirmation, Plan, RouterState, Splitting},
+    view::View,
+    write::{Cause, Effects},
+};
+
+pub trait Router {
+    fn splitting(&self) -> Splitting;
+
+    /// The observing half: the weights that the data plane has, and whether it follows them.
+    fn observe(&self, view: &View) -> RouterState;
+
+    /// Why it cannot copy requests to shadows.
+    fn cannot_mirror(&self, view: &View) -> Option<String>;
+
+    /// Where clients find the Environment, if not at its Service.
+    fn external_url(&self, _: &View) -> Option<String> {
+        None
+    }
+
+    /// The rendering half: gives the data plane the plan's weights. The versions' Services are rendered before this.
+    ///
+    /// The routers share the Environment's Service and its routes, so the one in use decides on both, be it that there
+    /// is to be no route.
+    fn render(&self, view: &View, plan: &Plan, effects: &mut Effects);
+
+    /// The plan's pins that it does not render, and why.
+    fn pins_left_out(&self, _: &View, _: &Plan) -> Option<String> {
+        None
+    }
+}
+
+/// A router that an Environment can ask for.
+pub struct Mode {
+    /// The router, if these settings ask for it.
+    pub select: fn(&Traffic) -> Option<&dyn Router>,
+    /// Removes the objects that only this router has, in an Environment that does not ask for it.
+    pub wind_down: Option<fn(&View, &Plan, &mut Effects)>,
+}
+
+/// What a router tells the planner while the API server refuses one of its objects.
+pub fn unwritable(view: &View, kind: Kind, name: &str, reason: &'static str) -> Option<Confirmation> {
+    let refusal = view.memory.refusal(kind, name)?;
+    let reason = if refusal.cause == Cause::NameClash { "NameClash" } else { reason };
+    Some(Confirmation::Unwritable { reason, message: refusal.message.clone() })
+}

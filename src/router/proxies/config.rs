@@ -1,0 +1,80 @@
+//! What the proxies are told.
+
+use std::net::SocketAddr;
+
+use crate::{
+    api::Port,
+    names,
+    planner::{Plan, PodState},
+    view::View,
+    write::Proxies,
+    xds::{Addresses, Backend, Config, HttpVersion, Passthrough, Routing, Transport},
+};
+
+/// After a change of mode, the proxies are kept up to date until the last has stopped.
+pub fn configuration(view: &View, plan: &Plan) -> Proxies {
+    let (spec, pods) = (view.spec(), view.sources.cache.proxy_pods.of(view.key));
+    if spec.traffic.proxy.is_none() && pods.is_empty() {
+        return Proxies::None;
+    }
+    let mut versions = plan.in_use();
+    versions.extend(plan.rollout.steps.iter().flat_map(|step| step.weights.names()));
+    let backend = |name: &str| {
+        let tag = view.deployments.get(name).and_then(|deployment| deployment.spec.tag.clone()).unwrap_or_default();
+        (name.to_owned(), Backend { tag, addresses: addresses(view, name, view.ports.of(name).first()) })
+    };
+    let passthrough = |(at, port): (usize, &Port)| {
+        let transport = match port.protocol() {
+            "TCP" => Transport::Tcp,
+            "UDP" => Transport::Udp,
+            _ => return None,
+        };
+        let weighted = |(name, weight)| (addresses(view, name, port.counterpart(at, view.ports.of(name))), weight);
+        Some((at, Passthrough { transport, versions: plan.weights.iter().map(weighted).collect() }))
+    };
+    let header = &spec.traffic.version_header;
+    let pins = plan.pins().into_iter().filter(|_| !header.is_empty());
+    let protocol = spec.ports.first().and_then(|port| port.app_protocol.as_deref());
+    let shadows = plan.versions.iter().filter(|(_, version)| version.copies.is_some());
+    let stopping = pods.iter().filter(|pod| pod.state.is_some_and(PodState::is_leaving));
+    Proxies::Configured(Box::new(Config {
+        routing: Routing {
+            weights: plan.weights.clone(),
+            slots: plan.slots.clone(),
+            affinity: spec.traffic.proxy.as_ref().and_then(|settings| settings.affinity.clone()),
+            header: header.clone(),
+            pins: pins.map(|(value, version)| (value.into(), version.into())).collect(),
+            mirrors: plan.mirrors().map(|(version, percent)| (version.into(), percent)).collect(),
+        },
+        backends: versions.into_iter().map(backend).collect(),
+        ports: spec.ports.iter().enumerate().filter_map(passthrough).collect(),
+        server_may_speak_first: protocol.is_some_and(|protocol| !is_http(protocol)),
+        shadows: shadows.map(|(name, _)| name.clone()).collect(),
+        http_to_pods: match protocol {
+            Some("kubernetes.io/h2c" | "grpc") => HttpVersion::Http2,
+            _ => HttpVersion::SameAsClient,
+        },
+        ipv6: view.service(view.name()).and_then(|service| service.cluster_ip).is_some_and(|address| address.is_ipv6()),
+        stopping: stopping.map(|pod| pod.name.clone()).collect(),
+    }))
+}
+
+/// Whether an `appProtocol` is HTTP, or something that is built on it.
+fn is_http(protocol: &str) -> bool {
+    let protocol = protocol.to_lowercase();
+    ["http", "h2", "grpc", "/ws", "websocket"].iter().any(|word| protocol.contains(word))
+}
+
+fn addresses(view: &View, version: &str, port: Option<&Port>) -> Addresses {
+    let Some(port) = port else { return Addresses::default() };
+    let mut pods = Vec::new();
+    for slice in view.slices.iter().filter(|slice| slice.version.as_deref() == Some(version)) {
+        if let Some(number) = slice.number_of(port) {
+            pods.extend(slice.addresses.iter().map(|address| SocketAddr::new(*address, number as u16)));
+        }
+    }
+    pods.sort();
+    pods.dedup();
+    let cluster_ip = view.service(&names::child(view.name(), version)).and_then(|service| service.cluster_ip);
+    Addresses { pods, service: cluster_ip.map(|address| SocketAddr::new(address, port.port as u16)) }
+}

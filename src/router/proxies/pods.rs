@@ -1,0 +1,225 @@
+//! The proxies' Deployment, service account and disruption budget.
+
+use k8s_openapi::{
+    api::{
+        apps::v1::{DeploymentSpec, DeploymentStrategy, RollingUpdateDeployment},
+        core::v1::*,
+        policy::v1::PodDisruptionBudgetSpec,
+    },
+    apimachinery::pkg::{
+        api::resource::Quantity,
+        apis::meta::v1::{LabelSelector, ObjectMeta},
+        util::intstr::IntOrString,
+    },
+};
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+use crate::{
+    api::{Proxy, Template},
+    cache::Kind,
+    names::{self, Labels},
+    view::View,
+    write::{Child, WithUserFields, Write},
+    xds::{self, AUDIENCE, STATS_PORT, TOKEN_FOLDER},
+};
+
+const NON_ROOT: i64 = 65532;
+const TOKEN_VOLUME: &str = "token";
+const METRICS_PORT: &str = "metrics";
+
+pub fn writes(view: &View) -> Vec<Write> {
+    let (cache, owner, name) = (&view.sources.cache, view.owner(), names::proxy(view.name()));
+    let wanted = view.spec().traffic.proxy.as_ref().zip(view.sources.installation.xds_address.as_ref());
+    if wanted.is_none() && view.service(view.name()).is_some_and(|service| service.proxied) {
+        return Vec::new();
+    }
+    let account = wanted.map(|_| Child::new(&name, ()));
+    let deployment = wanted.map(|(settings, operator)| Child::new(&name, deployment(view, settings, operator)));
+    let budget = wanted.map(|_| Child::new(&name, disruption_budget(view)));
+    [
+        owner.keep_exactly(Kind::ServiceAccount, &cache.service_accounts.of(view.key), Vec::from_iter(account)),
+        owner.keep_exactly(Kind::ProxyWorkload, &cache.proxy_workloads.of(view.key), Vec::from_iter(deployment)),
+        owner.keep_exactly(Kind::DisruptionBudget, &cache.disruption_budgets.of(view.key), Vec::from_iter(budget)),
+    ]
+    .concat()
+}
+
+fn labels(view: &View) -> Labels {
+    names::labels([(names::PROXY, view.name())])
+}
+
+fn selector(view: &View) -> LabelSelector {
+    LabelSelector { match_labels: Some(labels(view)), match_expressions: None }
+}
+
+fn disruption_budget(view: &View) -> PodDisruptionBudgetSpec {
+    let (max_unavailable, selector) = (Some(IntOrString::Int(1)), Some(selector(view)));
+    PodDisruptionBudgetSpec { max_unavailable, selector, ..Default::default() }
+}
+
+fn deployment(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Serialize {
+    #[derive(Serialize)]
+    struct UserFields<Spec> {
+        template: PodTemplate<Spec>,
+    }
+    #[derive(Serialize)]
+    struct PodTemplate<Spec> {
+        metadata: ObjectMeta,
+        spec: Spec,
+    }
+    let pace = RollingUpdateDeployment {
+        max_unavailable: Some(IntOrString::Int(0)),
+        max_surge: Some(IntOrString::String("25%".into())),
+    };
+    let typed = DeploymentSpec {
+        replicas: Some(settings.replicas as i32),
+        revision_history_limit: Some(2),
+        strategy: Some(DeploymentStrategy { type_: Some("RollingUpdate".into()), rolling_update: Some(pace) }),
+        selector: selector(view),
+        ..Default::default()
+    };
+    let scrape = names::labels([
+        ("prometheus.io/scrape", "true"),
+        ("prometheus.io/port", &STATS_PORT.to_string()),
+        ("prometheus.io/path", "/stats/prometheus"),
+    ]);
+    let metadata = ObjectMeta { labels: Some(labels(view)), annotations: Some(scrape), ..Default::default() };
+    WithUserFields {
+        typed,
+        user: UserFields { template: PodTemplate { metadata, spec: pod(view, settings, operator) } },
+    }
+}
+
+fn pod(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Serialize {
+    #[derive(Serialize)]
+    #[serde(rename_all = "camelCase")]
+    struct UserFields<'a, Container> {
+        containers: [Container; 1],
+        tolerations: &'a [Map<String, Value>],
+        #[serde(skip_serializing_if = "Option::is_none")]
+        affinity: Option<&'a Template>,
+        #[serde(skip_serializing_if = "<[_]>::is_empty")]
+        topology_spread_constraints: &'a [Map<String, Value>],
+        image_pull_secrets: &'a [Map<String, Value>],
+    }
+    let separate_nodes = TopologySpreadConstraint {
+        max_skew: 1,
+        topology_key: "kubernetes.io/hostname".into(),
+        when_unsatisfiable: "ScheduleAnyway".into(),
+        label_selector: Some(selector(view)),
+        ..Default::default()
+    };
+    let typed = PodSpec {
+        service_account_name: Some(names::proxy(view.name())),
+        automount_service_account_token: Some(false),
+        enable_service_links: Some(false),
+        termination_grace_period_seconds: Some(i64::from(settings.shutdown_seconds) + 5),
+        security_context: Some(PodSecurityContext {
+            run_as_non_root: Some(true),
+            run_as_user: Some(NON_ROOT),
+            run_as_group: Some(NON_ROOT),
+            seccomp_profile: Some(SeccompProfile { type_: "RuntimeDefault".into(), localhost_profile: None }),
+            ..Default::default()
+        }),
+        volumes: Some(vec![token_volume()]),
+        node_selector: Some(settings.node_selector.clone()),
+        topology_spread_constraints: Some(vec![separate_nodes]),
+        priority_class_name: settings.priority_class_name.clone(),
+        ..Default::default()
+    };
+    let user = UserFields {
+        containers: [container(view, settings, operator)],
+        tolerations: &settings.tolerations,
+        affinity: settings.pod_affinity.as_ref(),
+        topology_spread_constraints: &settings.topology_spread_constraints,
+        image_pull_secrets: &settings.image_pull_secrets,
+    };
+    WithUserFields { typed, user }
+}
+
+fn token_volume() -> Volume {
+    let token = ServiceAccountTokenProjection {
+        path: "token".into(),
+        audience: Some(AUDIENCE.into()),
+        expiration_seconds: Some(3600),
+    };
+    let sources = Some(vec![VolumeProjection { service_account_token: Some(token), ..Default::default() }]);
+    let projected = Some(ProjectedVolumeSource { sources, default_mode: None });
+    Volume { name: TOKEN_VOLUME.into(), projected, ..Default::default() }
+}
+
+fn container(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Serialize {
+    #[derive(Serialize)]
+    struct UserFields<'a> {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        resources: Option<&'a Template>,
+    }
+    let port = |name: &str, number: u16| ContainerPort {
+        name: Some(name.into()),
+        container_port: number.into(),
+        ..Default::default()
+    };
+    let ready = HTTPGetAction {
+        path: Some("/ready".into()),
+        port: IntOrString::String(METRICS_PORT.into()),
+        ..Default::default()
+    };
+    let sleep = LifecycleHandler {
+        sleep: Some(SleepAction { seconds: settings.shutdown_seconds.into() }),
+        ..Default::default()
+    };
+    let requests = [("cpu", "100m"), ("memory", "64Mi")].map(|(name, amount)| (name.into(), Quantity(amount.into())));
+    let typed = Container {
+        name: "envoy".into(),
+        image: Some(settings.image.as_ref().unwrap_or(&view.sources.installation.proxy_image).clone()),
+        args: Some(arguments(view, settings, operator)),
+        env: Some(vec![from_pod("POD_NAME", "metadata.name"), from_pod("POD_IP", "status.podIP")]),
+        ports: Some(vec![port("http", xds::listener_port(0)), port(METRICS_PORT, STATS_PORT)]),
+        readiness_probe: Some(Probe {
+            http_get: Some(ready),
+            period_seconds: Some(2),
+            timeout_seconds: Some(3),
+            ..Default::default()
+        }),
+        lifecycle: Some(Lifecycle { pre_stop: Some(sleep), ..Default::default() }),
+        resources: Some(ResourceRequirements { requests: Some(requests.into()), ..Default::default() }),
+        security_context: Some(SecurityContext {
+            allow_privilege_escalation: Some(false),
+            read_only_root_filesystem: Some(true),
+            capabilities: Some(Capabilities { drop: Some(vec!["ALL".into()]), add: None }),
+            ..Default::default()
+        }),
+        volume_mounts: Some(vec![VolumeMount {
+            name: TOKEN_VOLUME.into(),
+            mount_path: TOKEN_FOLDER.into(),
+            read_only: Some(true),
+            ..Default::default()
+        }]),
+        ..Default::default()
+    };
+    WithUserFields { typed, user: UserFields { resources: settings.resources.as_ref() } }
+}
+
+fn arguments(view: &View, settings: &Proxy, operator: &(String, u16)) -> Vec<String> {
+    let arguments = [
+        "--config-yaml",
+        &xds::bootstrap(&view.key.namespace, view.name(), operator).to_string(),
+        "--concurrency",
+        &settings.concurrency.to_string(),
+        "--log-level",
+        "warn",
+        "--disable-hot-restart",
+        // When a listener is replaced, its connections are asked to close at once, and none is cut for a day.
+        "--drain-strategy",
+        "immediate",
+        "--drain-time-s",
+        "86400",
+    ];
+    arguments.map(String::from).into()
+}
+
+fn from_pod(variable: &str, field: &str) -> EnvVar {
+    let field_ref = Some(ObjectFieldSelector { field_path: field.into(), api_version: None });
+    EnvVar { name: variable.into(), value: None, value_from: Some(EnvVarSource { field_ref, ..Default::default() }) }
+}

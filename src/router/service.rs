@@ -1,0 +1,86 @@
+//! Service mode: the Service named after the Environment splits traffic by the pods that are admitted to it.
+
+use std::collections::BTreeMap;
+
+use super::{
+    Router, routes,
+    services::{self, admission},
+};
+use crate::{
+    api::Step,
+    names::Labels,
+    planner::{Confirmation, Plan, RouterState, Splitting},
+    view::View,
+    write::Effects,
+};
+
+pub struct ServiceRouter;
+
+impl Router for ServiceRouter {
+    fn splitting(&self) -> Splitting {
+        Splitting::ByWholePods
+    }
+
+    fn observe(&self, view: &View) -> RouterState {
+        let in_force = view.rollout.steps.last().filter(|step| is_in_force(view, step));
+        RouterState {
+            name: "the Service's endpoints",
+            weights: in_force.map(|step| step.weights.clone()).unwrap_or_default(),
+            revision: 0,
+            confirmation: services::unwritable(view).unwrap_or(Confirmation::UpTo(0)),
+            splitting: self.splitting(),
+        }
+    }
+
+    fn cannot_mirror(&self, _: &View) -> Option<String> {
+        Some("a Service cannot mirror requests".into())
+    }
+
+    fn render(&self, view: &View, plan: &Plan, effects: &mut Effects) {
+        // The Service is on a version's port from its first ready pod, and so before that is admitted.
+        let may_be_admitted = |name: &&str| !view.ports.is_closed(name) && view.has_ready_pod(name);
+        let ports = view.ports.shared(plan.in_use().into_iter().filter(may_be_admitted));
+        let selector = match services::unwritable(view) {
+            Some(_) => Some(admission::selector(view)),
+            None => admit(view, plan, effects),
+        };
+        effects.writes.extend(services::for_environment(view, selector, ports));
+        effects.writes.extend(routes::remove_all(view, plan));
+    }
+}
+
+/// Labels the pods, and returns the Service's selector unless it is to keep the one that it has.
+fn admit(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Labels> {
+    // Pods are labelled at rest too, so that a promotion can switch to the labels at once.
+    let by_label = admission::admit(view, plan, view.name(), None, effects).filter(|_| !plan.weights.is_empty());
+    let is_at_rest = plan.rollout.active_run().is_none();
+    services::static_selector(view, plan).filter(|_| is_at_rest).or(by_label)
+}
+
+#[derive(Default)]
+struct Pods {
+    ready: u32,
+    in_service: u32,
+}
+
+/// Whether the endpoints have as many pods of each version as the step has. Once they had, a lost pod changes nothing.
+fn is_in_force(view: &View, step: &Step) -> bool {
+    let exists = view.service(view.name()).is_some();
+    if !exists || step.confirmed_at.is_some() {
+        return exists;
+    }
+    let listed = admission::listed(view, None);
+    let mut counts = BTreeMap::<&str, Pods>::new();
+    for found in view.pods().filter(|found| found.pod.is_ready()) {
+        let pods = counts.entry(found.version).or_default();
+        pods.ready += 1;
+        pods.in_service += u32::from(listed.contains(&found.pod.id));
+    }
+    let is_as_planned = |(name, Pods { ready, in_service })| {
+        let wanted = step.pods.get(name).copied().unwrap_or(0);
+        // A Service that selects a whole version has all its pods, however many those are.
+        let is_the_only_version = wanted > 0 && step.weights.single().is_some();
+        in_service == wanted.min(ready) || (is_the_only_version && in_service > wanted)
+    };
+    counts.into_iter().all(is_as_planned) && admission::arriving(view).is_empty()
+}

@@ -1,0 +1,98 @@
+//! Admits ready pods to a Service one by one, with a label that its selector asks for.
+
+use std::collections::{BTreeMap, HashSet};
+
+use crate::{
+    cache::Kind,
+    names::{self, Labels},
+    planner::Plan,
+    view::{VersionPod, View},
+    write::{Effects, MergePatch, MetadataPatch, Write},
+};
+
+/// Pods are to stop in this order: those never admitted, those withdrawn from the earliest on, and the admitted.
+const ADMITTED_COST: i32 = 1_000_000;
+
+pub fn selector(view: &View) -> Labels {
+    names::labels([(names::ADMITTED, view.name())])
+}
+
+/// The pods that a Service's EndpointSlices list as ready: a version's Service, or the Environment's.
+pub fn listed(view: &View, version: Option<&str>) -> HashSet<u64> {
+    let slices = view.slices.iter().filter(|slice| slice.version.as_deref() == version);
+    slices.flat_map(|slice| slice.ready.iter().copied()).collect()
+}
+
+/// The pods that have the label and that the Environment's Service is yet to list. Such a pod keeps the label until
+/// then. Otherwise, endpoints from before it joined could be taken for proof that it has left again.
+pub fn arriving(view: &View) -> HashSet<u64> {
+    if !view.service(view.name()).is_some_and(|service| service.admits) {
+        return HashSet::new();
+    }
+    let listed = listed(view, None);
+    let labelled = view.pods().map(|found| found.pod).filter(|pod| pod.admitted && pod.is_ready());
+    labelled.map(|pod| pod.id).filter(|id| view.endpoints.pods.contains(id) && !listed.contains(id)).collect()
+}
+
+/// Brings the labels of one version's pods, or of all, in line with the plan. Returns the selector for those labels,
+/// once the Service may have it.
+pub fn admit(view: &View, plan: &Plan, service: &str, version: Option<&str>, effects: &mut Effects) -> Option<Labels> {
+    let Choice { staying, leaving } = choose(view, plan, version);
+    let joining: Vec<_> = staying.iter().filter(|found| !found.pod.admitted).collect();
+    let labels_are_right = joining.is_empty() && leaving.is_empty();
+    effects.writes.extend(joining.into_iter().map(|found| label(found, Some(view.name()), ADMITTED_COST)));
+
+    let withdrawn = view.pods().map(|found| found.pod).filter(|pod| !pod.admitted);
+    let cost = withdrawn.map(|pod| pod.deletion_cost).max().unwrap_or(0).clamp(0, ADMITTED_COST - 2) + 1;
+    let withdrawals = leaving.iter().map(|found| label(found, None, cost));
+
+    if view.service(service).is_some_and(|service| !service.admits) {
+        effects.writes.extend(withdrawals);
+        // The EndpointSlice controller watches pods and Services apart. A selector that got there before the labels
+        // would empty the Service.
+        let settled_at =
+            [Kind::Pod, Kind::ForeignPod].into_iter().filter_map(|kind| view.memory.quiet_at(kind, view.now)).max();
+        effects.wake_by(settled_at);
+        return (labels_are_right && settled_at.is_none()).then(|| selector(view));
+    }
+    // For the same reason, no pod leaves before those that take its place are listed.
+    let listed = listed(view, version);
+    if staying.iter().all(|found| listed.contains(&found.pod.id)) {
+        effects.writes.extend(withdrawals);
+    }
+    Some(selector(view))
+}
+
+#[derive(Default)]
+struct Choice<'a> {
+    /// The pods that are to have the label.
+    staying: Vec<VersionPod<'a>>,
+    /// Those that have it, and are to lose it.
+    leaving: Vec<VersionPod<'a>>,
+}
+
+fn choose<'a>(view: &'a View, plan: &Plan, only: Option<&str>) -> Choice<'a> {
+    let mut by_version = BTreeMap::<&str, Vec<VersionPod>>::new();
+    for found in view.pods().filter(|found| found.pod.is_ready() && only.is_none_or(|only| only == found.version)) {
+        by_version.entry(found.version).or_default().push(found);
+    }
+    let arriving = if only.is_none() { arriving(view) } else { HashSet::new() };
+    let mut choice = Choice::default();
+    for (name, mut pods) in by_version {
+        pods.sort_by_key(|found| (!found.pod.admitted, !view.endpoints.pods.contains(&found.pod.id)));
+        let wanted = plan.versions.get(name).map_or(0, |version| version.admitted as usize).min(pods.len());
+        let surplus = pods.drain(wanted..);
+        choice.leaving.extend(surplus.filter(|found| found.pod.admitted && !arriving.contains(&found.pod.id)));
+        choice.staying.extend(pods);
+    }
+    choice
+}
+
+fn label(found: &VersionPod, environment: Option<&str>, deletion_cost: i32) -> Write {
+    let metadata = MetadataPatch {
+        labels: [(names::ADMITTED, environment.map(Into::into))].into(),
+        annotations: [(names::DELETION_COST, Some(deletion_cost.to_string()))].into(),
+        precondition: None,
+    };
+    MergePatch { metadata, spec: None }.of(found.kind, &found.pod.name)
+}

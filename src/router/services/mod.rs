@@ -1,0 +1,65 @@
+//! Services: the one named after the Environment, and what it has in common with the versions'.
+
+pub mod admission;
+
+use k8s_openapi::api::core::v1::{ServicePort, ServiceSpec};
+
+use super::interface;
+use crate::{
+    api::Port,
+    cache::Kind,
+    names::{self, Labels},
+    planner::{Confirmation, Plan},
+    view::View,
+    write::{Child, Field, Write},
+};
+
+/// A Service as it should be.
+pub struct Wanted<'a> {
+    pub name: &'a str,
+    /// `None` for the Environment's own.
+    pub version: Option<&'a str>,
+    pub selector: Labels,
+    pub ports: &'a [Port],
+}
+
+pub fn ensure(view: &View, Wanted { name, version, selector, ports }: Wanted) -> Option<Write> {
+    let service_ports = || ports.iter().map(service_port).collect();
+    let Some(service) = view.service(name) else {
+        let workload = version.and_then(|version| view.versions.get(version));
+        let annotations = workload.map(|workload| workload.service_annotations.clone()).unwrap_or_default();
+        let spec = ServiceSpec { selector: Some(selector), ports: Some(service_ports()), ..ServiceSpec::default() };
+        let child = Child::new(name, spec).of_version(version).annotated(annotations);
+        return Some(view.owner().create(Kind::Service, child));
+    };
+    let is_current = service.has_selector(&selector) && service.ports == ports;
+    let fields =
+        if is_current { vec![] } else { vec![Field::ServiceSelector(selector), Field::ServicePorts(service_ports())] };
+    view.owner().update(Kind::Service, &service.meta, version, fields)
+}
+
+fn service_port(port: &Port) -> ServicePort {
+    let Port { name, port, target_port, protocol, app_protocol } = port.clone();
+    ServicePort { name, port: port as i32, target_port, protocol, app_protocol, node_port: None }
+}
+
+/// With no selector given, a Service that exists keeps its own, and a new one selects nothing yet.
+pub fn for_environment(view: &View, selector: Option<Labels>, ports: &[Port]) -> Option<Write> {
+    let selector = selector.or_else(|| view.service(view.name()).is_none().then(|| admission::selector(view)))?;
+    ensure(view, Wanted { name: view.name(), version: None, selector, ports })
+}
+
+/// The refusal of the Environment's Service, for a router whose traffic goes through it.
+pub fn unwritable(view: &View) -> Option<Confirmation> {
+    interface::unwritable(view, Kind::Service, view.name(), "RouteRejected")
+}
+
+/// A selector for exactly the versions with traffic that needs no operator to keep it true, if there is one.
+pub fn static_selector(view: &View, plan: &Plan) -> Option<Labels> {
+    if let Some(only) = plan.rollout.split.single() {
+        return view.selector(only).filter(|_| plan.weights.has(only)).cloned();
+    }
+    let is_labelled = |name: &str| view.versions.get(name).is_some_and(|workload| workload.has_environment_label());
+    let all_serve = plan.in_use().into_iter().all(|name| plan.rollout.split.has(name) && is_labelled(name));
+    (all_serve && !plan.weights.is_empty()).then(|| names::labels([(names::ENVIRONMENT, view.name())]))
+}

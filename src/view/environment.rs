@@ -1,0 +1,97 @@
+use std::{
+    collections::{BTreeMap, BTreeSet, HashSet},
+    sync::Arc,
+};
+
+use jiff::Timestamp;
+
+use super::{Ports, Sources, WorkloadState};
+use crate::{
+    api::{EnvironmentSpec, Rollout},
+    cache::{Deployment, Environment, Key, Kind, Pod, Promotion, Route, Service, Slice},
+    names::Labels,
+    write::{Memory, Owner},
+};
+
+pub struct View<'a> {
+    /// For what only one stage reads, such as gateways and proxies.
+    pub sources: &'a Sources,
+    pub key: &'a Key,
+    pub memory: &'a Memory,
+    pub now: Timestamp,
+    pub environment: Arc<Environment>,
+    pub rollout: Rollout,
+    /// Every version that has a workload or is named by the record or an unfinished Promotion.
+    pub versions: BTreeMap<String, WorkloadState>,
+    /// Those of them that exist, and any other that this Environment has claimed.
+    pub deployments: BTreeMap<String, Arc<Deployment>>,
+    /// Oldest first.
+    pub promotions: Vec<Arc<Promotion>>,
+    pub labelled_pods: Vec<Arc<Pod>>,
+    pub services: Vec<Arc<Service>>,
+    pub slices: Vec<Arc<Slice>>,
+    pub routes: Vec<(Kind, Arc<Route>)>,
+    pub ports: Ports,
+    pub endpoints: Endpoints,
+}
+
+/// What the versions' Services list as ready on the routed port.
+#[derive(Default)]
+pub struct Endpoints {
+    /// By [`Pod::id`].
+    pub pods: HashSet<u64>,
+    /// The versions that have any.
+    pub versions: BTreeSet<String>,
+}
+
+/// A pod that Rollway answers for.
+#[derive(Clone, Copy)]
+pub struct VersionPod<'a> {
+    pub version: &'a str,
+    /// The kind to write it by.
+    pub kind: Kind,
+    pub pod: &'a Pod,
+}
+
+impl View<'_> {
+    pub fn name(&self) -> &str {
+        &self.key.name
+    }
+
+    pub fn spec(&self) -> &EnvironmentSpec {
+        &self.environment.spec
+    }
+
+    pub fn owner(&self) -> Owner<'_> {
+        Owner(&self.environment.meta)
+    }
+
+    pub fn pods(&self) -> impl Iterator<Item = VersionPod<'_>> {
+        let labelled = self.labelled_pods.iter().map(|pod| VersionPod { version: &pod.version, kind: Kind::Pod, pod });
+        let unlabelled = self.versions.iter().flat_map(|(version, workload)| {
+            workload.unlabelled_pods.iter().map(|pod| VersionPod { version, kind: Kind::ForeignPod, pod })
+        });
+        labelled.chain(unlabelled)
+    }
+
+    pub fn pods_of(&self, version: &str) -> impl Iterator<Item = &Pod> {
+        self.pods().filter(move |found| found.version == version).map(|found| found.pod)
+    }
+
+    pub fn has_ready_pod(&self, version: &str) -> bool {
+        self.pods_of(version).any(Pod::is_ready)
+    }
+
+    /// Whether the router was last given a weight for the version.
+    pub fn is_routed(&self, version: &str) -> bool {
+        self.rollout.steps.last().is_some_and(|step| step.weights.has(version))
+    }
+
+    pub fn service(&self, name: &str) -> Option<&Service> {
+        self.services.iter().map(|service| &**service).find(|service| service.meta.name == name)
+    }
+
+    pub fn selector(&self, version: &str) -> Option<&Labels> {
+        self.versions.get(version)?.selector.as_ref()
+    }
+}

@@ -1,0 +1,8 @@
+//! What one pass knows of one Environment. It is data: `observe` fills it in, and all later stages only read it.
+
+mod environment;
+mod ports;
+mod sources;
+mod workload;
+
+pub use self::{environment::*, ports::*, sources::*, workload::*};

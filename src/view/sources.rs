@@ -1,0 +1,42 @@
+use jiff::Timestamp;
+
+use crate::{
+    cache::{Cache, Key},
+    installation::Installation,
+    outbound::{PortChecks, Readings},
+    write::Memory,
+    xds::Hub,
+};
+
+/// All that the operator has heard, from the API server and from elsewhere.
+#[derive(Default)]
+pub struct Sources {
+    pub cache: Cache,
+    /// What the proxies were told, and what they say.
+    pub proxies: Hub,
+    pub gate_readings: Readings,
+    pub port_checks: PortChecks,
+    pub installation: Installation,
+}
+
+impl Sources {
+    pub fn new(installation: Installation) -> Self {
+        Self { installation, ..Self::default() }
+    }
+
+    /// Drops what was heard from elsewhere of an Environment that is gone.
+    pub fn forget(&self, environment: &Key) {
+        self.proxies.forget(environment);
+        self.gate_readings.forget(environment);
+        self.port_checks.forget(environment);
+    }
+}
+
+/// What a decision about one object may depend on.
+#[derive(Clone, Copy)]
+pub struct Inputs<'a> {
+    pub sources: &'a Sources,
+    pub key: &'a Key,
+    pub memory: &'a Memory,
+    pub now: Timestamp,
+}

@@ -1,0 +1,75 @@
+use std::{collections::BTreeMap, sync::Arc};
+
+use crate::{
+    cache::{Pod, Workload},
+    names::{self, Labels},
+    planner::Trouble,
+    write::Refusal,
+};
+
+/// One version's workload, in terms that fit every kind.
+#[derive(Default)]
+pub struct WorkloadState {
+    /// `None` while there is no workload that Rollway may scale.
+    pub scale: Option<Scale>,
+    /// The labels that select its pods, if they are known.
+    pub selector: Option<Labels>,
+    /// Its pods that lack the Environment's label. Those that have it are found by it.
+    pub unlabelled_pods: Vec<Arc<Pod>>,
+    pub shutdown: Shutdown,
+    pub template: TemplateState,
+    /// Whether it has pods that run on if its Deployment is deleted.
+    pub outlives_deployment: bool,
+    /// Why it cannot be scaled.
+    pub obstacle: Option<String>,
+    /// The versions that cannot run beside it, each with the reason.
+    pub conflicts: BTreeMap<String, String>,
+    /// Why the API server refuses to write it.
+    pub refusal: Option<Refusal>,
+    /// What its Service is created with.
+    pub service_annotations: Labels,
+}
+
+pub struct Scale {
+    pub replicas: u32,
+    pub min_ready_seconds: u32,
+    /// Its pods by its status, terminating ones included.
+    pub pods_reported: u32,
+    /// Whether that status is of an earlier spec.
+    pub status_lags: bool,
+    /// Why it cannot create pods.
+    pub trouble: Option<Arc<Trouble>>,
+}
+
+/// How its pods stop.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Shutdown {
+    /// They serve until the router has dropped them.
+    #[default]
+    AfterPreStop,
+    /// For all that Rollway knows. So they have to leave their Service first.
+    AtOnce,
+}
+
+/// How its pods stand to the template in its Deployment.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum TemplateState {
+    #[default]
+    Current,
+    /// The workload has that template, and pods of an earlier one remain.
+    Rolling,
+    Outdated,
+}
+
+impl WorkloadState {
+    pub fn has_environment_label(&self) -> bool {
+        self.selector.as_ref().is_some_and(|selector| selector.contains_key(names::ENVIRONMENT))
+    }
+}
+
+impl From<&Workload> for Scale {
+    fn from(workload: &Workload) -> Self {
+        let Workload { replicas, min_ready_seconds, pods_reported, status_lags, .. } = *workload;
+        Self { replicas, min_ready_seconds, pods_reported, status_lags, trouble: workload.trouble.clone() }
+    }
+}

@@ -1,0 +1,40 @@
+use jiff::Timestamp;
+
+use super::{Record, Write};
+use crate::{
+    outbound::{GateRequest, PortCheck},
+    xds,
+};
+
+/// All that one pass is to do.
+#[derive(Default)]
+pub struct Effects {
+    /// Any prefix of these leaves the Environment in a safe state.
+    pub writes: Vec<Write>,
+    pub record: Option<Record>,
+    /// What to give the proxies, once the record is stored: it has their table of slots.
+    pub proxies: Proxies,
+    /// The gates to ask, once the step that they judge is stored. `None` while no run is in flight.
+    pub gates: Option<Vec<GateRequest>>,
+    pub port_checks: Vec<PortCheck>,
+    /// When the next pass is due, if nothing changes before.
+    pub wake: Option<Timestamp>,
+}
+
+#[derive(Default)]
+pub enum Proxies {
+    #[default]
+    Unchanged,
+    None,
+    Configured(Box<xds::Config>),
+}
+
+impl Effects {
+    pub fn only(writes: impl IntoIterator<Item = Write>) -> Self {
+        Self { writes: writes.into_iter().collect(), ..Self::default() }
+    }
+
+    pub fn wake_by(&mut self, moment: Option<Timestamp>) {
+        self.wake = self.wake.into_iter().chain(moment).min();
+    }
+}

@@ -1,0 +1,165 @@
+//! What the operator remembers of an object between passes. Losing it costs a repeated call or a longer wait.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    hash::{DefaultHasher, Hash, Hasher},
+};
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::{Op, Write};
+use crate::{api::Rollout, cache::Kind};
+
+/// How long a refused write waits for its next try, at first. Its cause, such as a foreign object, is not watched.
+const RETRY: SignedDuration = SignedDuration::from_secs(5);
+/// The least time between two status writes that only update figures.
+const QUIET: SignedDuration = SignedDuration::from_secs(1);
+
+type Object = (Kind, String);
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Memory {
+    /// Objects whose last write may or may not have happened. They are read before the next pass.
+    pub uncertain: BTreeSet<Object>,
+    refusals: BTreeMap<Object, Refusal>,
+    /// Writes that changed nothing, and would not the next time either.
+    no_ops: BTreeMap<Object, u64>,
+    /// When each custom kind, and pods, were last written.
+    written: BTreeMap<Kind, Timestamp>,
+    /// Kept only while its two sides differ.
+    unsaved: Option<Box<Record>>,
+}
+
+/// The planner's record. Its sides differ by facts that are cheap to learn again.
+#[derive(Debug, PartialEq)]
+pub struct Record {
+    /// As the API holds it.
+    pub stored: Rollout,
+    pub current: Rollout,
+}
+
+/// How many other Environments are being written at this moment.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Load {
+    Light,
+    /// So many that figures in status wait.
+    Heavy,
+}
+
+/// Why the API server refuses a write.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cause {
+    /// Someone else's object has the name.
+    NameClash,
+    /// The object itself is at fault.
+    Invalid,
+    /// A permission, a quota or a policy is in the way.
+    Denied,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Refusal {
+    pub cause: Cause,
+    pub message: String,
+    write: u64,
+    since: Timestamp,
+    retry_at: Timestamp,
+}
+
+fn object(write: &Write) -> Object {
+    (write.kind, write.name.clone())
+}
+
+fn is_paced(kind: Kind) -> bool {
+    kind.is_custom() || matches!(kind, Kind::Pod | Kind::ForeignPod)
+}
+
+fn hash(write: &Write) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    write.op.hash(&mut hasher);
+    hasher.finish()
+}
+
+impl Memory {
+    pub fn refusal(&self, kind: Kind, name: &str) -> Option<&Refusal> {
+        self.refusals.iter().find(|((k, n), _)| *k == kind && n == name).map(|(_, refusal)| refusal)
+    }
+
+    /// Any write that is being refused, other than one to this object.
+    pub fn any_refusal_but(&self, kind: Kind, name: &str) -> Option<&Refusal> {
+        self.refusals.iter().find(|((k, n), _)| *k != kind || n != name).map(|(_, refusal)| refusal)
+    }
+
+    /// Notes a refusal, and returns whether it is news to the planner.
+    pub fn refused(&mut self, write: &Write, cause: Cause, message: String, now: Timestamp) -> bool {
+        let since = self.refusals.get(&object(write)).map_or(now, |earlier| earlier.since);
+        let retry_at = now + (now.duration_since(since) / 10).clamp(RETRY, RETRY * 12);
+        let refusal = Refusal { cause, message, write: hash(write), since, retry_at };
+        self.refusals.insert(object(write), refusal).is_none()
+    }
+
+    /// Notes a success, and returns whether it ends a refusal.
+    pub fn succeeded(&mut self, write: &Write, now: Timestamp) -> bool {
+        if is_paced(write.kind) {
+            self.written.insert(write.kind, now);
+        }
+        self.refusals.remove(&object(write)).is_some()
+    }
+
+    /// Notes that a write left its object as it was cached.
+    pub fn changed_nothing(&mut self, write: &Write) {
+        if matches!(write.op, Op::Patch(_)) && !is_paced(write.kind) {
+            self.no_ops.insert(object(write), hash(write));
+        }
+    }
+
+    pub fn is_worth_sending(&self, write: &Write, now: Timestamp) -> bool {
+        let object = object(write);
+        let refused = self.refusals.get(&object).filter(|refusal| now < refusal.retry_at).map(|refusal| &refusal.write);
+        refused.into_iter().chain(self.no_ops.get(&object)).all(|earlier| *earlier != hash(write))
+    }
+
+    /// Forgets what concerns writes that are no longer wanted, and returns whether the planner would care.
+    pub fn forget_all_but(&mut self, writes: &[Write], now: Timestamp) -> bool {
+        let wanted = |(kind, name): &Object| writes.iter().any(|write| write.kind == *kind && write.name == *name);
+        let before = self.refusals.len();
+        self.refusals.retain(|object, refusal| wanted(object) || now < refusal.retry_at);
+        self.no_ops.retain(|object, _| wanted(object));
+        self.refusals.len() < before
+    }
+
+    pub fn next_retry(&self) -> Option<Timestamp> {
+        self.refusals.values().map(|refusal| refusal.retry_at).min()
+    }
+
+    /// When a second has passed since this kind was last written, if that is still to come.
+    pub fn quiet_at(&self, kind: Kind, now: Timestamp) -> Option<Timestamp> {
+        let written = *self.written.get(&kind)?;
+        Some(written + QUIET).filter(|due| written <= now && now < *due)
+    }
+
+    /// When to look again at a status of which only figures have changed, if it is not to be written now.
+    pub fn figures_due(&self, kind: Kind, load: Load, now: Timestamp) -> Option<Timestamp> {
+        match load {
+            Load::Light => self.quiet_at(kind, now),
+            Load::Heavy => Some(now + QUIET * 3),
+        }
+    }
+
+    /// The record: the stored one, or what was made of that same one since.
+    pub fn rollout(&self, stored: Option<&Rollout>) -> Rollout {
+        let newer =
+            self.unsaved.as_deref().filter(|record| Some(&record.stored) == stored).map(|record| &record.current);
+        newer.or(stored).cloned().unwrap_or_default()
+    }
+
+    pub fn remember(&mut self, record: Option<Record>) {
+        self.unsaved = record.filter(|record| record.stored != record.current).map(Box::new);
+    }
+
+    /// Whether there is nothing in it that a later pass could use.
+    pub fn is_spent(&self, now: Timestamp) -> bool {
+        let recent = self.written.keys().any(|kind| self.quiet_at(*kind, now).is_some());
+        !recent && *self == Self { written: self.written.clone(), ..Self::default() }
+    }
+}

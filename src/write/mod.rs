@@ -1,0 +1,9 @@
+//! Writes, as values: what rendering makes and applying sends. Also what is remembered of those that were sent.
+
+mod effects;
+mod memory;
+mod op;
+mod owner;
+mod patch;
+
+pub use self::{effects::*, memory::*, op::*, owner::*, patch::*};

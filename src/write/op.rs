@@ -1,0 +1,73 @@
+use serde_json::Value;
+
+use crate::{
+    api::PastRun,
+    cache::{Kind, Meta},
+    outbound::Announcement,
+};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Write {
+    pub kind: Kind,
+    pub name: String,
+    pub op: Op,
+    /// Whether it makes the Environment the owner of an object that exists.
+    pub adopts: bool,
+    /// Published once the write has succeeded.
+    pub notices: Vec<Notice>,
+}
+
+/// A request's verb, with its body as it is sent.
+#[derive(Clone, Debug, PartialEq, Hash)]
+pub enum Op {
+    /// A plain create fails on a name that is taken, where an apply would take the object over.
+    Create(Value),
+    /// A JSON patch.
+    Patch(Value),
+    /// A merge patch.
+    Merge(Value),
+    /// A JSON patch of the status subresource.
+    Status(Value),
+    Delete {
+        uid: String,
+    },
+}
+
+/// Something that has happened, and counts only once the write that records it has succeeded.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Notice {
+    /// About the object written.
+    Event(Event),
+    RunEnded(PastRun),
+    PhaseChanged(Box<Announcement>),
+}
+
+/// A Kubernetes Event.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Event {
+    pub kind: EventType,
+    pub reason: String,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum EventType {
+    Normal,
+    Warning,
+}
+
+impl Event {
+    pub fn new(kind: EventType, reason: &str, message: impl Into<String>) -> Self {
+        Self { kind, reason: reason.into(), message: message.into() }
+    }
+}
+
+impl Write {
+    pub(super) fn new(kind: Kind, name: &str, op: Op) -> Self {
+        Self { kind, name: name.into(), op, adopts: false, notices: Vec::new() }
+    }
+
+    pub fn delete(kind: Kind, meta: &Meta) -> Self {
+        Self::new(kind, &meta.name, Op::Delete { uid: meta.uid.clone() })
+    }
+}

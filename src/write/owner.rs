@@ -1,0 +1,131 @@
+//! Making, mending and removing the objects that an Environment owns.
+
+use std::sync::Arc;
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference};
+use serde::Serialize;
+use serde_json::Value;
+
+use super::{Field, Op, Write, patch};
+use crate::{
+    api::API_VERSION,
+    cache::{Kind, Meta, Owned},
+    json::to_value,
+    names::{self, Labels},
+};
+
+/// An Environment.
+pub struct Owner<'a>(pub &'a Meta);
+
+/// An object that an Environment is to have.
+pub struct Child<'a, Spec> {
+    name: String,
+    version: Option<&'a str>,
+    annotations: Labels,
+    spec: Spec,
+}
+
+impl<'a, Spec> Child<'a, Spec> {
+    /// For a kind that has no spec, that is `()`.
+    pub fn new(name: &str, spec: Spec) -> Self {
+        Self { name: name.into(), version: None, annotations: Labels::new(), spec }
+    }
+
+    pub fn of_version(self, version: Option<&'a str>) -> Self {
+        Self { version, ..self }
+    }
+
+    pub fn annotated(self, annotations: Labels) -> Self {
+        Self { annotations, ..self }
+    }
+}
+
+/// A k8s-openapi value, some of whose fields hold what a user wrote. Its own types would drop whatever is newer than
+/// this build, and hide a misspelt field from the API server. So those fields are in `user`, and replace `typed`'s.
+#[derive(Serialize)]
+pub struct WithUserFields<Typed, User> {
+    #[serde(flatten)]
+    pub typed: Typed,
+    #[serde(flatten)]
+    pub user: User,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Object {
+    api_version: String,
+    kind: &'static str,
+    metadata: ObjectMeta,
+    #[serde(skip_serializing_if = "Value::is_null")]
+    spec: Value,
+}
+
+impl Owner<'_> {
+    pub fn create(&self, kind: Kind, child: Child<impl Serialize>) -> Write {
+        let metadata = ObjectMeta {
+            name: Some(child.name.clone()),
+            labels: Some(self.labels(kind, child.version)),
+            annotations: Some(child.annotations).filter(|annotations| !annotations.is_empty()),
+            owner_references: Some(self.references()),
+            ..ObjectMeta::default()
+        };
+        let object =
+            Object { api_version: kind.api_version(), kind: kind.name(), metadata, spec: to_value(child.spec) };
+        Write::new(kind, &child.name, Op::Create(to_value(object)))
+    }
+
+    /// Sets fields of an object, and mends its labels and owner. `None` if nothing changes.
+    pub fn update(&self, kind: Kind, meta: &Meta, version: Option<&str>, mut fields: Vec<Field>) -> Option<Write> {
+        if !meta.labelled || meta.version.as_deref() != version {
+            fields.push(Field::Labels(self.labels(kind, version)));
+        }
+        let adopts = meta.owner_uid.as_ref() != Some(&self.0.uid);
+        if adopts {
+            fields.push(Field::Owners(self.references()));
+        }
+        (!fields.is_empty() && !meta.deleting).then(|| Write { adopts, ..patch(kind, meta, fields) })
+    }
+
+    /// The writes that make the objects of one kind exactly the wanted ones.
+    pub fn keep_exactly(&self, kind: Kind, found: &[Arc<Owned>], wanted: Vec<Child<impl Serialize>>) -> Vec<Write> {
+        let is_unwanted = |meta: &&Meta| !meta.deleting && wanted.iter().all(|child| child.name != meta.name);
+        let unwanted = found.iter().map(|object| &object.meta).filter(is_unwanted);
+        let mut writes: Vec<_> = unwanted.map(|meta| Write::delete(kind, meta)).collect();
+        for Child { name, version, mut annotations, spec } in wanted {
+            let spec = to_value(spec);
+            let fingerprint = names::fingerprint(spec.to_string());
+            let Some(object) = found.iter().find(|object| object.meta.name == name) else {
+                annotations.insert(names::RENDERED_FROM.into(), fingerprint);
+                writes.push(self.create(kind, Child { name, version, annotations, spec }));
+                continue;
+            };
+            let mut fields = Vec::new();
+            if object.written.as_ref() != Some(&fingerprint) {
+                fields.extend(spec.is_object().then_some(Field::Spec(spec)));
+                fields.push(Field::Annotation(names::RENDERED_FROM, fingerprint));
+            }
+            writes.extend(self.update(kind, &object.meta, version, fields));
+        }
+        writes
+    }
+
+    /// No label of the Environment is copied: a GitOps tool would take the object for one of its own.
+    fn labels(&self, kind: Kind, version: Option<&str>) -> Labels {
+        let environment = self.0.name.as_str();
+        let is_for_proxies = matches!(kind, Kind::ProxyWorkload | Kind::ServiceAccount | Kind::DisruptionBudget);
+        let always = [(names::ENVIRONMENT, environment), (names::MANAGED_BY, names::MANAGER)];
+        let version = version.map(|version| (names::DEPLOYMENT, version));
+        names::labels(always.into_iter().chain(version).chain(is_for_proxies.then_some((names::PROXY, environment))))
+    }
+
+    fn references(&self) -> Vec<OwnerReference> {
+        vec![OwnerReference {
+            api_version: API_VERSION.into(),
+            kind: Kind::Environment.name().into(),
+            name: self.0.name.clone(),
+            uid: self.0.uid.clone(),
+            controller: Some(true),
+            block_owner_deletion: None,
+        }]
+    }
+}

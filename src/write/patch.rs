@@ -1,0 +1,149 @@
+//! Changes to objects that exist. No other file knows where in an object a field is.
+
+use std::collections::BTreeMap;
+
+use k8s_openapi::{
+    api::{apps::v1::DeploymentStrategy, core::v1::ServicePort},
+    apimachinery::pkg::apis::meta::v1::OwnerReference,
+};
+use serde::Serialize;
+use serde_json::Value;
+
+use super::{Op, Write};
+use crate::{
+    cache::{Custom, Kind, Meta},
+    json::to_value,
+    names::Labels,
+};
+
+const ANNOTATIONS: &str = "/metadata/annotations";
+
+/// A field to set, with its value.
+pub enum Field {
+    Labels(Labels),
+    Annotation(&'static str, String),
+    Owners(Vec<OwnerReference>),
+    /// The whole of it.
+    Spec(Value),
+    Replicas(u32),
+    MinReadySeconds(u32),
+    Strategy(DeploymentStrategy),
+    /// A user's, so it has no type.
+    PodTemplate(Value),
+    ServiceSelector(Labels),
+    ServicePorts(Vec<ServicePort>),
+}
+
+/// One step of a JSON patch.
+#[derive(Serialize)]
+#[serde(tag = "op", rename_all = "lowercase")]
+enum Operation {
+    Test { path: &'static str, value: Value },
+    Replace { path: &'static str, value: Value },
+    Add { path: String, value: Value },
+}
+
+impl Field {
+    fn operation(self) -> Operation {
+        let add = |path: &str, value| Operation::Add { path: path.into(), value };
+        match self {
+            Self::Labels(labels) => add("/metadata/labels", to_value(labels)),
+            Self::Annotation(key, value) => add(&format!("{ANNOTATIONS}/{}", key.replace('/', "~1")), value.into()),
+            Self::Owners(owners) => add("/metadata/ownerReferences", to_value(owners)),
+            Self::Spec(spec) => add("/spec", spec),
+            Self::Replicas(replicas) => add("/spec/replicas", replicas.into()),
+            Self::MinReadySeconds(seconds) => add("/spec/minReadySeconds", seconds.into()),
+            Self::Strategy(strategy) => add("/spec/strategy", to_value(strategy)),
+            Self::PodTemplate(template) => add("/spec/template", template),
+            Self::ServiceSelector(selector) => add("/spec/selector", to_value(selector)),
+            Self::ServicePorts(ports) => add("/spec/ports", to_value(ports)),
+        }
+    }
+}
+
+/// Sets fields, provided that the object is the same one and its spec is as it was seen. A resourceVersion would also
+/// fail on each of the many updates of a workload's status.
+pub fn patch(kind: Kind, meta: &Meta, fields: Vec<Field>) -> Write {
+    let mut operations = vec![Operation::Test { path: "/metadata/uid", value: to_value(&meta.uid) }];
+    if meta.generation > 0 {
+        operations.push(Operation::Test { path: "/metadata/generation", value: meta.generation.into() });
+    }
+    if !meta.annotated && fields.iter().any(|field| matches!(field, Field::Annotation(..))) {
+        // A new map would erase the annotations added since. To the API server, a missing field equals null.
+        operations.push(Operation::Test { path: ANNOTATIONS, value: Value::Null });
+        operations.push(Operation::Add { path: ANNOTATIONS.into(), value: to_value(Labels::new()) });
+    }
+    operations.extend(fields.into_iter().map(Field::operation));
+    Write::new(kind, &meta.name, Op::Patch(to_value(operations)))
+}
+
+/// Replaces the status, provided that the object has not changed at all.
+pub fn replace_status<Spec, Status: Serialize>(kind: Kind, object: &Custom<Spec, Status>, status: &Status) -> Write {
+    let operations = [
+        Operation::Replace { path: "/metadata/resourceVersion", value: to_value(&object.resource_version) },
+        Operation::Add { path: "/status".into(), value: to_value(status) },
+    ];
+    Write::new(kind, &object.meta.name, Op::Status(to_value(operations)))
+}
+
+/// A merge patch, for the objects of which others write most: pods, and Rollway's own kinds.
+#[derive(Default, Serialize)]
+pub struct MergePatch<'a> {
+    pub metadata: MetadataPatch<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spec: Option<SpecPatch>,
+}
+
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct MetadataPatch<'a> {
+    #[serde(flatten)]
+    pub precondition: Option<Precondition<'a>>,
+    /// `None` removes a key.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub labels: BTreeMap<&'a str, Option<String>>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub annotations: BTreeMap<&'a str, Option<String>>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Precondition<'a> {
+    Uid(&'a str),
+    ResourceVersion(&'a str),
+}
+
+/// The two fields of a user's spec that Rollway ever writes.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub enum SpecPatch {
+    Replicas(Option<u32>),
+    Action(Option<crate::api::Action>),
+}
+
+impl MergePatch<'_> {
+    pub fn of(&self, kind: Kind, name: &str) -> Write {
+        Write::new(kind, name, Op::Merge(to_value(self)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn an_annotation_never_replaces_those_that_came_after_the_object_was_seen() {
+        let annotated_after_seeing = |annotated| {
+            let seen = Meta { uid: "same".into(), annotated, ..Meta::default() };
+            let fields = vec![Field::Annotation("ours", "new".into())];
+            let Op::Patch(patch) = patch(Kind::ServiceAccount, &seen, fields).op else { panic!("not a patch") };
+            let patch: json_patch::Patch = serde_json::from_value(patch).unwrap();
+            let mut object = json!({"metadata": {"uid": "same", "annotations": {"theirs": "kept"}}});
+            json_patch::patch(&mut object, &patch).ok().map(|()| object["metadata"]["annotations"].take())
+        };
+        assert_eq!(annotated_after_seeing(true), Some(json!({"theirs": "kept", "ours": "new"})));
+        assert_eq!(annotated_after_seeing(false), None);
+    }
+}

@@ -1,0 +1,19 @@
+//! The names by which Envoy's resources refer to each other.
+
+pub const ROUTES: &str = "rollway";
+/// The path without its query, for the time that a request is inside the proxy.
+pub const PATH_HEADER: &str = "x-rollway-path";
+
+pub fn port_cluster(index: usize) -> String {
+    format!("rollway_port_{index}")
+}
+
+/// Envoy splits the names of statistics at dots.
+pub fn stat_name(version: &str) -> String {
+    version.replace('.', "_")
+}
+
+/// The name of the cluster that takes a shadow's copies, of its listener, and of the socket between them.
+pub fn copies(shadow: &str) -> String {
+    format!("rollway_copies_{}", stat_name(shadow))
+}
