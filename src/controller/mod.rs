@@ -45,3 +45,53 @@ pub async fn reconcile(
         Request::Deployment(_) => apply::writes_only(cluster, key, deployment::decide(inputs), memory, now).await,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::{
+        api::API_VERSION,
+        cache::{Change, Key, Kind, Object},
+    };
+
+    fn object(name: &str, version: u32, mut fields: Value) -> Object {
+        let metadata = &mut fields["metadata"];
+        (metadata["namespace"], metadata["name"]) = ("shop".into(), name.into());
+        metadata["resourceVersion"] = version.to_string().into();
+        serde_json::from_value(fields).unwrap()
+    }
+
+    /// The passes that a change leads to.
+    fn passes(cache: &Cache, kind: Kind, change: Change) -> Vec<Request> {
+        cache.apply(kind, change).into_iter().filter(|request| is_responsible(cache, request)).collect()
+    }
+
+    #[test]
+    fn a_promotion_goes_to_its_environment_when_that_appears_and_comes_back_when_it_is_being_deleted() {
+        let (cache, [web, next]) = (Cache::default(), ["web", "next"].map(|name| Key::new("shop", name)));
+        let promotion = object("next", 1, json!({"spec": {"environment": "web", "deployment": "v1"}}));
+        assert_eq!(passes(&cache, Kind::Promotion, Change::Seen(promotion)), [Request::Promotion(next.clone())]);
+
+        let created = object("web", 1, json!({"spec": {}}));
+        assert_eq!(passes(&cache, Kind::Environment, Change::Seen(created)), [Request::Environment(web)]);
+
+        let deleting = object("web", 2, json!({"metadata": {"deletionTimestamp": "2026-01-01T00:00:00Z"}, "spec": {}}));
+        assert_eq!(passes(&cache, Kind::Environment, Change::Seen(deleting)), [Request::Promotion(next)]);
+    }
+
+    /// Otherwise it would be written as Inactive just before it is claimed.
+    #[test]
+    fn a_generated_deployment_is_left_to_its_environment_until_a_list_shows_that_gone() {
+        let (cache, [web, v1]) = (Cache::default(), ["web", "v1"].map(|name| Key::new("shop", name)));
+        cache.apply(Kind::Environment, Change::Seen(object("web", 1, json!({"spec": {}}))));
+        let owner =
+            json!({"apiVersion": API_VERSION, "kind": "Environment", "name": "web", "uid": "1", "controller": true});
+        let generated = object("v1", 1, json!({"metadata": {"ownerReferences": [owner]}, "spec": {}}));
+        assert_eq!(passes(&cache, Kind::Deployment, Change::Seen(generated)), [Request::Environment(web)]);
+
+        cache.apply(Kind::Environment, Change::Listing { scope: None });
+        assert_eq!(passes(&cache, Kind::Environment, Change::Listed { scope: None }), [Request::Deployment(v1)]);
+    }
+}

@@ -26,6 +26,8 @@ mod snapshot;
 mod steps;
 mod stragglers;
 mod wait;
+#[cfg(test)]
+mod worked_examples;
 
 use std::collections::{BTreeMap, BTreeSet};
 

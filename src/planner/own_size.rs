@@ -7,8 +7,8 @@ pub struct Point {
     pub pods: f64,
 }
 
-/// Between the ends, the size follows the share in a straight line. A version that goes from 2 pods at 10% to 6 pods at
-/// 50% has 4 pods at 30%, and 1 pod at 5%.
+/// Between the ends, the size follows the share in a straight line. A version that goes from 2 pods at 40% to 10 pods at
+/// 100% has 6 pods at 70%, and 1 pod at 20%.
 pub struct OwnSize {
     /// Its size in a lasting split.
     pub pods: u32,

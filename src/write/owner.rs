@@ -129,3 +129,19 @@ impl Owner<'_> {
         }]
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use k8s_openapi::api::core::v1::{Container, ResourceRequirements};
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_user_s_field_replaces_the_typed_one_and_keeps_what_no_type_knows() {
+        let resources = Some(ResourceRequirements { requests: Some(Default::default()), ..Default::default() });
+        let typed = Container { name: "envoy".into(), resources, ..Default::default() };
+        let joined = to_value(WithUserFields { typed, user: json!({"resources": {"future": 1}}) });
+        assert_eq!(joined, json!({"name": "envoy", "resources": {"future": 1}}));
+    }
+}

@@ -72,7 +72,14 @@ async fn steps_are_sized_from_the_present_demand_and_not_from_the_minimum() {
     scene.sees("the maximum caps the demand", |view| view.is_whole("v1", 24)).await;
 
     scene.observer.set_limits(Limits::new(30, 24)).await;
-    scene.promote(deployment("v2").simulated()).await;
+    scene.promote(deployment("v2").manual()).await;
+    scene.sees("the whole budget is in use", |view| view.pod_count() == 30).await;
+    until("v2 has all its pods", async || {
+        scene.start_pods("v2", 24_usize.saturating_sub(scene.view().ready("v2"))).await;
+        scene.view().ready("v2") == 24
+    })
+    .await;
     scene.back_on("Succeeded", "v2", 24).await;
-    assert_eq!(scene.finish().await.peak_requested, 30);
+    let report = scene.finish().await;
+    assert_eq!((report.peak_requested, report.peak_pods), (30, 30));
 }

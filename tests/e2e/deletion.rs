@@ -28,6 +28,7 @@ async fn leaves_nothing(policy: &str) {
         until("nothing is left", nothing).await;
         let released = |version: &Value| version["status"]["environment"].is_null();
         scene.object(Kind::Deployment, "v1", "is released", released).await;
+        assert_eq!(scene.message("Environment web does not exist").await["phase"], "Pending");
         scene.kubectl(&["delete", "rollway", "--all", "--timeout=120s"]).await;
         assert!(nothing().await, "something was made again");
     })
