@@ -20,7 +20,7 @@ pub trait Cluster: Sync {
     fn now(&self) -> Timestamp;
 
     /// Puts a change in the cache and requests the passes that it calls for. Returns whether there are any.
-    fn learn(&self, kind: Kind, change: Change) -> bool;
+    fn update_cache(&self, kind: Kind, change: Change) -> bool;
 
     fn get(&self, kind: Kind, key: &Key) -> impl Future<Output = Result<Option<Object>, Failure>> + Send;
 

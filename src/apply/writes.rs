@@ -42,7 +42,7 @@ pub async fn send(cluster: &impl Cluster, owner: &Key, writes: &[Write], memory:
                 if let Some(object) = &reply {
                     write.notices.iter().for_each(|notice| cluster.publish(write.kind, object, notice));
                 }
-                if !cluster.learn(write.kind, change(Key::new(&owner.namespace, &write.name), reply)) {
+                if !cluster.update_cache(write.kind, change(Key::new(&owner.namespace, &write.name), reply)) {
                     memory.changed_nothing(write);
                 }
                 if memory.succeeded(write, now) {
@@ -113,7 +113,7 @@ async fn read(cluster: &impl Cluster, kind: Kind, key: Key) -> Result<Option<Met
     let meta = object.as_ref().map(|object| Meta::of(&object.metadata));
     let needs_no_owner = kind.is_custom() || Kind::FOREIGN.contains(&kind) || kind == Kind::Pod;
     if needs_no_owner || meta.as_ref().is_none_or(|meta| meta.environment.is_some()) {
-        cluster.learn(kind, change(key, object));
+        cluster.update_cache(kind, change(key, object));
     }
     Ok(meta)
 }

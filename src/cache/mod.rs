@@ -48,7 +48,7 @@ pub struct Cache {
     pub foreign_pods: Store<ForeignPod>,
     pub foreign_autoscalers: Store<ForeignAutoscaler>,
     /// The namespaces whose foreign objects have been listed.
-    followed: Mutex<HashSet<String>>,
+    foreign_listed: Mutex<HashSet<String>>,
 }
 
 impl Cache {
@@ -75,6 +75,11 @@ impl Cache {
             Kind::ForeignPod => &self.foreign_pods,
             Kind::ForeignAutoscaler => &self.foreign_autoscalers,
         }
+    }
+
+    /// One store for each kind of workload that Rollway makes.
+    pub fn own_workloads(&self) -> [&Store<Workload>; 1] {
+        [&self.workloads]
     }
 
     /// Takes in a change, and returns the objects to reconcile because of it.
@@ -114,13 +119,10 @@ impl Cache {
     fn users(&self, namespace: &str, indexes: &[Index]) -> Vec<Index> {
         let deployments = indexes.iter().filter(|index| matches!(index, Index::Deployment(_)));
         let users = deployments.flat_map(|index| {
-            [
-                self.promotions.related(namespace, index),
-                self.workloads.related(namespace, index),
-                self.environments.related(namespace, index),
-            ]
+            let running = self.own_workloads().into_iter().flat_map(|store| store.related(namespace, index));
+            running.chain(self.promotions.related(namespace, index)).chain(self.environments.related(namespace, index))
         });
-        users.flatten().filter(|index| matches!(index, Index::Environment(_))).collect()
+        users.filter(|index| matches!(index, Index::Environment(_))).collect()
     }
 
     /// The indexes of what refers to these foreign workloads.
@@ -145,22 +147,22 @@ impl Cache {
     }
 
     /// Notes that a namespace's foreign objects are in the cache, and returns the Environments that waited for them.
-    pub fn follow(&self, namespace: &str) -> Vec<Request> {
-        self.followed.lock().insert(namespace.into());
+    pub fn mark_foreign_listed(&self, namespace: &str) -> Vec<Request> {
+        self.foreign_listed.lock().insert(namespace.into());
         environments_among(namespace, self.referrers(namespace, &[Index::References]))
     }
 
     /// Drops a namespace's foreign objects.
-    pub fn unfollow(&self, namespace: &str) {
-        self.followed.lock().remove(namespace);
+    pub fn drop_foreign(&self, namespace: &str) {
+        self.foreign_listed.lock().remove(namespace);
         for kind in Kind::FOREIGN {
             self.store(*kind).apply(Change::Listing { scope: Some(namespace.into()) });
             self.store(*kind).apply(Change::Listed { scope: Some(namespace.into()) });
         }
     }
 
-    pub fn follows(&self, namespace: &str) -> bool {
-        self.followed.lock().contains(namespace)
+    pub fn has_foreign(&self, namespace: &str) -> bool {
+        self.foreign_listed.lock().contains(namespace)
     }
 
     /// Whether the cluster has this kind at all.

@@ -2,7 +2,7 @@
 //! simulation runs them as they are. `operator/controllers.rs` hands them to kube-runtime.
 //!
 //! An Environment's pass writes its Promotions and Deployments too. The other two controllers have only the objects that
-//! no Environment has taken, so each object has one writer.
+//! no Environment has taken.
 
 mod deployment;
 mod environment;
@@ -12,7 +12,7 @@ use jiff::Timestamp;
 
 use crate::{
     apply::{self, Cluster, Error},
-    cache::{Cache, Request},
+    cache::{Cache, Key, Request},
     view::Inputs,
     write::{Load, Memory},
 };
@@ -21,9 +21,19 @@ use crate::{
 pub fn is_responsible(cache: &Cache, request: &Request) -> bool {
     match request {
         Request::Environment(key) => cache.live_environment(&key.namespace, &key.name).is_some(),
-        Request::Promotion(key) => promotion::untaken(cache, key).is_some(),
-        Request::Deployment(key) => deployment::untaken(cache, key).is_some(),
+        Request::Promotion(key) => promotion::without_environment(cache, key).is_some(),
+        Request::Deployment(key) => deployment::without_environment(cache, key).is_some(),
     }
+}
+
+/// The Environment that the object belongs to, whether or not that exists. Two passes for it must not overlap.
+pub fn environment_of(cache: &Cache, request: &Request) -> Option<Key> {
+    let Key { namespace, name } = request.key();
+    Some(match request {
+        Request::Environment(key) => key.clone(),
+        Request::Promotion(_) => Key::new(namespace, &cache.promotions.get(namespace, name)?.spec.environment),
+        Request::Deployment(_) => Key::new(namespace, cache.deployments.get(namespace, name)?.environment()?),
+    })
 }
 
 /// Runs one pass, and returns when the next is due if nothing changes.
@@ -53,7 +63,7 @@ mod tests {
     use super::*;
     use crate::{
         api::API_VERSION,
-        cache::{Change, Key, Kind, Object},
+        cache::{Change, Kind, Object},
     };
 
     fn object(name: &str, version: u32, mut fields: Value) -> Object {

@@ -76,7 +76,12 @@ impl Objects {
         let grpc_routes = cache.grpc_routes.of(key).into_iter().map(|route| (Kind::GrpcRoute, route));
         Self {
             promotions: promotions::relevant(cache.promotions.of(key), rollout),
-            own_workloads: cache.workloads.of(key).into_iter().filter_map(by_version).collect(),
+            own_workloads: cache
+                .own_workloads()
+                .iter()
+                .flat_map(|store| store.of(key))
+                .filter_map(by_version)
+                .collect(),
             pods: cache.pods.of(key),
             services: cache.services.of(key),
             routes: http_routes.chain(grpc_routes).collect(),
@@ -103,11 +108,11 @@ impl Objects {
         let targets: Vec<_> = self.open_promotions().map(|promotion| promotion.spec.target()).collect();
         let in_flight = rollout.active_run().map(|run| &run.target);
         let allocations = [&rollout.settled, &rollout.split].into_iter().chain(in_flight).chain(&targets);
-        let holders = self.services.iter().filter(|service| service.workload_ref.is_some());
+        let of_references = self.services.iter().filter(|service| service.workload_ref.is_some());
 
         let mut versions: BTreeSet<&str> = allocations.flat_map(Weights::names).collect();
         versions.extend(self.own_workloads.keys().map(String::as_str));
-        versions.extend(holders.filter_map(|service| service.meta.version.as_deref()));
+        versions.extend(of_references.filter_map(|service| service.meta.version.as_deref()));
         versions.extend(environment.spec.shadows.iter().map(|shadow| shadow.deployment.as_str()));
         // Pods outlive a deleted workload, and count against the budget until they are gone.
         versions.extend(self.pods.iter().map(|pod| pod.version.as_str()).filter(|version| !version.is_empty()));

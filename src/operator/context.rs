@@ -10,8 +10,8 @@ use kube::{Client, Resource};
 use tokio::{sync::Notify, time::Instant};
 
 use super::{
-    announcer::Announcer, api_server::ApiServer, lease::Term, metrics::Metrics, steady_clock::SteadyClock,
-    triggers::Senders,
+    announcer::Announcer, api_server::ApiServer, lease::Term, metrics::Metrics, passes::Passes,
+    steady_clock::SteadyClock, triggers::Senders,
 };
 use crate::{
     apply::{Cluster, Failure},
@@ -30,6 +30,7 @@ pub struct Context {
     pub ready: AtomicBool,
     pub metrics: Metrics,
     pub api_server: ApiServer,
+    pub passes: Passes,
     pub triggers: Senders,
     sources: Sources,
     this: Weak<Self>,
@@ -50,6 +51,7 @@ impl Context {
             references_changed: Notify::new(),
             ready: AtomicBool::new(false),
             metrics: Metrics::new(),
+            passes: Passes::new(),
             sources: Sources::new(installation),
             api_server: ApiServer::new(client.clone(), term),
             client,
@@ -72,7 +74,7 @@ impl Cluster for Context {
         self.clock.lock().read(Timestamp::now(), self.started.elapsed())
     }
 
-    fn learn(&self, kind: Kind, change: Change) -> bool {
+    fn update_cache(&self, kind: Kind, change: Change) -> bool {
         let requests = self.cache().apply(kind, change);
         let any = !requests.is_empty();
         if any && matches!(kind, Kind::Deployment | Kind::Service) {
@@ -91,6 +93,7 @@ impl Cluster for Context {
         let outcome = reply.as_ref().map(|_| ());
         tracing::debug!(namespace, kind = write.kind.name(), name = write.name, ?outcome, op = ?write.op, "wrote");
         self.metrics.wrote(write.kind, reply.as_ref().err());
+        self.passes.pace_reply().await;
         reply
     }
 

@@ -5,7 +5,10 @@
 
 use std::{collections::HashMap, fmt::Debug, sync::Arc, time::Duration};
 
-use futures::{Stream, StreamExt, future::ready};
+use futures::{
+    Stream, StreamExt,
+    future::{OptionFuture, ready},
+};
 use kube::{
     Resource,
     api::{ObjectMeta, PartialObjectMeta, PartialObjectMetaExt},
@@ -25,23 +28,23 @@ use crate::{
     apply::{self, Cluster, Failure},
     cache::{Key, Request},
     controller,
-    write::{Load, Memory},
+    write::Memory,
 };
 
-/// One change of a pod arrives as several events, from several watches. kube-runtime starts this wait afresh at each.
-const DEBOUNCE: Duration = Duration::from_millis(0);
-/// With this many other passes in flight, figures in status wait.
-const HEAVY_LOAD: usize = 8;
+/// One `kubectl apply` often brings an Environment just after the objects that name it.
+const AWAIT_ENVIRONMENT: Duration = Duration::from_millis(20);
 const MAX_BACKOFF: Duration = Duration::from_secs(10);
 /// Waits are planned by the wall clock and slept by the monotonic one, so a long one is checked now and then.
 const MAX_SLEEP: Duration = Duration::from_secs(60);
 
 pub async fn run(context: &Arc<Context>, triggers: Receivers) {
-    let config = |concurrency| Config::default().concurrency(concurrency).debounce(DEBOUNCE);
+    // No debounce: traffic waits for these passes, and kube-runtime starts that wait afresh at each event.
+    let at_once = Config::default().concurrency(16);
+    let debounced = Config::default().concurrency(4).debounce(AWAIT_ENVIRONMENT);
     tokio::join!(
-        run_one::<api::Environment>(context, Request::Environment, triggers.environments, config(16)),
-        run_one::<api::Promotion>(context, Request::Promotion, triggers.promotions, config(4)),
-        run_one::<api::Deployment>(context, Request::Deployment, triggers.deployments, config(4)),
+        run_one::<api::Environment>(context, Request::Environment, triggers.environments, at_once),
+        run_one::<api::Promotion>(context, Request::Promotion, triggers.promotions, debounced.clone()),
+        run_one::<api::Deployment>(context, Request::Deployment, triggers.deployments, debounced),
     );
 }
 
@@ -117,7 +120,6 @@ struct Objects {
     memories: HashMap<Key, Memory>,
     /// Failed passes in a row.
     failures: HashMap<Key, u32>,
-    in_flight: usize,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -130,19 +132,21 @@ enum Error {
 
 async fn reconcile(key: Key, reconciler: Arc<Reconciler>) -> Result<Action, Error> {
     let (context, request) = (reconciler.context.clone(), (reconciler.request)(key.clone()));
-    let (mut memory, load) = reconciler.begin(&key);
-    let started = Instant::now();
+    let mut memory = reconciler.objects.lock().memories.remove(&key).unwrap_or_default();
     // kube-runtime cancels its tasks when it is dropped, and passes their panics on. A task of our own lets a write
     // finish before the lease is released, and confines a panic to one pass.
-    let pass =
-        tokio::spawn(async move { (controller::reconcile(&*context, &request, &mut memory, load).await, memory) });
-    let outcome = pass.await;
-    reconciler.context.metrics.passed(started.elapsed());
+    let pass = tokio::spawn(async move {
+        let (load, environment) = (context.passes.load(), controller::environment_of(context.cache(), &request));
+        let _turn = OptionFuture::from(environment.map(|environment| context.passes.turn(environment))).await;
+        let started = Instant::now();
+        let result = controller::reconcile(&*context, &request, &mut memory, load).await;
+        context.metrics.passed(started.elapsed());
+        (result, memory)
+    });
+    let (result, memory) = pass.await?;
 
     let (objects, now) = (&mut *reconciler.objects.lock(), reconciler.context.now());
-    objects.in_flight -= 1;
-    let (result, memory) = outcome?;
-    if !memory.is_spent(now) {
+    if !memory.is_disposable(now) {
         objects.memories.insert(key.clone(), memory);
     }
     let wake = result?;
@@ -172,13 +176,6 @@ fn error_policy(key: &Key, error: &Error, reconciler: &Reconciler) -> Action {
 }
 
 impl Reconciler {
-    fn begin(&self, key: &Key) -> (Memory, Load) {
-        let mut objects = self.objects.lock();
-        let load = if objects.in_flight >= HEAVY_LOAD { Load::Heavy } else { Load::Light };
-        objects.in_flight += 1;
-        (objects.memories.remove(key).unwrap_or_default(), load)
-    }
-
     fn forget(&self, key: Key) {
         let mut objects = self.objects.lock();
         objects.memories.remove(&key);

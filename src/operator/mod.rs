@@ -7,6 +7,7 @@ mod controllers;
 mod http;
 mod lease;
 mod metrics;
+mod passes;
 mod steady_clock;
 mod triggers;
 mod watch;

@@ -22,24 +22,28 @@ const RETRY: Duration = Duration::from_secs(3);
 /// Starts the watches, and returns once each has listed its kind. They end when the result is dropped.
 pub async fn start(context: &Arc<Context>, namespaces: &[String]) -> JoinSet<()> {
     let mut tasks = start_kinds(context, Kind::WATCHED, namespaces).await;
-    tasks.spawn(follow_references(context.clone()));
+    tasks.spawn(watch_references(context.clone()));
     tasks
 }
 
 /// Keeps other people's workloads watched in just the namespaces that have a `workloadRef`.
-async fn follow_references(context: Arc<Context>) {
-    let mut followed = HashMap::<String, JoinSet<()>>::new();
+async fn watch_references(context: Arc<Context>) {
+    let mut watched = HashMap::<String, JoinSet<()>>::new();
     loop {
         let wanted = context.cache().referring_namespaces();
-        for (namespace, _) in followed.extract_if(|namespace, _| !wanted.contains(namespace)) {
-            context.cache().unfollow(&namespace);
+        for (namespace, _) in watched.extract_if(|namespace, _| !wanted.contains(namespace)) {
+            context.cache().drop_foreign(&namespace);
         }
         for namespace in wanted {
             let context = context.clone();
-            followed.entry(namespace.clone()).or_insert_with(|| {
+            watched.entry(namespace.clone()).or_insert_with(|| {
                 JoinSet::from_iter([async move {
                     let _watches = start_kinds(&context, Kind::FOREIGN, std::slice::from_ref(&namespace)).await;
-                    context.cache().follow(&namespace).into_iter().for_each(|request| context.triggers.send(request));
+                    context
+                        .cache()
+                        .mark_foreign_listed(&namespace)
+                        .into_iter()
+                        .for_each(|request| context.triggers.send(request));
                     std::future::pending().await
                 }])
             });
@@ -62,14 +66,14 @@ async fn start_kinds(context: &Arc<Context>, kinds: &[Kind], namespaces: &[Strin
     };
     for (kind, scope) in kinds.iter().flat_map(|kind| scopes(kind).into_iter().map(|scope| (*kind, scope))) {
         let (listed, list) = oneshot::channel();
-        tasks.spawn(follow(context.clone(), kind, scope, listed));
+        tasks.spawn(watch_kind(context.clone(), kind, scope, listed));
         lists.push(list);
     }
     futures::future::join_all(lists).await;
     tasks
 }
 
-async fn follow(context: Arc<Context>, kind: Kind, scope: Option<String>, listed: oneshot::Sender<()>) {
+async fn watch_kind(context: Arc<Context>, kind: Kind, scope: Option<String>, listed: oneshot::Sender<()>) {
     let api: Api<Object> = match &scope {
         Some(namespace) => Api::namespaced_with(context.client.clone(), namespace, &kind.resource()),
         None => Api::all_with(context.client.clone(), &kind.resource()),
@@ -79,12 +83,12 @@ async fn follow(context: Arc<Context>, kind: Kind, scope: Option<String>, listed
         watcher::Config { label_selector: kind.selector().map(Into::into), ..Default::default() }.page_size(100);
     let watch = || watcher::watcher(api.clone(), config.clone()).boxed();
     let (mut events, mut listed, mut failures) = (watch(), Some(listed), 0);
-    while let Some(event) = events.next().await {
+    while let Some(event) = context.passes.next_event(&mut events).await {
         let changes = match event {
             Ok(Event::Apply(object) | Event::InitApply(object)) => vec![Change::Seen(object)],
             Ok(Event::Delete(object)) => vec![Change::Deleted(object)],
             Ok(Event::Init) => {
-                context.learn(kind, Change::Listing { scope: scope.clone() });
+                context.update_cache(kind, Change::Listing { scope: scope.clone() });
                 continue;
             }
             Ok(Event::InitDone) => {
@@ -92,7 +96,7 @@ async fn follow(context: Arc<Context>, kind: Kind, scope: Option<String>, listed
                 vec![Change::Listed { scope: scope.clone() }, Change::Served]
             }
             Err(error) if kind.is_optional() && is_not_found(&error) => {
-                context.learn(kind, Change::NotServed);
+                context.update_cache(kind, Change::NotServed);
                 listed.take();
                 tokio::time::sleep(RETRY).await;
                 events = watch();
@@ -109,7 +113,7 @@ async fn follow(context: Arc<Context>, kind: Kind, scope: Option<String>, listed
         };
         failures = 0;
         for change in changes {
-            context.learn(kind, change);
+            context.update_cache(kind, change);
         }
     }
 }

@@ -10,26 +10,26 @@ use crate::api::{Outcome, Phase, Rollback, Rollout, Settings};
 /// A remembered rejection may be of an earlier template, which the write of the same pass puts right.
 const REJECTION_SECONDS: u32 = 2;
 
-/// Turns the run in `rollout` back if `step`, the move planned from it, shows that it has failed. Returns whether so.
-pub fn judge(rollout: &mut Rollout, step: &mut Move, census: &Census, snapshot: &Snapshot, clock: &Clock) -> bool {
+/// Turns the run in `rollout` back if the move that was `planned` from it shows that it has failed. Returns whether so.
+pub fn judge(rollout: &mut Rollout, planned: &mut Move, census: &Census, snapshot: &Snapshot, clock: &Clock) -> bool {
     let settings = snapshot.settings_of(rollout);
     let Some(run) = rollout.active_run().filter(|run| run.returning.is_none()) else { return false };
     // Whoever forces a version through has seen how it is doing.
-    if run.forced && step.rollout.split == run.target {
+    if run.forced && planned.rollout.split == run.target {
         return false;
     }
     let worst = goal::candidates(run, rollout).filter_map(|name| health_problem(name, census.get(name), &settings));
     let worst = worst.min_by_key(|(_, grace_seconds)| *grace_seconds);
     let since = worst.as_ref().map(|_| run.unhealthy_since.map_or(clock.now, |since| since.min(clock.now)));
-    step.rollout.run.iter_mut().for_each(|run| run.unhealthy_since = since);
+    planned.rollout.run.iter_mut().for_each(|run| run.unhealthy_since = since);
     let unhealthy = worst.zip(since).filter(|((_, grace_seconds), since)| clock.passed(*since, *grace_seconds));
 
-    let rests = run.holding || run.clock_stopped_at.is_some() || step.course.state == RunState::Paused;
+    let rests = run.holding || run.clock_stopped_at.is_some() || planned.course.state == RunState::Paused;
     let overdue = || {
         // Once all the traffic has moved and only old pods remain, going back would be the longer way.
         let is_cleanup =
-            |wait: &&Wait| step.rollout.split == run.target && ["Draining", "RemovingPods"].contains(&wait.reason);
-        let wait = step.wait.as_ref().filter(|wait| !rests && !is_cleanup(wait))?;
+            |wait: &&Wait| planned.rollout.split == run.target && ["Draining", "RemovingPods"].contains(&wait.reason);
+        let wait = planned.wait.as_ref().filter(|wait| !rests && !is_cleanup(wait))?;
         let message = format!("the deadline of {}s passed: {}", settings.deadline(), wait.message);
         clock.passed(run.clock_start(), settings.deadline()).then(|| Wait::on("DeadlineExceeded", message))
     };

@@ -151,11 +151,11 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
 
     gates::absorb(&mut rollout, snapshot);
 
-    let mut step = Move::plan(rollout.clone(), &census, snapshot, &clock);
-    if failure::judge(&mut rollout, &mut step, &census, snapshot, &clock) {
-        step = Move::plan(rollout, &census, snapshot, &clock);
+    let mut planned = Move::plan(rollout.clone(), &census, snapshot, &clock);
+    if failure::judge(&mut rollout, &mut planned, &census, snapshot, &clock) {
+        planned = Move::plan(rollout, &census, snapshot, &clock);
     }
-    let Move { mut rollout, course, weights, sizes, mut wait } = step;
+    let Move { mut rollout, course, weights, sizes, mut wait } = planned;
 
     // The stored table follows the split, so that the keys of a version that failed over go back to it.
     let reassign = |table: &[Slots], from, to| match snapshot.router.splitting {

@@ -9,7 +9,7 @@ use super::{Ports, Sources, WorkloadState};
 use crate::{
     api::{EnvironmentSpec, Rollout},
     cache::{Deployment, Environment, Key, Kind, Pod, Promotion, Route, Service, Slice},
-    names::Labels,
+    names::{self, Labels},
     write::{Memory, Owner},
 };
 
@@ -93,5 +93,10 @@ impl View<'_> {
 
     pub fn selector(&self, version: &str) -> Option<&Labels> {
         self.versions.get(version)?.selector.as_ref()
+    }
+
+    /// Whether a selector for the Environment's label finds a version's pods.
+    pub fn is_labelled(&self, version: &str) -> bool {
+        self.selector(version).and_then(|selector| selector.get(names::ENVIRONMENT)) == Some(&self.key.name)
     }
 }

@@ -2,7 +2,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use crate::{
     cache::{Pod, Workload},
-    names::{self, Labels},
+    names::Labels,
     planner::Trouble,
     write::Refusal,
 };
@@ -59,12 +59,6 @@ pub enum TemplateState {
     /// The workload has that template, and pods of an earlier one remain.
     Rolling,
     Outdated,
-}
-
-impl WorkloadState {
-    pub fn has_environment_label(&self) -> bool {
-        self.selector.as_ref().is_some_and(|selector| selector.contains_key(names::ENVIRONMENT))
-    }
 }
 
 impl From<&Workload> for Scale {

@@ -76,7 +76,7 @@ impl OwnDeployment {
     }
 
     /// The changes that bring the workload in line with its source, restarting no pod unless InPlace asks for it.
-    fn follow(&self, view: &View, plan: &Plan, source: &api::DeploymentSpec, version: &VersionPlan) -> Vec<Field> {
+    fn changes(&self, view: &View, plan: &Plan, source: &api::DeploymentSpec, version: &VersionPlan) -> Vec<Field> {
         let mut fields = Vec::new();
         let Some(workload) = self.found.as_ref().filter(|_| version.wanted) else { return fields };
         if workload.min_ready_seconds != source.min_ready_seconds {
@@ -128,7 +128,7 @@ impl Workload for OwnDeployment {
             }
             Some(workload) => {
                 let mut fields = Vec::from_iter(retry(workload, version, view.now, effects));
-                fields.extend(source.into_iter().flat_map(|source| self.follow(view, plan, source, version)));
+                fields.extend(source.into_iter().flat_map(|source| self.changes(view, plan, source, version)));
                 if workload.replicas != version.replicas {
                     fields.push(Field::Replicas(version.replicas));
                 }

@@ -27,7 +27,7 @@ pub struct Inventory<'a> {
     pub inputs: Inputs<'a>,
     pub versions: &'a BTreeSet<String>,
     pub deployments: &'a BTreeMap<String, Arc<Deployment>>,
-    /// The apps/v1 Deployments that Rollway has made, by version.
+    /// The workloads that Rollway has made, of any kind, by version.
     pub own_workloads: &'a BTreeMap<String, Arc<cache::Workload>>,
     pub services: &'a [Arc<Service>],
 }

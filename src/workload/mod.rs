@@ -11,14 +11,14 @@ pub use self::interface::{Inventory, Workload};
 use self::{deployment::OwnDeployment, reference::Reference};
 use crate::{planner::Plan, view::View, write::Effects};
 
-/// A version's workload, if it is of this kind.
-type Claim = fn(version: &str, &Inventory) -> Option<Box<dyn Workload>>;
+/// A version's workload, if it is of this kind: by the object that exists or, with none, by the version's Deployment.
+type Find = fn(version: &str, &Inventory) -> Option<Box<dyn Workload>>;
 
-const KINDS: &[Claim] = &[Reference::claim];
+const KINDS: &[Find] = &[Reference::find];
 
-/// A version that no kind claims runs in a Deployment of Rollway's own.
+/// A version of none of these kinds runs in a Deployment of Rollway's own.
 fn of(version: &str, inventory: &Inventory) -> Box<dyn Workload> {
-    KINDS.iter().find_map(|claim| claim(version, inventory)).unwrap_or_else(|| OwnDeployment::of(version, inventory))
+    KINDS.iter().find_map(|find| find(version, inventory)).unwrap_or_else(|| OwnDeployment::of(version, inventory))
 }
 
 /// An Environment's workloads, by version.

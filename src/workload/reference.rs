@@ -1,6 +1,6 @@
 //! A `workloadRef`: someone else's workload as a version.
 //!
-//! Rollway holds such a workload from the moment that it makes the version's Service until it removes that. Outside
+//! Rollway has taken such a workload over from the moment that it makes the version's Service until it removes that. Outside
 //! that time the planner does not see the workload, so nothing scales it.
 
 use std::{collections::BTreeMap, sync::Arc};
@@ -21,7 +21,7 @@ pub struct Reference {
     target: WorkloadRef,
     found: Option<Arc<ForeignWorkload>>,
     pods: Vec<Arc<ForeignPod>>,
-    is_held: bool,
+    is_taken_over: bool,
     /// Why Rollway cannot scale it.
     obstacle: Option<String>,
 }
@@ -32,12 +32,12 @@ fn target_of<'a>(version: &str, inventory: &'a Inventory) -> Option<&'a Workload
         return None;
     }
     let mut services = inventory.services.iter().filter(|service| service.meta.version.as_deref() == Some(version));
-    let held = services.find_map(|service| service.workload_ref.as_ref());
-    held.or_else(|| inventory.deployments.get(version)?.spec.workload_ref.as_ref())
+    let remembered = services.find_map(|service| service.workload_ref.as_ref());
+    remembered.or_else(|| inventory.deployments.get(version)?.spec.workload_ref.as_ref())
 }
 
 impl Reference {
-    pub fn claim(version: &str, inventory: &Inventory) -> Option<Box<dyn Workload>> {
+    pub fn find(version: &str, inventory: &Inventory) -> Option<Box<dyn Workload>> {
         let target = target_of(version, inventory)?;
         let (cache, Key { namespace, name: environment }) = (&inventory.inputs.sources.cache, inventory.inputs.key);
         let index = Index::Workload(target.to_string());
@@ -45,11 +45,11 @@ impl Reference {
             WorkloadKind::Deployment => cache.foreign_deployments.get(namespace, &target.name),
             WorkloadKind::ReplicaSet => cache.foreign_replica_sets.get(namespace, &target.name),
         };
-        let holders = cache.services.under(namespace, &index);
+        let services = cache.services.under(namespace, &index);
         let is_ours =
             |meta: &Meta| meta.environment.as_ref() == Some(environment) && meta.version.as_deref() == Some(version);
-        let is_held = holders.iter().any(|service| is_ours(&service.meta));
-        let rival = holders.first().filter(|_| !is_held).and_then(|service| service.meta.environment.as_ref());
+        let is_taken_over = services.iter().any(|service| is_ours(&service.meta));
+        let rival = services.first().filter(|_| !is_taken_over).and_then(|service| service.meta.environment.as_ref());
         let problem = match (&found, cache.foreign_autoscalers.under(namespace, &index).first(), rival) {
             (None, ..) => Some("does not exist".into()),
             (_, Some(hpa), _) => {
@@ -67,7 +67,7 @@ impl Reference {
             pods: cache.foreign_pods.under(namespace, &index),
             obstacle: problem.map(|problem| format!("the workload {target} {problem}")),
             found,
-            is_held,
+            is_taken_over,
         }))
     }
 
@@ -107,18 +107,18 @@ impl Reference {
         versions.map(|other| (other.clone(), why(other))).collect()
     }
 
-    fn held(&self) -> Option<&ForeignWorkload> {
-        self.found.as_deref().filter(|_| self.is_held)
+    fn taken_over(&self) -> Option<&ForeignWorkload> {
+        self.found.as_deref().filter(|_| self.is_taken_over)
     }
 }
 
 impl Workload for Reference {
     fn observe(&self, inventory: &Inventory) -> Option<WorkloadState> {
-        let is_cached = inventory.inputs.sources.cache.follows(&inventory.inputs.key.namespace);
+        let is_cached = inventory.inputs.sources.cache.has_foreign(&inventory.inputs.key.namespace);
         is_cached.then(|| WorkloadState {
-            scale: self.held().map(|found| (&found.workload).into()),
+            scale: self.taken_over().map(|found| (&found.workload).into()),
             selector: self.selector(inventory),
-            unlabelled_pods: self.pods.iter().filter(|_| self.is_held).map(|found| found.pod.clone()).collect(),
+            unlabelled_pods: self.pods.iter().filter(|_| self.is_taken_over).map(|found| found.pod.clone()).collect(),
             shutdown: Shutdown::AtOnce,
             obstacle: self.obstacle.clone(),
             conflicts: self.conflicts(inventory),
@@ -130,7 +130,8 @@ impl Workload for Reference {
     fn render(&self, _: &View, plan: &Plan, version: &VersionPlan, effects: &mut Effects) {
         // Withdrawing the Promotion that took a workload over must leave it running as it was found.
         let may_scale = self.obstacle.is_none() && !plan.rollout.split.is_empty();
-        if let Some(found) = self.held().filter(|found| may_scale && found.workload.replicas != version.replicas) {
+        if let Some(found) = self.taken_over().filter(|found| may_scale && found.workload.replicas != version.replicas)
+        {
             let fields = vec![Field::Replicas(version.replicas)];
             effects.writes.push(write::patch(self.target.kind.into(), &found.workload.meta, fields));
         }

@@ -13,7 +13,7 @@ use crate::{api::Rollout, cache::Kind};
 /// How long a refused write waits for its next try, at first. Its cause, such as a foreign object, is not watched.
 const RETRY: SignedDuration = SignedDuration::from_secs(5);
 /// The least time between two status writes that only update figures.
-const QUIET: SignedDuration = SignedDuration::from_secs(1);
+const MIN_INTERVAL: SignedDuration = SignedDuration::from_secs(1);
 
 type Object = (Kind, String);
 
@@ -133,16 +133,16 @@ impl Memory {
     }
 
     /// When a second has passed since this kind was last written, if that is still to come.
-    pub fn quiet_at(&self, kind: Kind, now: Timestamp) -> Option<Timestamp> {
+    pub fn rate_limited_until(&self, kind: Kind, now: Timestamp) -> Option<Timestamp> {
         let written = *self.written.get(&kind)?;
-        Some(written + QUIET).filter(|due| written <= now && now < *due)
+        Some(written + MIN_INTERVAL).filter(|due| written <= now && now < *due)
     }
 
     /// When to look again at a status of which only figures have changed, if it is not to be written now.
     pub fn figures_due(&self, kind: Kind, load: Load, now: Timestamp) -> Option<Timestamp> {
         match load {
-            Load::Light => self.quiet_at(kind, now),
-            Load::Heavy => Some(now + QUIET * 3),
+            Load::Light => self.rate_limited_until(kind, now),
+            Load::Heavy => Some(now + MIN_INTERVAL * 3),
         }
     }
 
@@ -158,8 +158,8 @@ impl Memory {
     }
 
     /// Whether there is nothing in it that a later pass could use.
-    pub fn is_spent(&self, now: Timestamp) -> bool {
-        let recent = self.written.keys().any(|kind| self.quiet_at(*kind, now).is_some());
+    pub fn is_disposable(&self, now: Timestamp) -> bool {
+        let recent = self.written.keys().any(|kind| self.rate_limited_until(*kind, now).is_some());
         !recent && *self == Self { written: self.written.clone(), ..Self::default() }
     }
 }

@@ -201,7 +201,7 @@ impl Simulation {
         for change in
             [Change::Listing { scope: None }].into_iter().chain(objects).chain([Change::Listed { scope: None }])
         {
-            self.learn(kind, change);
+            self.update_cache(kind, change);
         }
     }
 
@@ -218,7 +218,7 @@ impl Simulation {
                     let unseen = world.kubernetes.api.unseen.entry(kind).or_default();
                     let delivered: Vec<_> = unseen.drain(..world.kubernetes.rng.usize(..=unseen.len())).collect();
                     for change in delivered {
-                        self.learn(kind, change);
+                        self.update_cache(kind, change);
                     }
                     continue;
                 }
@@ -229,7 +229,7 @@ impl Simulation {
                 continue;
             }
             for change in world.kubernetes.api.unseen.remove(&kind).unwrap_or_default() {
-                self.learn(kind, change);
+                self.update_cache(kind, change);
             }
         }
     }
@@ -271,7 +271,7 @@ impl Cluster for Simulation {
         self.process.lock().clock.read(stamp(world.kubernetes.now + world.skew), uptime(world.kubernetes.now))
     }
 
-    fn learn(&self, kind: Kind, change: Change) -> bool {
+    fn update_cache(&self, kind: Kind, change: Change) -> bool {
         let requests = self.cache().apply(kind, change);
         requests.iter().for_each(|request| self.process.lock().queue(request.clone(), 0));
         !requests.is_empty()

@@ -158,9 +158,7 @@ fn selector(view: &View, plan: &Plan) -> String {
     let all = format!("{}={}", names::ENVIRONMENT, view.name());
     match serving[..] {
         [] => format!("{all},!{}", names::DEPLOYMENT),
-        [only] if view.versions.get(only).is_some_and(|workload| !workload.has_environment_label()) => {
-            shared::selector_text(view, only)
-        }
+        [only] if !view.is_labelled(only) => shared::selector_text(view, only),
         _ => format!("{all},{} in ({})", names::DEPLOYMENT, serving.join(",")),
     }
 }

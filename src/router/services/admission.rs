@@ -50,8 +50,10 @@ pub fn admit(view: &View, plan: &Plan, service: &str, version: Option<&str>, eff
         effects.writes.extend(withdrawals);
         // The EndpointSlice controller watches pods and Services apart. A selector that got there before the labels
         // would empty the Service.
-        let settled_at =
-            [Kind::Pod, Kind::ForeignPod].into_iter().filter_map(|kind| view.memory.quiet_at(kind, view.now)).max();
+        let settled_at = [Kind::Pod, Kind::ForeignPod]
+            .into_iter()
+            .filter_map(|kind| view.memory.rate_limited_until(kind, view.now))
+            .max();
         effects.wake_by(settled_at);
         return (labels_are_right && settled_at.is_none()).then(|| selector(view));
     }

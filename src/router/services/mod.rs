@@ -59,7 +59,6 @@ pub fn static_selector(view: &View, plan: &Plan) -> Option<Labels> {
     if let Some(only) = plan.rollout.split.single() {
         return view.selector(only).filter(|_| plan.weights.has(only)).cloned();
     }
-    let is_labelled = |name: &str| view.versions.get(name).is_some_and(|workload| workload.has_environment_label());
-    let all_serve = plan.in_use().into_iter().all(|name| plan.rollout.split.has(name) && is_labelled(name));
+    let all_serve = plan.in_use().into_iter().all(|name| plan.rollout.split.has(name) && view.is_labelled(name));
     (all_serve && !plan.weights.is_empty()).then(|| names::labels([(names::ENVIRONMENT, view.name())]))
 }
