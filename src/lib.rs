@@ -1,8 +1,8 @@
 //! Rollway replaces one version of a service with another, within a pod budget and without dropping a request.
 //!
 //! Data flows one way. The [`operator`] watches the cluster into a [`cache`]. For each Environment, a [`controller`]
-//! then has `observe` make a snapshot of it, the pure [`planner`] a plan of that, and `render` writes of the plan, which
-//! [`apply`] sends.
+//! then has `observe` make a snapshot of it, the pure [`planner`] a plan of that, and `render` writes of the plan,
+//! which [`apply`] sends.
 //!
 //! Only [`api`] is meant for other crates. The rest is public for Rollway's own binaries and tests.
 

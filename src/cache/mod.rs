@@ -1,5 +1,6 @@
 //! What the operator knows of the cluster: each object cut down to what a pass reads, indexed by Environment.
 
+mod change;
 mod custom;
 mod declared;
 mod foreign;
@@ -21,8 +22,8 @@ use std::{collections::HashSet, sync::Arc};
 use parking_lot::Mutex;
 
 pub use self::{
-    custom::*, declared::*, foreign::*, gateway::*, key::*, kind::Kind, meta::*, object::*, owned::Owned, pod::Pod,
-    route::*, service::Service, slice::Slice, store::*, workload::*,
+    change::*, custom::*, declared::*, foreign::*, gateway::*, key::*, kind::Kind, meta::*, object::*, owned::Owned,
+    pod::Pod, route::*, service::Service, slice::Slice, store::*, workload::*,
 };
 
 #[derive(Default)]

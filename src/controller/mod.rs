@@ -1,8 +1,8 @@
 //! What each of the three controllers does with one object. They know the cluster only as a [`Cluster`], so the
 //! simulation runs them as they are. `operator/controllers.rs` hands them to kube-runtime.
 //!
-//! An Environment's pass writes its Promotions and Deployments too. The other two controllers have only the objects that
-//! no Environment has taken.
+//! An Environment's pass writes its Promotions and Deployments too. The other two controllers have only the objects
+//! that no Environment has taken.
 
 mod deployment;
 mod environment;

@@ -1,4 +1,5 @@
-//! The passes in flight, across the three controllers: one at a time for each Environment, and in step when they are many.
+//! The passes in flight, across the three controllers: one at a time for each Environment, and in step when they are
+//! many.
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
@@ -37,8 +38,8 @@ impl Passes {
         Self { locks: parking_lot::Mutex::default(), started: Instant::now() }
     }
 
-    /// kube-runtime keeps one controller's passes over one object apart. This does the same between controllers, for the
-    /// moment at which an Environment comes or goes and its Promotions and Deployments change hands.
+    /// kube-runtime keeps one controller's passes over one object apart. This does the same between controllers, for
+    /// the moment at which an Environment comes or goes and its Promotions and Deployments change hands.
     pub async fn turn(&self, environment: Key) -> Turn<'_> {
         let lock = self.locks.lock().entry(environment.clone()).or_default().clone();
         Turn { passes: self, environment, guard: lock.lock_owned().await }

@@ -192,7 +192,8 @@ fn untried(rollout: &Rollout, course: &Course, census: &Census) -> Option<String
     })
 }
 
-/// The deadline's clock goes on from where a rest stopped it. One that a leader with a fast clock started ahead starts now.
+/// The deadline's clock goes on from where a rest stopped it. One that a leader with a fast clock started ahead starts
+/// now.
 fn run_the_clock(run: &mut Run, now: Timestamp) {
     if let Some(stopped) = run.clock_stopped_at.take() {
         run.clock_from = run.clock_start().checked_add(now.duration_since(stopped)).ok();

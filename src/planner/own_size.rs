@@ -7,8 +7,8 @@ pub struct Point {
     pub pods: f64,
 }
 
-/// Between the ends, the size follows the share in a straight line. A version that goes from 2 pods at 40% to 10 pods at
-/// 100% has 6 pods at 70%, and 1 pod at 20%.
+/// Between the ends, the size follows the share in a straight line. A version that goes from 2 pods at 40% to 10 pods
+/// at 100% has 6 pods at 70%, and 1 pod at 20%.
 pub struct OwnSize {
     /// Its size in a lasting split.
     pub pods: u32,
@@ -48,7 +48,8 @@ impl OwnSize {
     }
 }
 
-/// The y for an x, on the line from the origin to the first point and on to the second. Beyond that, y is in proportion.
+/// The y for an x, on the line from the origin to the first point and on to the second. Beyond that, y is in
+/// proportion.
 fn interpolate(x: f64, (low_x, low_y): (f64, f64), (high_x, high_y): (f64, f64)) -> f64 {
     if x >= high_x {
         x * high_y / high_x

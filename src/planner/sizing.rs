@@ -38,10 +38,10 @@ fn may_shrink(rollout: &Rollout, course: &Course, census: &Census) -> bool {
 
 /// Lowers each version to what it wants, as far as the router and the floor allow.
 ///
-/// Take a demand of 10, so a floor of 10. v1 has 10 ready pods and v2 has 3 available ones, so there are 3 to spare. The
-/// router has just confirmed 70/30, and v1 wants 7. While the earlier weights of 100/0 drain, the router still needs all
-/// 10. Then it needs 7, the floor needs 10 − 3 = 7, and v1 goes to 7. Had a pod of v2 failed meanwhile, only 2 would be to
-/// spare, and v1 would go to 8.
+/// Take a demand of 10, so a floor of 10. v1 has 10 ready pods and v2 has 3 available ones, so there are 3 to spare.
+/// The router has just confirmed 70/30, and v1 wants 7. While the earlier weights of 100/0 drain, the router still
+/// needs all 10. Then it needs 7, the floor needs 10 − 3 = 7, and v1 goes to 7. Had a pod of v2 failed meanwhile, only
+/// 2 would be to spare, and v1 would go to 8.
 fn shrink(sizes: &mut Sizes, rollout: &Rollout, course: &Course, census: &Census, snapshot: &Snapshot) {
     let available = census.iter().filter(|(name, _)| !course.is_shadow(name)).map(|(_, count)| count.available);
     let mut to_spare = available.sum::<u32>().saturating_sub(course.floor);

@@ -1,7 +1,7 @@
 //! A `workloadRef`: someone else's workload as a version.
 //!
-//! Rollway has taken such a workload over from the moment that it makes the version's Service until it removes that. Outside
-//! that time the planner does not see the workload, so nothing scales it.
+//! Rollway has taken such a workload over from the moment that it makes the version's Service until it removes that.
+//! Outside that time the planner does not see the workload, so nothing scales it.
 
 use std::{collections::BTreeMap, sync::Arc};
 
