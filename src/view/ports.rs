@@ -47,6 +47,10 @@ impl Ports {
         self.versions.get(version).is_some_and(|ports| matches!(ports.reachability, Reachability::Closed(_)))
     }
 
+    pub fn is_being_checked(&self, version: &str) -> bool {
+        self.versions.get(version).is_some_and(|ports| ports.reachability == Reachability::Unknown)
+    }
+
     /// The ports for one Service in front of all these versions: the old ones, while any of them keeps those.
     pub fn shared<'a>(&self, mut versions: impl Iterator<Item = &'a str>) -> &[Port] {
         versions.find_map(|name| self.kept(name)).unwrap_or(&self.wanted)

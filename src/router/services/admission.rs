@@ -30,8 +30,11 @@ pub fn arriving(view: &View) -> HashSet<u64> {
         return HashSet::new();
     }
     let listed = listed(view, None);
-    let labelled = view.pods().map(|found| found.pod).filter(|pod| pod.admitted && pod.is_ready());
-    labelled.map(|pod| pod.id).filter(|id| view.endpoints.pods.contains(id) && !listed.contains(id)).collect()
+    // A version that loses its weight has its port checked again. Its pods are no less on their way meanwhile.
+    let can_be_listed =
+        |found: &VersionPod| view.endpoints.pods.contains(&found.pod.id) || view.ports.is_being_checked(found.version);
+    let labelled = view.pods().filter(|found| found.pod.admitted && found.pod.is_ready());
+    labelled.filter(can_be_listed).map(|found| found.pod.id).filter(|id| !listed.contains(id)).collect()
 }
 
 /// Brings the labels of one version's pods, or of all, in line with the plan. Returns the selector for those labels,
@@ -97,4 +100,38 @@ fn label(found: &VersionPod, environment: Option<&str>, deletion_cost: i32) -> W
         precondition: None,
     };
     MergePatch { metadata, spec: None }.of(found.kind, &found.pod.name)
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::{
+        cache::{Change, Key},
+        observe,
+        view::{Inputs, Sources},
+        write::Memory,
+    };
+
+    #[test]
+    fn an_admitted_pod_is_still_arriving_while_its_port_is_checked() {
+        let labels = json!({
+            names::ENVIRONMENT: "web", names::DEPLOYMENT: "v1", names::ADMITTED: "web", names::MANAGED_BY: names::MANAGER,
+        });
+        let ready = json!({"podIP": "127.0.0.1", "conditions": [{"type": "Ready", "status": "True"}]});
+        let (sources, key, memory) = (Sources::default(), Key::new("shop", "web"), Memory::default());
+        for (kind, mut object) in [
+            (Kind::Environment, json!({"spec": {"ports": [{"port": 80}]}})),
+            (Kind::Service, json!({"spec": {"selector": {names::ADMITTED: "web"}}})),
+            (Kind::Pod, json!({"status": ready})),
+        ] {
+            object["metadata"] = json!({"namespace": "shop", "name": "web", "labels": labels});
+            sources.cache.apply(kind, Change::Seen(serde_json::from_value(object).unwrap()));
+        }
+        let inputs = Inputs { sources: &sources, key: &key, memory: &memory, now: jiff::Timestamp::UNIX_EPOCH };
+        let view = observe::gather(inputs, sources.cache.environments.get("shop", "web").unwrap()).unwrap().view;
+        assert!(view.ports.is_being_checked("v1") && view.endpoints.pods.is_empty());
+        assert_eq!(arriving(&view).len(), 1);
+    }
 }
