@@ -13,8 +13,23 @@ spec:
       parentRefs:
         - {name: web, namespace: default} # your Gateway
       hostnames: [chat.example.com]
+      rules:
+        - timeouts: {request: 10m} # your longest answer; Envoy Gateway's default is 15s
+    untilIdle: # an old pod gets no new request, and stops when vLLM's gauges show none open
+      maxSeconds: 600 # your longest answer
   promotionSettings:
     maxUnavailablePercent: 25 # never more than 4 pods, nor fewer than 3 ready
+---
+# Node drains take one pod at a time, of whichever version.
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: chat
+spec:
+  minAvailable: 3
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: {rollway.dev/environment: chat}
 ---
 apiVersion: rollway.dev/v1alpha1
 kind: Deployment
@@ -23,14 +38,14 @@ metadata:
 spec:
   template:
     spec:
-      terminationGracePeriodSeconds: 120 # time for answers that are still streaming
+      terminationGracePeriodSeconds: 120 # with --shutdown-timeout, for evictions
       tolerations:
         - {key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}
       containers:
         - name: vllm
-          image: vllm/vllm-openai:v0.11.0
+          image: vllm/vllm-openai:v0.19.0
           # The served name is the same in every version, so that callers need not change.
-          args: [--model=Qwen/Qwen2.5-7B-Instruct, --served-model-name=chat, --max-model-len=8192]
+          args: [--model=Qwen/Qwen2.5-7B-Instruct, --served-model-name=chat, --max-model-len=8192, --shutdown-timeout=110]
           resources:
             limits: {nvidia.com/gpu: 1}
           startupProbe: # up to 20 minutes to fetch and load the weights

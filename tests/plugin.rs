@@ -71,6 +71,17 @@ fn a_plan_follows_the_strategy_the_hold_and_what_serves_now() {
 }
 
 #[test]
+fn a_plan_takes_the_length_of_an_answer_and_warns_if_that_would_be_cut() {
+    let files = "-f examples/gpu-model-server.yaml -f examples/gpu-model-server-v2.yaml";
+    let [none, short, long] = ["0s", "65s", "20m"].map(|answer| preview(&format!("{files} --answer {answer}"), ""));
+    // Each of the four pods drains for 65 s in place of 5, and is marked for a second.
+    let longer = short["seconds"].as_i64().unwrap() - none["seconds"].as_i64().unwrap();
+    assert!((4 * 60..=4 * 62).contains(&longer) && short["answerWarning"].is_null(), "{short}");
+    assert!(long["answerWarning"].as_str().unwrap().ends_with("raise traffic.untilIdle.maxSeconds"), "{long}");
+    assert!(printed("plan -f - --answer 1m", INLINE).contains("Warning:  a pod gets SIGTERM 5s after"));
+}
+
+#[test]
 fn a_plan_that_would_miss_its_deadline_fails() {
     assert!(complaint("plan -f - --pod-start 40m", INLINE).contains("deadline"));
 }
@@ -109,7 +120,7 @@ fn each_mistake_is_named_with_its_file_and_field() {
 
 #[test]
 fn an_edit_of_an_immutable_template_is_found_across_files() {
-    let edited = include_str!("../examples/gpu-model-server-v2.yaml").replace("v0.11.0", "v0.12.0");
+    let edited = include_str!("../examples/gpu-model-server-v2.yaml").replace("v0.19.0", "v0.20.0");
     assert!(complaint("plan -f examples/gpu-model-server-v2.yaml -f -", edited).contains("the template is Immutable"));
 }
 

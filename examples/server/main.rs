@@ -4,15 +4,18 @@
 //!
 //! | Request | Answer |
 //! | --- | --- |
-//! | `GET /healthz` | 200 while ready, else 503 |
+//! | `GET /healthz`, `GET /health` | 200 while ready, else 503 |
 //! | `POST /healthz/off`, `POST /healthz/on` | switches readiness |
 //! | `GET /stream?seconds=N` | one line a second, then `done` |
+//! | `/v1/completions?milliseconds=N` | as a [`model`] server: tokens as server-sent events for that long, then `[DONE]` |
+//! | `GET /metrics` | vLLM's gauges and first-token histogram, of those |
 //! | `POST /early` | an answer that does not wait for the body |
 //! | `/socket` | a WebSocket that echoes each message |
 //! | `GET /count`, `GET /open` | how many requests of the last row it has received, and has left unanswered for now |
 //! | `grpc.health.v1.Health/Check` | SERVING, with its version in the `x-version` metadata |
 //! | anything else | its version, tag and pod, and the request's path, headers and size, as JSON |
 
+mod model;
 mod transports;
 
 use std::collections::BTreeMap;
@@ -59,6 +62,8 @@ struct Options {
     /// How long the port stays closed after the start.
     #[arg(long, env, default_value_t = 0)]
     start_delay_seconds: u64,
+    #[arg(long, env, default_value_t = 50)]
+    first_token_milliseconds: u64,
     /// The share of requests that get a 500.
     #[arg(long, env, default_value_t = 0, value_parser = clap::value_parser!(u8).range(..=100))]
     failure_percent: u8,
@@ -128,12 +133,14 @@ fn routes(options: Options) -> Router {
     let switch = |ready| post(move |State(server): Shared| async move { server.ready.store(ready, Relaxed) });
     let version = HeaderValue::try_from(options.version()).unwrap_or(HeaderValue::from_static("unknown"));
     let (_, grpc) = tonic_health::server::health_reporter();
+    let model = model::routes(options.version(), &options.pod, Duration::from_millis(options.first_token_milliseconds));
     Router::new()
         .route_service("/grpc.health.v1.Health/{method}", grpc)
         .route_layer(map_response(move |response: Response| {
             std::future::ready(([("x-version", version.clone())], response))
         }))
         .route("/healthz", get(health))
+        .route("/health", get(health))
         .route("/healthz/on", switch(true))
         .route("/healthz/off", switch(false))
         .route("/stream", get(slow_stream))
@@ -148,6 +155,7 @@ fn routes(options: Options) -> Router {
             requests: AtomicU64::new(0),
             unanswered: Arc::default(),
         }))
+        .merge(model)
 }
 
 impl Options {

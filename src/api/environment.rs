@@ -5,8 +5,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Autoscaling, Condition, Notification, Phase, RequestSummary, Rollout, Settings, Shadow, Traffic, VersionState,
-    Weights,
+    Autoscaling, Condition, DrainingStatus, Notification, Phase, RequestSummary, Rollout, Settings, Shadow, Traffic,
+    VersionState, Weights,
     schema::{between, distinct_deployments, rule},
     settings::with_defaults,
 };
@@ -222,8 +222,11 @@ pub struct VersionStatus {
     pub percent: u32,
     /// The pods requested.
     pub replicas: u32,
-    /// The pods that are ready.
+    /// The pods that are ready, and not draining.
     pub ready_replicas: u32,
+    /// Its pods that are finishing their requests before they stop, if it has any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub draining: Option<DrainingStatus>,
     /// In proxy mode, its recent requests. Refreshed every 15 seconds, and absent when there are none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub requests: Option<RequestSummary>,

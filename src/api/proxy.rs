@@ -5,13 +5,14 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{
-    ParentRef, RouteKind, Template,
+    ParentRef, RouteKind, Template, Timeouts,
     schema::{between, opaque_items, rule, token},
 };
 
 /// The Envoy pods that Rollway runs behind the Environment's Service.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
+#[schemars(transform = rule("self.kind != 'GRPCRoute' || !has(self.timeouts)", "a GRPCRoute has no timeouts"))]
 pub struct Proxy {
     /// How many. 1-100.
     #[serde(default = "super::defaults::two")]
@@ -31,6 +32,9 @@ pub struct Proxy {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 16), inner(length(min = 1, max = 253)))]
     pub hostnames: Vec<String>,
+    /// That route's limits on the time of a request. Without them the gateway's own apply, which may be 15 seconds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub timeouts: Option<Timeouts>,
     /// An Envoy image. The default is the chart's proxy.image.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub image: Option<String>,
@@ -38,7 +42,8 @@ pub struct Proxy {
     #[serde(default = "super::defaults::two")]
     #[schemars(transform = between(1, 64))]
     pub concurrency: u32,
-    /// How long a stopping proxy goes on serving open requests and streams. 5-3600.
+    /// A stopping proxy waits for its open requests for this long or for untilIdle.maxSeconds, which counts as 300 if it
+    /// is not set, whichever is longer. 5-3600.
     #[serde(default = "thirty")]
     #[schemars(transform = between(5, 3600))]
     pub shutdown_seconds: u32,

@@ -33,6 +33,9 @@ pub struct Rollout {
     /// Pods that were requested, then withdrawn before they were seen. They count against the budget for a moment.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub reserved: BTreeMap<String, Reservation>,
+    /// The pods that were chosen to go, by name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub drains: BTreeMap<String, Drain>,
 }
 
 impl Rollout {
@@ -87,6 +90,23 @@ pub struct Reservation {
     pub pods: u32,
     /// When the room is free again.
     pub until: Timestamp,
+}
+
+/// One pod's way out.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Drain {
+    /// When it was chosen.
+    pub since: Timestamp,
+    /// Since when the router is seen to send it no new request.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub withdrawn_at: Option<Timestamp>,
+    /// Since when it is seen to be the first that its workload would remove.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub marked_at: Option<Timestamp>,
+    /// When its workload was made smaller for it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub freed_at: Option<Timestamp>,
 }
 
 /// One attempt of one Promotion to reach one target.

@@ -3,7 +3,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{
-    ParentRef, Proxy, RouteKind,
+    ParentRef, Proxy, RouteKind, UntilIdle,
     schema::{between, name, opaque_items, rule, token},
 };
 
@@ -30,10 +30,14 @@ pub struct Traffic {
     #[serde(default = "five")]
     #[schemars(transform = between(0, 3600))]
     pub pre_stop_seconds: u32,
-    /// The time from a confirmed change of weights to the removal of the pods that it freed.
+    /// The least time from a confirmed change of weights to the removal of the pods that it freed.
     #[serde(default = "five")]
     #[schemars(transform = between(0, 3600))]
     pub drain_seconds: u32,
+    /// Takes each pod out of the traffic before it goes, and stops it when it has no open request. In proxy mode that is
+    /// on by default. Elsewhere `{}` turns it on, and Rollway reads the pods' metrics.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub until_idle: Option<UntilIdle>,
 }
 
 impl Default for Traffic {
@@ -44,6 +48,17 @@ impl Default for Traffic {
             version_header: version_header(),
             pre_stop_seconds: five(),
             drain_seconds: five(),
+            until_idle: None,
+        }
+    }
+}
+
+impl Traffic {
+    /// The longest that a pod with this grace period is waited for, to become idle. 0 if it is not.
+    pub fn idle_limit(&self, grace_seconds: impl FnOnce() -> u32) -> u32 {
+        match &self.until_idle {
+            None if self.proxy.is_none() => 0,
+            settings => settings.as_ref().and_then(|settings| settings.max_seconds).unwrap_or_else(grace_seconds),
         }
     }
 }

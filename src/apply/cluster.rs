@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use crate::{
     cache::{Cache, Change, Key, Kind, Object},
-    outbound::{GateRequest, PortCheck},
+    outbound::{GateRequest, PortCheck, Scrape},
     view::Sources,
     write::{Notice, Write},
 };
@@ -34,6 +34,9 @@ pub trait Cluster: Sync {
 
     /// The same for a port.
     fn check_port(&self, environment: &Key, check: PortCheck);
+
+    /// The same for a pod's metrics.
+    fn scrape(&self, environment: &Key, scrape: Scrape);
 }
 
 /// Why a call failed.

@@ -48,10 +48,18 @@ pub async fn environment(
     }
     let (due, next_check) = sources.port_checks.schedule(key, effects.port_checks, now);
     due.into_iter().for_each(|check| cluster.check_port(key, check));
+    let (due, next_scrape) = sources.scrapes.schedule(key, effects.scrapes, now);
+    due.into_iter().for_each(|scrape| cluster.scrape(key, scrape));
+    let next_turn = if effects.needs_image_turn {
+        sources.image_turns.ask(key, now)
+    } else {
+        sources.image_turns.end(key);
+        None
+    };
     memory.remember(effects.record);
 
     let inputs_changed = refusal_lapsed || rerouted || first.max(second) == Replan::Afterwards;
-    Ok(earliest([effects.wake, next_check, memory.next_retry(), inputs_changed.then_some(now)]))
+    Ok(earliest([effects.wake, next_check, next_scrape, next_turn, memory.next_retry(), inputs_changed.then_some(now)]))
 }
 
 /// For a Promotion or a Deployment, which has no proxies, gates or ports.

@@ -3,6 +3,10 @@
 use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 use serde::Deserialize;
 
+use crate::api::Template;
+
+pub const DEFAULT_GRACE_SECONDS: u32 = 30;
+
 /// A pod may listen on others too.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Declared {
@@ -12,11 +16,12 @@ pub struct Declared {
     probed: Box<[i32]>,
 }
 
-/// As much of a pod's spec as concerns the network.
+/// As much of a pod's spec as concerns its requests.
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct PodNetwork {
     pub host_network: bool,
+    termination_grace_period_seconds: Option<i64>,
     containers: Vec<Container>,
     init_containers: Vec<Container>,
 }
@@ -51,6 +56,19 @@ struct Probed {
 }
 
 impl PodNetwork {
+    /// `None` for a template that Kubernetes would refuse.
+    pub fn of(template: &Template) -> Option<Self> {
+        #[derive(Deserialize)]
+        struct PodTemplate {
+            spec: PodNetwork,
+        }
+        Some(serde_json::from_str::<PodTemplate>(template.text()).ok()?.spec)
+    }
+
+    pub fn grace_seconds(&self) -> u32 {
+        self.termination_grace_period_seconds.map_or(DEFAULT_GRACE_SECONDS, |own| own.clamp(0, u32::MAX.into()) as u32)
+    }
+
     pub fn declared(&self) -> Declared {
         let containers = || self.containers.iter().chain(&self.init_containers);
         let listed = containers().flat_map(|container| container.ports.iter().cloned()).collect();

@@ -11,6 +11,7 @@ mod meta;
 mod object;
 mod owned;
 mod pod;
+mod proxy_workload;
 mod route;
 mod service;
 mod slice;
@@ -23,7 +24,7 @@ use parking_lot::Mutex;
 
 pub use self::{
     change::*, custom::*, declared::*, foreign::*, gateway::*, key::*, kind::Kind, meta::*, object::*, owned::Owned,
-    pod::Pod, route::*, service::Service, slice::Slice, store::*, workload::*,
+    pod::Pod, proxy_workload::ProxyWorkload, route::*, service::Service, slice::Slice, store::*, workload::*,
 };
 
 #[derive(Default)]
@@ -38,7 +39,7 @@ pub struct Cache {
     pub http_routes: Store<Route>,
     pub autoscalers: Store<Owned>,
     pub grpc_routes: Store<Route>,
-    pub proxy_workloads: Store<Owned>,
+    pub proxy_workloads: Store<ProxyWorkload>,
     pub proxy_pods: Store<Pod>,
     pub service_accounts: Store<Owned>,
     pub disruption_budgets: Store<Owned>,

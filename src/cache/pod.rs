@@ -44,11 +44,18 @@ pub struct Pod {
     pub state: Option<PodState>,
     pub trouble: Option<Arc<Trouble>>,
     pub declared: Declared,
-    /// Of a ready pod, unless it is the node's.
+    /// Of a pod that is ready, or may have been.
     pub address: Option<IpAddr>,
+    host_network: bool,
+    pub grace_seconds: u32,
 }
 
 impl Pod {
+    /// The address that the operator may call. The node's leads to more than this pod.
+    pub fn own_address(&self) -> Option<IpAddr> {
+        self.address.filter(|_| !self.host_network)
+    }
+
     pub fn is_ready(&self) -> bool {
         matches!(self.state, Some(PodState::Ready { .. }))
     }
@@ -78,10 +85,12 @@ impl Cached for Pod {
             Some(PodState::Starting)
         };
         let network: PodNetwork = object.spec.read()?;
-        let has_own_address = matches!(state, Some(PodState::Ready { .. })) && !network.host_network;
+        let may_have_requests = !ended && state != Some(PodState::Starting);
         Ok(Self {
             declared: network.declared(),
-            address: text(&status["podIP"]).parse().ok().filter(|_| has_own_address),
+            address: text(&status["podIP"]).parse().ok().filter(|_| may_have_requests),
+            host_network: network.host_network,
+            grace_seconds: network.grace_seconds(),
             id: pod_id(meta.uid.as_deref().unwrap_or_default()),
             name: meta.name.clone().unwrap_or_default(),
             deletion_cost: annotation(meta, names::DELETION_COST).and_then(|cost| cost.parse().ok()).unwrap_or(0),

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
+use k8s_openapi::{api::apps::v1::DeploymentStrategy, apimachinery::pkg::apis::meta::v1::LabelSelector};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -18,6 +18,8 @@ pub struct Workload {
     pub meta: Meta,
     pub replicas: u32,
     pub min_ready_seconds: u32,
+    /// The pace at which Kubernetes replaces its pods.
+    pub strategy: DeploymentStrategy,
     pub rendered_from: Option<RenderedFrom>,
     /// Whether someone else has changed the pod template, beyond its annotations.
     pub edited: bool,
@@ -51,10 +53,11 @@ pub struct RenderedFrom {
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub(super) struct Spec {
-    replicas: u32,
+    pub replicas: u32,
     min_ready_seconds: u32,
+    strategy: DeploymentStrategy,
     pub selector: LabelSelector,
-    template: RawJson,
+    pub template: RawJson,
 }
 
 impl Workload {
@@ -86,6 +89,7 @@ impl Workload {
             meta: ours,
             replicas: spec.replicas,
             min_ready_seconds: spec.min_ready_seconds,
+            strategy: spec.strategy.clone(),
             rendered_from: annotation(meta, names::RENDERED_FROM).and_then(|json| serde_json::from_str(json).ok()),
             edited: edits().any(|template| template.get("f:spec").or(template["f:metadata"].get("f:labels")).is_some()),
             foreign_annotations: template.pointer("/metadata/annotations").cloned(),

@@ -5,7 +5,6 @@
 //! known to serve the new ones. Where their spec leaves that in doubt, the operator tries to connect.
 
 use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
-use serde::Deserialize;
 
 use crate::{
     api::Port,
@@ -177,8 +176,7 @@ impl<'a> Observer<'a> {
     }
 
     fn in_template(&self, version: &str) -> Option<Declared> {
-        let template = self.view.deployments.get(version)?.spec.template.as_ref()?.to_value();
-        Some(PodNetwork::deserialize(&template["spec"]).ok()?.declared())
+        Some(PodNetwork::of(self.view.deployments.get(version)?.spec.template.as_ref()?)?.declared())
     }
 
     /// `None` until there is a ready pod, and its answer.
@@ -186,7 +184,7 @@ impl<'a> Observer<'a> {
         let mut oldest_first: Vec<_> = self.ready(version).collect();
         oldest_first.sort_by_key(|pod| pod.created);
         oldest_first.first()?;
-        let addresses: Vec<_> = oldest_first.iter().filter_map(|pod| pod.address).take(PODS_TO_CHECK).collect();
+        let addresses: Vec<_> = oldest_first.iter().filter_map(|pod| pod.own_address()).take(PODS_TO_CHECK).collect();
         let Some(port) = u16::try_from(port).ok().filter(|_| !addresses.is_empty()) else {
             return Some(Answer::Silent);
         };

@@ -9,17 +9,22 @@ use crate::{
     names,
     planner::{Pod, PodState, Snapshot, Trouble, TroubleKind, Version},
     router,
-    view::{Reachability, Shutdown, VersionPod, View, WorkloadState},
+    view::{Activity, Reachability, Shutdown, VersionPod, View, WorkloadState},
     write::{Cause, Refusal},
 };
 
 pub fn snapshot(view: &View) -> Snapshot {
     let spec = view.spec();
+    let router = router::of(&spec.traffic);
+    let mut activities = router.activities(view);
+    let idle_limit = |name| activities.as_ref().map_or(0, |_| spec.traffic.idle_limit(|| view.grace_seconds(name)));
+    let version = |name, workload| Version { idle_limit: idle_limit(name), ..version(view, name, workload) };
     let mut versions: BTreeMap<_, _> =
-        view.versions.iter().map(|(name, workload)| (name.clone(), version(view, name, workload))).collect();
+        view.versions.iter().map(|(name, workload)| (name.clone(), version(name, workload))).collect();
     for found in view.pods() {
         if let Some(version) = versions.get_mut(found.version) {
-            version.pods.extend(pod(view, found));
+            let activity = activities.as_mut().and_then(|all| all.remove(&found.pod.id)).unwrap_or_default();
+            version.pods.extend(pod(view, found, version.idle_limit, activity));
         }
     }
     let shadows = spec.shadows.iter().filter(|shadow| shadow_obstacle(view, &shadow.deployment).is_none());
@@ -31,7 +36,7 @@ pub fn snapshot(view: &View) -> Snapshot {
         drain_seconds: spec.traffic.drain_seconds,
         rollout: view.rollout.clone(),
         versions,
-        router: router::of(&spec.traffic).observe(view),
+        router: router.observe(view),
         readings: view.sources.gate_readings.of(view.key),
         shadows: shadows.map(|shadow| (shadow.deployment.clone(), shadow.percent)).collect(),
         promotions: view.promotions.iter().map(promotion).collect(),
@@ -39,15 +44,24 @@ pub fn snapshot(view: &View) -> Snapshot {
 }
 
 /// `None` for one that has ended.
-fn pod(view: &View, VersionPod { version, pod, .. }: VersionPod) -> Option<Pod> {
+fn pod(view: &View, VersionPod { version, pod, .. }: VersionPod, idle_limit: u32, activity: Activity) -> Option<Pod> {
     // A pod that no request can reach is of no more use than one that is starting, and must not block a fix.
     let state = if pod.is_ready() && view.ports.is_closed(version) { PodState::Starting } else { pod.state? };
-    let listed = view.endpoints.pods.contains(&pod.id) || (!pod.admitted && withdraws_pods(view, version));
-    Some(Pod { state, created: pod.created, listed, trouble: pod.trouble.clone() })
+    let is_held_back = !pod.admitted && idle_limit == 0 && leaves_by_weight(view, version);
+    Some(Pod {
+        name: pod.name.clone(),
+        state,
+        created: pod.created,
+        listed: view.endpoints.pods.contains(&pod.id) || is_held_back,
+        trouble: pod.trouble.clone(),
+        withdrawn: activity.withdrawn,
+        marked: pod.deletion_cost == names::NEXT_COST,
+        reading: activity.reading,
+    })
 }
 
-/// Whether Rollway itself takes the version's pods out of its Service before they go.
-fn withdraws_pods(view: &View, version: &str) -> bool {
+/// Whether the version's Service has only as many of its pods as its weight needs. The others could serve at once.
+fn leaves_by_weight(view: &View, version: &str) -> bool {
     view.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce)
         && view.service(&names::child(view.name(), version)).is_some_and(|service| service.admits)
 }
@@ -62,6 +76,7 @@ fn version(view: &View, name: &str, workload: &WorkloadState) -> Version {
         pods_reported: scale.map_or(0, |scale| scale.pods_reported),
         status_lags: scale.is_some_and(|scale| scale.status_lags),
         has_endpoints: view.endpoints.versions.contains(name),
+        idle_limit: 0,
         pods: Vec::new(),
         trouble: trouble(view, name, workload).map(Arc::new).or_else(|| scale?.trouble.clone()),
     }

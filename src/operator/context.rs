@@ -17,7 +17,7 @@ use crate::{
     apply::{Cluster, Failure},
     cache::{Change, Key, Kind, Object, Request},
     installation::Installation,
-    outbound::{self, GateRequest, Outbound, PortCheck},
+    outbound::{self, GateRequest, Outbound, PodClient, PortCheck, Scrape, Scraped},
     view::Sources,
     write::{Notice, Write},
 };
@@ -37,6 +37,7 @@ pub struct Context {
     clock: parking_lot::Mutex<SteadyClock>,
     started: Instant,
     outbound: Arc<Outbound>,
+    pod_client: PodClient,
     announcer: Announcer,
 }
 
@@ -54,6 +55,7 @@ impl Context {
             passes: Passes::new(),
             sources: Sources::new(installation),
             api_server: ApiServer::new(client.clone(), term),
+            pod_client: PodClient::default(),
             client,
             outbound,
             triggers,
@@ -124,6 +126,15 @@ impl Cluster for Context {
         tokio::spawn(async move {
             let answer = check.run().await;
             this.sources.port_checks.finish(&key, &check, answer, this.now());
+            this.request_pass(key);
+        });
+    }
+
+    fn scrape(&self, environment: &Key, scrape: Scrape) {
+        let (Some(this), key, at) = (self.this.upgrade(), environment.clone(), self.now()) else { return };
+        tokio::spawn(async move {
+            let figures = scrape.run(&this.pod_client).await;
+            this.sources.scrapes.finish(&key, &scrape, Scraped { at, figures }, this.now());
             this.request_pass(key);
         });
     }

@@ -127,7 +127,7 @@ fn word(label: &'static str, value: impl std::fmt::Debug) -> Labels {
 type Samples = Vec<(Labels, f64)>;
 type Sampler = fn(&Environment) -> Samples;
 
-const GAUGES: [(&str, &str, Sampler); 10] = [
+const GAUGES: [(&str, &str, Sampler); 12] = [
     ("environment_state", "1 for the state that the Environment is in", |e| {
         e.status.state.iter().map(|state| (word("state", state), 1.0)).collect()
     }),
@@ -162,6 +162,12 @@ const GAUGES: [(&str, &str, Sampler); 10] = [
     ("version_traffic_percent", "The version's share of the traffic", |e| by_version(e, |version| version.percent)),
     ("version_replicas", "The pods requested for the version", |e| by_version(e, |version| version.replicas)),
     ("version_ready_replicas", "The version's ready pods", |e| by_version(e, |version| version.ready_replicas)),
+    ("version_draining_replicas", "The version's pods that are finishing their requests before they stop", |e| {
+        by_version(e, |version| version.draining.as_ref().map_or(0, |draining| draining.replicas))
+    }),
+    ("version_draining_requests", "The requests that those pods have open", |e| {
+        by_version(e, |version| version.draining.as_ref().map_or(0, |draining| draining.open_requests))
+    }),
 ];
 
 fn by_version(environment: &Environment, value: fn(&crate::api::VersionStatus) -> u32) -> Samples {

@@ -106,17 +106,8 @@ impl Outbound {
 
     fn http(&self) -> Result<&reqwest::Client, String> {
         let build = || {
-            #[expect(deprecated, reason = "ring is the provider that kube is built with")]
-            let _ = rustls::crypto::ring::default_provider().install_default();
-            let builder = || {
-                reqwest::Client::builder()
-                    .redirect(Policy::none())
-                    .timeout(MOST_TIME)
-                    .user_agent(names::MANAGER)
-                    .no_proxy()
-            };
             // An image without CA certificates can still call plain HTTP.
-            builder().build().or_else(|_| builder().tls_certs_only([]).build()).map_err(describe)
+            builder(MOST_TIME).build().or_else(|_| builder(MOST_TIME).tls_certs_only([]).build()).map_err(describe)
         };
         self.http.get_or_init(build).as_ref().map_err(Clone::clone)
     }
@@ -149,6 +140,13 @@ impl Reply {
         secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
         one_line(&secrets.into_iter().fold(words.to_owned(), |words, secret| words.replace(secret, "***")))
     }
+}
+
+/// For a client that goes straight to the address that it is given, and nowhere else.
+pub(super) fn builder(most_time: Duration) -> reqwest::ClientBuilder {
+    #[expect(deprecated, reason = "ring is the provider that kube is built with")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    reqwest::Client::builder().redirect(Policy::none()).timeout(most_time).user_agent(names::MANAGER).no_proxy()
 }
 
 fn describe(error: reqwest::Error) -> String {

@@ -1,15 +1,20 @@
 //! Every call that Rollway makes past the API server. Gates and notifications call users' URLs, and all pass the same
-//! guards. Port checks only connect to pods.
+//! guards. Port checks and scrapes call only the Environment's own pods.
 
 mod allowed;
 mod client;
+mod exposition;
 mod finding;
 mod gate_request;
+mod gauges;
 mod judge;
 mod notification;
+mod pod_client;
 mod port_checks;
 mod prometheus;
+mod proxy_counts;
 mod readings;
+mod scrapes;
 
 pub use self::{
     allowed::{Prefix, PrefixParser},
@@ -17,6 +22,9 @@ pub use self::{
     gate_request::{GateRequest, PromotionState},
     judge::judge,
     notification::{Announcement, deliver},
+    pod_client::PodClient,
     port_checks::{Answer, PortCheck, PortChecks},
+    proxy_counts::{ClusterCounts, EndpointCounts, ProxyCounts},
     readings::Readings,
+    scrapes::{Figures, Scrape, Scraped, Scrapes, Subject},
 };

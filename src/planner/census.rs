@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use super::{Clock, PodState, Snapshot, Trouble, Version};
-use crate::api::Rollout;
+use crate::api::{Drain, Rollout};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Count {
@@ -16,9 +16,11 @@ pub struct Count {
     pub terminating: u32,
     /// Pods that the workload's status counts and the pods' watch does not show, such as a lost pod's replacement.
     pub unseen: u32,
-    /// Ready pods. This and the two below leave out pods that a scale-down is about to take.
+    /// Ready pods. This and the three below leave out pods that a scale-down is about to take.
     pub ready: u32,
-    /// Ready pods that the router can reach.
+    /// Ready pods that were chosen to go.
+    pub draining: u32,
+    /// The other ready pods, as far as the router can reach them.
     pub serving: u32,
     /// Serving pods that have been ready for `minReadySeconds`. Only these earn weight and replace others.
     pub available: u32,
@@ -31,7 +33,7 @@ pub struct Count {
 }
 
 impl Count {
-    fn of(version: &Version, clock: &Clock) -> Self {
+    fn of(version: &Version, drains: &BTreeMap<String, Drain>, clock: &Clock) -> Self {
         let replicas = version.replicas.unwrap_or(0);
         let unseen = version.pods_reported.saturating_sub(version.pods.len() as u32);
         let mut count = Self { exists: version.replicas.is_some(), replicas, unseen, ..Self::default() };
@@ -44,6 +46,10 @@ impl Count {
                 PodState::Abandoned { until } => {
                     count.terminating += u32::from(!clock.reached(until));
                     continue;
+                }
+                PodState::Ready { .. } if drains.contains_key(&pod.name) => {
+                    count.ready += 1;
+                    count.draining += 1;
                 }
                 PodState::Ready { since } => {
                     count.ready += 1;
@@ -61,16 +67,25 @@ impl Count {
         if let Some(trouble) = &version.trouble {
             count.note(trouble, replicas.saturating_sub(count.live));
         }
-        // The pods that a scale-down takes may be the listed or available ones.
+        // A scale-down takes the draining pods first. The others that it takes may be the listed or available ones.
         let being_removed = count.ready.saturating_sub(replicas);
+        let others_being_removed = being_removed.saturating_sub(count.draining);
         // When one watch is ahead of the other, each may show a ready pod and none the same. That doubt is enough to hold
         // back a step, but not to fail the version's traffic over to pods that cannot carry it.
-        let last_serving = if version.has_endpoints { count.ready } else { count.serving }.min(replicas).min(1);
-        for pods in [&mut count.ready, &mut count.serving, &mut count.available] {
-            *pods = pods.saturating_sub(being_removed);
+        let may_serve = if version.has_endpoints { count.ready - count.draining } else { count.serving };
+        let last_serving = may_serve.min(replicas).min(1);
+        count.ready -= being_removed;
+        count.draining = count.draining.saturating_sub(being_removed);
+        for pods in [&mut count.serving, &mut count.available] {
+            *pods = pods.saturating_sub(others_being_removed);
         }
         count.serving = count.serving.max(last_serving);
         count
+    }
+
+    /// The ready pods that are not draining.
+    pub fn staying(&self) -> u32 {
+        self.ready - self.draining
     }
 
     fn note(&mut self, trouble: &Arc<Trouble>, pods: u32) {
@@ -89,7 +104,8 @@ pub struct Census {
 
 impl Census {
     pub fn take(rollout: &mut Rollout, snapshot: &Snapshot, clock: &Clock) -> Self {
-        let counts = snapshot.versions.iter().map(|(name, version)| (name.clone(), Count::of(version, clock)));
+        let count = |version| Count::of(version, &rollout.drains, clock);
+        let counts = snapshot.versions.iter().map(|(name, version)| (name.clone(), count(version)));
         let mut census = Self { counts: counts.collect(), none: Count::default() };
         census.delay_first_weights(rollout, snapshot, clock);
         census
@@ -130,10 +146,10 @@ mod tests {
     #[test]
     fn a_version_still_serves_when_its_endpoints_show_a_scale_down_before_its_pods_do() {
         let now = Timestamp::UNIX_EPOCH;
-        let pod = |listed| Pod { state: PodState::Ready { since: now }, listed, created: now, trouble: None };
+        let pod = |listed| Pod { state: PodState::Ready { since: now }, listed, ..Pod::default() };
         let serving_at = |replicas| {
             let version = Version { replicas: Some(replicas), pods: vec![pod(true), pod(false)], ..Version::default() };
-            Count::of(&version, &Clock::new(now)).serving
+            Count::of(&version, &BTreeMap::new(), &Clock::new(now)).serving
         };
         assert_eq!((serving_at(1), serving_at(0)), (1, 0));
     }
@@ -141,10 +157,10 @@ mod tests {
     #[test]
     fn a_version_still_serves_when_its_pods_and_its_endpoints_each_show_another_ready_pod() {
         let now = Timestamp::UNIX_EPOCH;
-        let pod = Pod { state: PodState::Ready { since: now }, listed: false, created: now, trouble: None };
+        let pod = Pod { state: PodState::Ready { since: now }, ..Pod::default() };
         let count = |has_endpoints| {
             let version = Version { replicas: Some(1), pods: vec![pod.clone()], has_endpoints, ..Version::default() };
-            let Count { serving, available, .. } = Count::of(&version, &Clock::new(now));
+            let Count { serving, available, .. } = Count::of(&version, &BTreeMap::new(), &Clock::new(now));
             (serving, available)
         };
         assert_eq!((count(true), count(false)), ((1, 0), (0, 0)));

@@ -3,7 +3,8 @@
 use super::{
     Census, Clock, Count, Move, RunState, Snapshot, TroubleKind, Wait,
     actions::{Pace, turn},
-    gates, goal, progress,
+    gates, goal,
+    progress::{self, AWAITING_IDLE},
 };
 use crate::api::{Outcome, Phase, Rollback, Rollout, Settings};
 
@@ -29,7 +30,7 @@ pub fn judge(rollout: &mut Rollout, planned: &mut Move, census: &Census, snapsho
         // Once all the traffic has moved and only old pods remain, going back would be the longer way.
         let is_cleanup =
             |wait: &&Wait| planned.rollout.split == run.target && ["Draining", "RemovingPods"].contains(&wait.reason);
-        let wait = planned.wait.as_ref().filter(|wait| !rests && !is_cleanup(wait))?;
+        let wait = planned.wait.as_ref().filter(|wait| !rests && !is_cleanup(wait) && wait.reason != AWAITING_IDLE)?;
         let message = format!("the deadline of {}s passed: {}", settings.deadline(), wait.message);
         clock.passed(run.clock_start(), settings.deadline()).then(|| Wait::on("DeadlineExceeded", message))
     };

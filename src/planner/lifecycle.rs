@@ -8,6 +8,7 @@ use super::{
     Census, Course, Health, Promotion, Report, Reported, RunState, Snapshot, Wait,
     actions::{self, Pace},
     goal,
+    progress::AWAITING_IDLE,
 };
 use crate::api::{Action, LastAction, Outcome, PastRun, Phase, Rollout, Run, Weights};
 
@@ -154,7 +155,8 @@ pub fn conclude(
     run.holding |= hold.is_some()
         && at_aim
         && wait.as_ref().is_none_or(|wait| ["Stabilizing", "AwaitingGate"].contains(&wait.reason));
-    if run.holding || course.state == RunState::Paused {
+    let awaits_idle = wait.as_ref().is_some_and(|wait| wait.reason == AWAITING_IDLE);
+    if run.holding || course.state == RunState::Paused || awaits_idle {
         run.clock_stopped_at.get_or_insert(now);
     } else {
         run_the_clock(run, now);

@@ -3,13 +3,14 @@
 //! A promotion, a cancel and a change of split are the same move with other end points. [`lifecycle`] decides which run
 //! is in flight and [`course`] turns it into end points and limits. The steps after that know nothing of runs:
 //! [`shift`] moves traffic as far as ready pods allow, [`steps`] tracks what the router may still follow, and
-//! [`sizing`] frees and requests pods.
+//! [`sizing`] frees and requests pods. Of those that the [`surplus`] leaves over, [`drains`] frees each when it is idle.
 
 mod actions;
 mod capacity;
 mod census;
 mod clock;
 mod course;
+mod drains;
 mod failover;
 mod failure;
 mod gates;
@@ -25,6 +26,7 @@ mod slots;
 mod snapshot;
 mod steps;
 mod stragglers;
+mod surplus;
 mod wait;
 #[cfg(test)]
 mod worked_examples;
@@ -41,6 +43,7 @@ use self::{
 };
 pub use self::{
     census::Count,
+    drains::{Fate, Leaver, Shedding},
     gates::Check,
     lifecycle::UNTRIED,
     report::Report,
@@ -90,8 +93,17 @@ pub struct VersionPlan {
     pub admitted: u32,
     /// For a shadow, the percent of requests to copy to it.
     pub copies: Option<u32>,
+    /// How it gives up pods, unless that is left to its workload.
+    pub shedding: Option<Shedding>,
     /// Its pods as they were observed.
     pub count: Count,
+}
+
+impl VersionPlan {
+    /// Its pods that get no new request, and are still waited for.
+    pub fn draining(&self) -> impl Iterator<Item = &Leaver> {
+        self.shedding.iter().flat_map(Shedding::draining)
+    }
 }
 
 impl Plan {
@@ -114,6 +126,21 @@ impl Plan {
     pub fn mirrors(&self) -> impl Iterator<Item = (&str, u32)> {
         let ready = self.versions.iter().filter(|(_, version)| version.count.serving > 0);
         ready.filter_map(|(name, version)| Some((name.as_str(), version.copies?)))
+    }
+
+    /// How a version gives up pods, unless that is left to its workload.
+    pub fn shedding(&self, version: &str) -> Option<&Shedding> {
+        self.versions.get(version)?.shedding.as_ref()
+    }
+
+    /// Whether a pod is to get no new request.
+    pub fn withdraws(&self, pod: &str) -> bool {
+        self.rollout.drains.contains_key(pod)
+    }
+
+    /// Whether any version has pods to take out of the traffic one by one, now or later in the move.
+    pub fn expects_withdrawals(&self) -> bool {
+        self.versions.values().filter_map(|version| version.shedding.as_ref()).any(|shedding| shedding.is_expected)
     }
 
     /// Whether a version has its own size in force.
@@ -155,7 +182,7 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
     if failure::judge(&mut rollout, &mut planned, &census, snapshot, &clock) {
         planned = Move::plan(rollout, &census, snapshot, &clock);
     }
-    let Move { mut rollout, course, weights, sizes, mut wait } = planned;
+    let Move { mut rollout, course, weights, sizes, mut drains, mut wait } = planned;
 
     // The stored table follows the split, so that the keys of a version that failed over go back to it.
     let reassign = |table: &[Slots], from, to| match snapshot.router.splitting {
@@ -182,6 +209,7 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
             wanted: course.involves(name, &rollout.split),
             admitted: admitted.get(name).copied().unwrap_or(0),
             copies: snapshot.shadows.get(name).copied().filter(|_| course.is_shadow(name)),
+            shedding: drains.remove(name),
             count: count.clone(),
         };
         (name.to_owned(), version)

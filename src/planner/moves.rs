@@ -1,7 +1,8 @@
 //! One step along a course, whichever way it leads.
 
 use super::{
-    Census, Clock, Course, Snapshot, Splitting, Wait, capacity::Sizes, failover, progress, shift, sizing, steps,
+    Census, Clock, Course, Snapshot, Splitting, Wait, capacity::Sizes, drains::Drains, failover, progress, shift,
+    sizing, steps,
 };
 use crate::api::{Rollout, Weights};
 
@@ -10,6 +11,7 @@ pub struct Move {
     pub course: Course,
     pub weights: Weights,
     pub sizes: Sizes,
+    pub drains: Drains,
     pub wait: Option<Wait>,
 }
 
@@ -24,8 +26,8 @@ impl Move {
         };
         steps::record(&mut rollout, &weights, admitted, clock.now);
         let freeze = course.freeze(&rollout, clock);
-        let sizes = sizing::resize(&mut rollout, &course, freeze.as_ref(), census, snapshot, clock);
-        let wait = progress::awaited(&rollout, &course, freeze, census, &sizes, snapshot);
-        Self { rollout, course, weights, sizes, wait }
+        let (sizes, drains) = sizing::resize(&mut rollout, &course, freeze.as_ref(), census, snapshot, clock);
+        let wait = progress::awaited(&rollout, &course, freeze, census, &sizes, &drains, snapshot);
+        Self { rollout, course, weights, sizes, drains, wait }
     }
 }

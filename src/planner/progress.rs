@@ -2,9 +2,12 @@
 
 use super::{
     Census, Confirmation, Count, Course, Health, RunState, Snapshot, TroubleKind, Wait, capacity::Sizes,
-    steps::UNDATED_SECONDS,
+    drains::Drains, steps::UNDATED_SECONDS,
 };
 use crate::api::Rollout;
+
+/// The reason of a wait for pods' open requests. It has a limit of its own, and does not count toward the deadline.
+pub const AWAITING_IDLE: &str = "AwaitingIdle";
 
 /// The most telling thing that is not done yet. `None` means that the course is complete.
 pub fn awaited(
@@ -13,6 +16,7 @@ pub fn awaited(
     freeze: Option<Wait>,
     census: &Census,
     sizes: &Sizes,
+    drains: &Drains,
     snapshot: &Snapshot,
 ) -> Option<Wait> {
     let has_yet_to_move = course.goal == rollout.split && course.goal != course.aim;
@@ -27,6 +31,7 @@ pub fn awaited(
         .or_else(|| starting.map(|(name, count)| pods(name, count, requested(name))))
         .or(freeze)
         .or_else(|| drain(rollout, snapshot))
+        .or_else(|| idle(drains, snapshot))
         .or_else(|| short.first().map(|(name, _)| room(name, course, census)))
         .or_else(|| rollout.active_run().and_then(|_| leftovers(rollout, course, census)))
 }
@@ -102,6 +107,19 @@ fn pods(name: &str, count: &Count, size: u32) -> Wait {
 fn drain(rollout: &Rollout, snapshot: &Snapshot) -> Option<Wait> {
     let message = format!("draining for {}s before removing pods", snapshot.drain_seconds);
     (rollout.steps.len() > 1 && rollout.active_run().is_some()).then(|| Wait::on("Draining", message))
+}
+
+fn idle(drains: &Drains, snapshot: &Snapshot) -> Option<Wait> {
+    let (name, shedding) = drains.iter().find(|(_, shedding)| shedding.draining().next().is_some())?;
+    let (pods, limit) = (shedding.draining().count(), snapshot.versions[name].idle_limit);
+    let open = shedding.draining().filter_map(|leaver| leaver.open_requests()).fold(0, u32::saturating_add);
+    let unread = shedding.draining().find_map(|leaver| Some((&leaver.pod, leaver.open.as_ref()?.as_ref().err()?)));
+    let state = match unread {
+        Some((pod, why)) => format!("those of {pod} cannot be counted: {why}"),
+        None => format!("{open} are open"),
+    };
+    let message = format!("waiting up to {limit}s for {pods} {name} pods to finish their requests: {state}");
+    Some(Wait { is_trouble: unread.is_some(), ..Wait::on(AWAITING_IDLE, message) })
 }
 
 fn room(name: &str, course: &Course, census: &Census) -> Wait {

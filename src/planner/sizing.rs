@@ -1,12 +1,18 @@
 //! Frees the pods that no traffic needs, and requests new ones as the budget allows.
 
-use super::{Census, Clock, Confirmation, Count, Course, RunState, Snapshot, Wait, capacity::Sizes, clock::later};
-use crate::api::{Reservation, Rollout, Step};
+use super::{
+    Census, Clock, Count, Course, RunState, Snapshot, Wait,
+    capacity::Sizes,
+    clock::later,
+    drains::{self, Drains},
+    surplus::Surplus,
+};
+use crate::api::{Reservation, Rollout};
 
 /// The least time for which withdrawn pods that were never seen keep their room.
 const RESERVATION_SECONDS: u32 = 2;
 
-/// The size for every version in the census. During a `freeze`, sizes follow only a rise in demand.
+/// The size for every version in the census, and what becomes of the pods that are to go. During a `freeze`, sizes follow only a rise in demand.
 pub fn resize(
     rollout: &mut Rollout,
     course: &Course,
@@ -14,72 +20,13 @@ pub fn resize(
     census: &Census,
     snapshot: &Snapshot,
     clock: &Clock,
-) -> Sizes {
-    let mut sizes: Sizes = census.iter().map(|(name, count)| (name.to_owned(), count.replicas)).collect();
-    if freeze.is_none() && may_shrink(rollout, course, census) {
-        shrink(&mut sizes, rollout, course, census, snapshot);
-    }
+) -> (Sizes, Drains) {
+    let surplus = Surplus::of(rollout, course, freeze, census, snapshot);
+    let (mut sizes, drains) = drains::advance(rollout, &surplus, course, census, snapshot, clock);
     reserve(rollout, &sizes, census, snapshot, clock);
     grow(&mut sizes, rollout, course, freeze, census);
     reserve_leavers(rollout, &sizes, census, clock);
-    sizes
-}
-
-fn may_shrink(rollout: &Rollout, course: &Course, census: &Census) -> bool {
-    match rollout.active_run() {
-        // Nothing is given up for a version whose workload Kubernetes has not accepted.
-        Some(_) => course.replicas.headed_for.keys().map(|name| census.get(name)).all(|count| {
-            count.exists && !count.trouble.as_ref().is_some_and(|(trouble, _)| trouble.kind.stops_the_workload())
-        }),
-        // An Environment with no record knows nothing of the workloads that it finds.
-        None => !rollout.is_blank(),
-    }
-}
-
-/// Lowers each version to what it wants, as far as the router and the floor allow.
-///
-/// Take a demand of 10, so a floor of 10. v1 has 10 ready pods and v2 has 3 available ones, so there are 3 to spare.
-/// The router has just confirmed 70/30, and v1 wants 7. While the earlier weights of 100/0 drain, the router still
-/// needs all 10. Then it needs 7, the floor needs 10 − 3 = 7, and v1 goes to 7. Had a pod of v2 failed meanwhile, only
-/// 2 would be to spare, and v1 would go to 8.
-fn shrink(sizes: &mut Sizes, rollout: &Rollout, course: &Course, census: &Census, snapshot: &Snapshot) {
-    let available = census.iter().filter(|(name, _)| !course.is_shadow(name)).map(|(_, count)| count.available);
-    let mut to_spare = available.sum::<u32>().saturating_sub(course.floor);
-    let weights_are_known = weights_are_known(rollout, course, snapshot);
-    for (name, size) in sizes {
-        let (count, wanted) = (census.get(name), course.wants(name, &rollout.split));
-        if *size <= wanted {
-            continue;
-        }
-        let for_weights = needed_for_weights(name, count, rollout, course).min(*size);
-        let may_have_any_share = !weights_are_known && rollout.steps.iter().any(|step| step.weights.has(name));
-        let for_router = if may_have_any_share { for_weights.max(count.ready) } else { for_weights };
-        let counts_toward_floor = course.floor > 0 && !course.is_shadow(name);
-        let for_floor = if counts_toward_floor { count.ready.saturating_sub(to_spare) } else { 0 };
-
-        *size = wanted.max(for_router).max(for_floor);
-        let ready_pods_removed = count.ready.saturating_sub(*size);
-        to_spare = to_spare.saturating_sub(ready_pods_removed);
-    }
-}
-
-/// Whether the steps can be taken for what the router does. At rest they are, so that a fall in demand goes through.
-fn weights_are_known(rollout: &Rollout, course: &Course, snapshot: &Snapshot) -> bool {
-    let has_confirmed = rollout.steps.first().is_none_or(|step| step.confirmed_at.is_some());
-    let accepts = matches!(snapshot.router.confirmation, Confirmation::UpTo(_) | Confirmation::Undated);
-    (has_confirmed && accepts) || rollout.active_run().is_none() || course.goal.is_empty()
-}
-
-/// The pods that a version needs for the weights that requests may still follow.
-///
-/// A ReplicaSet removes unready pods first, so those may go under the present weights. One may have turned ready
-/// unseen, though, so the last pod stays, and so does all that earlier weights need until they drain.
-fn needed_for_weights(name: &str, count: &Count, rollout: &Rollout, course: &Course) -> u32 {
-    let Some((present, draining)) = rollout.steps.split_last() else { return 0 };
-    let needs = |step: &Step| course.capacity.needs_for(name, &step.weights);
-    let for_present = needs(present).min(count.ready.max(1));
-    let for_draining = draining.iter().map(needs).max().unwrap_or(0);
-    for_present.max(for_draining)
+    (sizes, drains)
 }
 
 /// The pods for which a version holds room.

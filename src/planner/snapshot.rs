@@ -32,6 +32,8 @@ pub struct Version {
     pub min_ready_seconds: u32,
     /// Its size inside a lasting split or as a shadow, in place of its share of the demand.
     pub own_size: Option<u32>,
+    /// The most seconds for which a pod that is to go is waited for, to become idle. With 0 its workload picks the pods.
+    pub idle_limit: u32,
     pub pods: Vec<Pod>,
     /// How many pods, terminating ones included, the workload's status counts.
     pub pods_reported: u32,
@@ -43,17 +45,40 @@ pub struct Version {
     pub trouble: Option<Arc<Trouble>>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Pod {
+    pub name: String,
     pub state: PodState,
     pub created: Timestamp,
     /// Whether the version's EndpointSlices list it as ready.
     pub listed: bool,
     pub trouble: Option<Arc<Trouble>>,
+    /// Whether the router is known to send it no new request.
+    pub withdrawn: bool,
+    /// Whether it is marked as the first that its workload is to remove.
+    pub marked: bool,
+    /// There is one only for as long as plans ask for it.
+    pub reading: Option<Reading>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// A pod's open requests.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Reading {
+    /// When it was asked for.
+    pub at: Timestamp,
+    /// Or why they cannot be counted.
+    pub open: Result<u32, String>,
+}
+
+impl Pod {
+    pub fn open_requests(&self) -> Option<u32> {
+        self.reading.as_ref()?.open.as_ref().ok().copied()
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum PodState {
+    #[default]
     Starting,
     Ready {
         since: Timestamp,

@@ -13,7 +13,7 @@ fn weights<const N: usize>(shares: [(&str, u64); N]) -> Weights {
 }
 
 fn version(name: &str, replicas: u32, ready: usize) -> (String, Version) {
-    let pod = Pod { state: PodState::Ready { since: LONG_AGO }, created: LONG_AGO, listed: true, trouble: None };
+    let pod = Pod { state: PodState::Ready { since: LONG_AGO }, created: LONG_AGO, listed: true, ..Pod::default() };
     (name.into(), Version { replicas: Some(replicas), pods: vec![pod; ready], ..Version::default() })
 }
 

@@ -13,7 +13,7 @@ use crate::{
     cache::Promotion,
     observe::Observation,
     planner::{Plan, Snapshot, Splitting},
-    router,
+    router::{self, services::withdrawal},
     write::{Effects, Load},
 };
 
@@ -28,6 +28,7 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     };
     let record = |effects: &mut Effects| status::environment::render(view, plan, pacing, effects);
     let traffic = |effects: &mut Effects| {
+        effects.writes.extend(withdrawal::marks(view, plan));
         version_services::render(view, workloads, plan, effects);
         router::render(view, plan, effects);
     };
@@ -53,5 +54,6 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     effects.writes.extend(backup::note_settled(view, plan));
     effects.writes.extend(autoscalers::writes(view, plan));
     effects.writes.extend(generated::surplus(view, plan));
-    Effects { gates: gates::requests(view, plan), port_checks: view.ports.checks.clone(), ..effects }
+    let scrapes = router::of(&view.spec().traffic).scrapes(view, plan);
+    Effects { scrapes, gates: gates::requests(view, plan), port_checks: view.ports.checks.clone(), ..effects }
 }

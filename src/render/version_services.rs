@@ -7,7 +7,7 @@ use crate::{
     planner::{Plan, Splitting},
     router::{
         self,
-        services::{self, Wanted, admission},
+        services::{self, Wanted, admission, withdrawal},
     },
     view::{Shutdown, View},
     workload::Workloads,
@@ -15,11 +15,22 @@ use crate::{
 };
 
 pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Effects) {
+    let selects_by_label =
+        router::of(&view.spec().traffic).routes_through_version_services() && plan.expects_withdrawals();
+    if selects_by_label {
+        effects.writes.extend(withdrawal::admit_the_rest(view, plan));
+    }
     for version in plan.in_use().into_iter().filter(|version| !workloads.is_retired(plan, version)) {
         let Some(mut selector) = view.selector(version).cloned() else { continue };
         let name = names::child(view.name(), version);
-        if withdraws_pods(view, plan, version) {
-            selector.extend(admission::admit(view, plan, &name, Some(version), effects).unwrap_or_default());
+        match plan.shedding(version) {
+            Some(shedding) if selects_by_label && shedding.is_expected => {
+                selector.extend(withdrawal::selector(view, plan, &name, effects));
+            }
+            None if !selects_by_label && leaves_by_weight(view, plan, version) => {
+                selector.extend(admission::admit(view, plan, &name, Some(version), effects).unwrap_or_default());
+            }
+            _ => {}
         }
         let wanted = Wanted { name: &name, version: Some(version), selector, ports: view.ports.of(version) };
         effects.writes.extend(services::ensure(view, wanted));
@@ -29,8 +40,9 @@ pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Eff
     effects.writes.extend(retired.map(|meta| Write::delete(Kind::Service, meta)));
 }
 
-/// Pods without a preStop sleep have to leave the Service that brings their requests before they are stopped.
-fn withdraws_pods(view: &View, plan: &Plan, version: &str) -> bool {
+/// Pods without a preStop sleep have to leave the Service that brings their requests before they are stopped. Where
+/// the plan does not choose them, as many leave as the weight frees.
+fn leaves_by_weight(view: &View, plan: &Plan, version: &str) -> bool {
     let stops_at_once = view.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce);
     let splits_between_services = router::of(&view.spec().traffic).splitting() != Splitting::ByWholePods;
     let shrinks = |run: &Run| run.returning.is_none() && run.target.share(version) < run.start.share(version);

@@ -3,13 +3,15 @@
 use super::{
     Router,
     interface::Mode,
+    open_requests::by_gauges::{self, Entrances},
     routes::{self, parents, pins, spec},
-    services,
+    services::{self, withdrawal},
 };
 use crate::{
     api::Gateway,
+    outbound::Scrape,
     planner::{Plan, RouterState, Splitting},
-    view::View,
+    view::{Activities, View},
     write::{Effects, Write},
 };
 
@@ -31,6 +33,18 @@ impl Router for Gateway {
         }
     }
 
+    fn activities(&self, view: &View) -> Option<Activities> {
+        Some(by_gauges::observe(view, Entrances::EnvironmentAndVersions))
+    }
+
+    fn scrapes(&self, view: &View, plan: &Plan) -> Vec<Scrape> {
+        by_gauges::scrapes(view, plan)
+    }
+
+    fn routes_through_version_services(&self) -> bool {
+        true
+    }
+
     fn cannot_mirror(&self, view: &View) -> Option<String> {
         parents::cannot_mirror(view, self)
     }
@@ -41,7 +55,8 @@ impl Router for Gateway {
 
     fn render(&self, view: &View, plan: &Plan, effects: &mut Effects) {
         effects.writes.extend(routes::keep_exactly(view, plan, self.kind.into(), &spec::weighted(view, self, plan)));
-        effects.writes.extend(service_beside_route(view, plan));
+        let service = service_beside_route(view, plan, effects);
+        effects.writes.extend(service);
     }
 
     fn pins_left_out(&self, view: &View, plan: &Plan) -> Option<String> {
@@ -54,10 +69,14 @@ impl Router for Gateway {
 
 /// The Environment's Service leads to all versions if all have traffic on the same ports, and otherwise to the one with
 /// the most.
-fn service_beside_route(view: &View, plan: &Plan) -> Option<Write> {
+fn service_beside_route(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Write> {
     let heaviest = plan.weights.heaviest();
     let ports = heaviest.map_or(&view.ports.wanted[..], |name| view.ports.of(name));
     let ports_agree = plan.rollout.split.names().all(|name| view.ports.of(name) == ports);
     let to_all = services::static_selector(view, plan).filter(|_| ports_agree);
-    services::for_environment(view, to_all.or_else(|| view.selector(heaviest?).cloned()), ports)
+    let mut selector = to_all.or_else(|| view.selector(heaviest?).cloned());
+    if let Some(selector) = selector.as_mut().filter(|_| plan.expects_withdrawals()) {
+        selector.extend(withdrawal::selector(view, plan, view.name(), effects));
+    }
+    services::for_environment(view, selector, ports)
 }

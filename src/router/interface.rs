@@ -1,8 +1,9 @@
 use crate::{
     api::Traffic,
     cache::Kind,
+    outbound::Scrape,
     planner::{Confirmation, Plan, RouterState, Splitting},
-    view::View,
+    view::{Activities, View},
     write::{Cause, Effects},
 };
 
@@ -11,6 +12,17 @@ pub trait Router {
 
     /// The observing half: the weights that the data plane has, and whether it follows them.
     fn observe(&self, view: &View) -> RouterState;
+
+    /// Which pods it still sends requests to, and how many each has open. `None` while it cannot tell.
+    fn activities(&self, view: &View) -> Option<Activities>;
+
+    /// What has to be read for that, as far as the plan wants to know.
+    fn scrapes(&self, view: &View, plan: &Plan) -> Vec<Scrape>;
+
+    /// Whether a pod has to leave its version's Service to get no new request.
+    fn routes_through_version_services(&self) -> bool {
+        false
+    }
 
     /// Why it cannot copy requests to shadows.
     fn cannot_mirror(&self, view: &View) -> Option<String>;

@@ -1,9 +1,11 @@
 //! What splits the requests. Each router is one file that implements [`Router`], and one entry in [`MODES`].
 //!
-//! The folders hold the objects that routers are made of: [`services`], `routes` and `proxies`.
+//! The folders hold the objects that routers are made of: [`services`], `routes` and `proxies`. In
+//! `open_requests` is how they count a pod's requests.
 
 mod gateway;
 mod interface;
+mod open_requests;
 mod proxies;
 mod proxy;
 mod routes;

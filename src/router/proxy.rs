@@ -5,16 +5,18 @@ use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 use super::{
     Router,
     interface::{Mode, unwritable},
+    open_requests::by_proxies,
     proxies,
     routes::{self, parents, spec},
     services,
 };
 use crate::{
-    api::{Gateway, Port, Proxy},
+    api::{Gateway, Port, Proxy, Rule},
     cache::Kind,
     names,
+    outbound::Scrape,
     planner::{Confirmation, Plan, RouterState, Splitting},
-    view::View,
+    view::{Activities, View},
     write::{Effects, Write},
     xds,
 };
@@ -38,6 +40,14 @@ impl Router for Proxy {
         RouterState { name: "the proxies", weights, revision, confirmation, splitting: self.splitting() }
     }
 
+    fn activities(&self, view: &View) -> Option<Activities> {
+        view.service(view.name()).is_some_and(|service| service.proxied).then(|| by_proxies::observe(view))
+    }
+
+    fn scrapes(&self, view: &View, plan: &Plan) -> Vec<Scrape> {
+        by_proxies::scrapes(view, plan)
+    }
+
     fn cannot_mirror(&self, _: &View) -> Option<String> {
         None
     }
@@ -57,7 +67,9 @@ impl Router for Proxy {
 /// The route that points at the proxies, if there is to be one.
 fn route(settings: &Proxy) -> Option<Gateway> {
     let (kind, parent_refs, hostnames) = (settings.kind, settings.parent_refs.clone(), settings.hostnames.clone());
-    (!parent_refs.is_empty()).then(|| Gateway { kind, parent_refs, hostnames, ..Gateway::default() })
+    let rules =
+        Vec::from_iter(settings.timeouts.clone().map(|limits| Rule { timeouts: Some(limits), ..Rule::default() }));
+    (!parent_refs.is_empty()).then(|| Gateway { kind, parent_refs, hostnames, rules, ..Gateway::default() })
 }
 
 /// Weights count once the proxies have them and requests get to the proxies.

@@ -3,14 +3,17 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Router, routes,
+    Router,
+    open_requests::by_gauges::{self, Entrances},
+    routes,
     services::{self, admission},
 };
 use crate::{
     api::Step,
     names::Labels,
+    outbound::Scrape,
     planner::{Confirmation, Plan, RouterState, Splitting},
-    view::View,
+    view::{Activities, View},
     write::Effects,
 };
 
@@ -30,6 +33,14 @@ impl Router for ServiceRouter {
             confirmation: services::unwritable(view).unwrap_or(Confirmation::UpTo(0)),
             splitting: self.splitting(),
         }
+    }
+
+    fn activities(&self, view: &View) -> Option<Activities> {
+        Some(by_gauges::observe(view, Entrances::Environment))
+    }
+
+    fn scrapes(&self, view: &View, plan: &Plan) -> Vec<Scrape> {
+        by_gauges::scrapes(view, plan)
     }
 
     fn cannot_mirror(&self, _: &View) -> Option<String> {
@@ -53,7 +64,7 @@ impl Router for ServiceRouter {
 fn admit(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Labels> {
     // Pods are labelled at rest too, so that a promotion can switch to the labels at once.
     let by_label = admission::admit(view, plan, view.name(), None, effects).filter(|_| !plan.weights.is_empty());
-    let is_at_rest = plan.rollout.active_run().is_none();
+    let is_at_rest = plan.rollout.active_run().is_none() && !plan.expects_withdrawals();
     services::static_selector(view, plan).filter(|_| is_at_rest).or(by_label)
 }
 
@@ -73,7 +84,7 @@ fn is_in_force(view: &View, step: &Step) -> bool {
     let mut counts = BTreeMap::<&str, Pods>::new();
     for found in view.pods().filter(|found| found.pod.is_ready()) {
         let pods = counts.entry(found.version).or_default();
-        pods.ready += 1;
+        pods.ready += u32::from(!view.rollout.drains.contains_key(&found.pod.name));
         pods.in_service += u32::from(listed.contains(&found.pod.id));
     }
     let is_as_planned = |(name, Pods { ready, in_service })| {

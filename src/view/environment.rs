@@ -8,7 +8,9 @@ use jiff::Timestamp;
 use super::{Ports, Sources, WorkloadState};
 use crate::{
     api::{EnvironmentSpec, Rollout},
-    cache::{Deployment, Environment, Key, Kind, Pod, Promotion, Route, Service, Slice},
+    cache::{
+        DEFAULT_GRACE_SECONDS, Deployment, Environment, Key, Kind, Pod, PodNetwork, Promotion, Route, Service, Slice,
+    },
     names::{self, Labels},
     write::{Memory, Owner},
 };
@@ -85,6 +87,14 @@ impl View<'_> {
     /// Whether the router was last given a weight for the version.
     pub fn is_routed(&self, version: &str) -> bool {
         self.rollout.steps.last().is_some_and(|step| step.weights.has(version))
+    }
+
+    /// The grace period that a version's owner gave its pods.
+    pub fn grace_seconds(&self, version: &str) -> u32 {
+        let template = self.deployments.get(version).and_then(|deployment| deployment.spec.template.as_ref());
+        let of_template = template.and_then(PodNetwork::of).map(|pod| pod.grace_seconds());
+        let of_pods = || self.pods_of(version).map(|pod| pod.grace_seconds).max();
+        of_template.or_else(of_pods).unwrap_or(DEFAULT_GRACE_SECONDS)
     }
 
     pub fn service(&self, name: &str) -> Option<&Service> {

@@ -3,9 +3,9 @@ use jiff::Timestamp;
 use crate::{
     cache::{Cache, Key},
     installation::Installation,
-    outbound::{PortChecks, Readings},
+    outbound::{PortChecks, Readings, Scrapes},
     write::Memory,
-    xds::Hub,
+    xds::{Hub, ImageTurns},
 };
 
 /// All that the operator has heard, from the API server and from elsewhere.
@@ -14,8 +14,10 @@ pub struct Sources {
     pub cache: Cache,
     /// What the proxies were told, and what they say.
     pub proxies: Hub,
+    pub image_turns: ImageTurns,
     pub gate_readings: Readings,
     pub port_checks: PortChecks,
+    pub scrapes: Scrapes,
     pub installation: Installation,
 }
 
@@ -29,6 +31,8 @@ impl Sources {
         self.proxies.forget(environment);
         self.gate_readings.forget(environment);
         self.port_checks.forget(environment);
+        self.scrapes.forget(environment);
+        self.image_turns.end(environment);
     }
 }
 

@@ -3,16 +3,13 @@
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
-use k8s_openapi::{
-    api::apps::v1::{DeploymentSpec, DeploymentStrategy, RollingUpdateDeployment},
-    apimachinery::pkg::{apis::meta::v1::LabelSelector, util::intstr::IntOrString},
-};
+use k8s_openapi::{api::apps::v1::DeploymentSpec, apimachinery::pkg::apis::meta::v1::LabelSelector};
 use serde::Serialize;
 use serde_json::Value;
 
-use super::{Inventory, Workload, pod_template};
+use super::{Inventory, Workload, pod_template, strategy};
 use crate::{
-    api::{self, Room, Template, UpdatePolicy},
+    api::{self, Template, UpdatePolicy},
     cache::{self, Deployment, Kind, RenderedFrom},
     json::to_value,
     names,
@@ -66,6 +63,7 @@ impl OwnDeployment {
             // Kubernetes wants this above minReadySeconds. Rollway has its own deadline.
             progress_deadline_seconds: Some(i32::MAX),
             revision_history_limit: Some(2),
+            strategy: Some(strategy::usual(view.spec().promotion_settings.room())),
             selector: LabelSelector { match_labels: Some(labels), match_expressions: None },
             ..DeploymentSpec::default()
         };
@@ -82,13 +80,16 @@ impl OwnDeployment {
         if workload.min_ready_seconds != source.min_ready_seconds {
             fields.push(Field::MinReadySeconds(source.min_ready_seconds));
         }
+        let strategy = strategy::of(workload, source, &version.count, view.spec().promotion_settings.room());
+        if workload.strategy != strategy {
+            fields.push(Field::Strategy(strategy));
+        }
         let current = rendered_from(view, source);
         let is_idle = workload.replicas == 0 && version.count.live == 0;
         let may_roll = source.update_policy == UpdatePolicy::InPlace && plan.rollout.active_run().is_none();
         let from = match &workload.rendered_from {
             stored if is_idle && (workload.edited || stored.as_ref() != Some(&current)) => &current,
             Some(stored) if may_roll && stored.template != current.template => {
-                fields.push(Field::Strategy(rolling_update(view.spec().promotion_settings.room())));
                 fields.push(Field::Annotation(names::ROLLED_AT, (workload.meta.generation + 1).to_string()));
                 &current
             }
@@ -155,19 +156,6 @@ fn rendered_from(view: &View, source: &api::DeploymentSpec) -> RenderedFrom {
 
 fn fingerprint(source: &api::DeploymentSpec) -> String {
     names::fingerprint(source.template.as_ref().map_or("", Template::text))
-}
-
-fn rolling_update(room: Room) -> DeploymentStrategy {
-    let (surge, unavailable) = match room {
-        Room::Surge(percent) => (percent, 0),
-        Room::Unavailable(percent) => (0, percent),
-    };
-    let [max_surge, max_unavailable] =
-        [surge, unavailable].map(|percent| Some(IntOrString::String(format!("{percent}%"))));
-    DeploymentStrategy {
-        type_: Some("RollingUpdate".into()),
-        rolling_update: Some(RollingUpdateDeployment { max_surge, max_unavailable }),
-    }
 }
 
 /// The change that makes a ReplicaSet ask a full quota again, if that is due.

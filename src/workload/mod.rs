@@ -4,6 +4,7 @@ mod deployment;
 mod interface;
 mod pod_template;
 mod reference;
+mod strategy;
 
 use std::collections::BTreeMap;
 

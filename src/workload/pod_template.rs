@@ -5,12 +5,10 @@ use serde_json::{Map, Value};
 
 use crate::{
     api::Template,
-    cache::RenderedFrom,
+    cache::{DEFAULT_GRACE_SECONDS, RenderedFrom},
     json::{object_at, to_value},
     names::Labels,
 };
-
-const DEFAULT_GRACE_SECONDS: u64 = 30;
 
 pub fn render(template: &Template, version: &str, labels: &Labels, from: &RenderedFrom) -> Value {
     let mut template = template.to_value();
@@ -69,7 +67,7 @@ fn add_pre_stop(pod: &mut Map<String, Value>, seconds: u32) {
         }
     }
     let own = pod.get("terminationGracePeriodSeconds").filter(|grace| !grace.is_null());
-    if let Some(grace) = own.map_or(Some(DEFAULT_GRACE_SECONDS), Value::as_u64).filter(|_| added) {
+    if let Some(grace) = own.map_or(Some(DEFAULT_GRACE_SECONDS.into()), Value::as_u64).filter(|_| added) {
         pod.insert("terminationGracePeriodSeconds".into(), grace.saturating_add(seconds.into()).into());
     }
 }

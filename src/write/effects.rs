@@ -2,7 +2,7 @@ use jiff::Timestamp;
 
 use super::{Record, Write};
 use crate::{
-    outbound::{GateRequest, PortCheck},
+    outbound::{GateRequest, PortCheck, Scrape},
     xds,
 };
 
@@ -17,6 +17,9 @@ pub struct Effects {
     /// The gates to ask, once the step that they judge is stored. `None` while no run is in flight.
     pub gates: Option<Vec<GateRequest>>,
     pub port_checks: Vec<PortCheck>,
+    pub scrapes: Vec<Scrape>,
+    /// Whether the proxies wait for their turn at a new image, or are still taking it.
+    pub needs_image_turn: bool,
     /// When the next pass is due, if nothing changes before.
     pub wake: Option<Timestamp>,
 }

@@ -60,6 +60,11 @@ struct Object {
     spec: Value,
 }
 
+/// What [`Owner::keep_exactly`] notes on an object of the spec that it wrote.
+pub fn fingerprint(spec: &Value) -> String {
+    names::fingerprint(spec.to_string())
+}
+
 impl Owner<'_> {
     pub fn create(&self, kind: Kind, child: Child<impl Serialize>) -> Write {
         let metadata = ObjectMeta {
@@ -93,7 +98,7 @@ impl Owner<'_> {
         let mut writes: Vec<_> = unwanted.map(|meta| Write::delete(kind, meta)).collect();
         for Child { name, version, mut annotations, spec } in wanted {
             let spec = to_value(spec);
-            let fingerprint = names::fingerprint(spec.to_string());
+            let fingerprint = fingerprint(&spec);
             let Some(object) = found.iter().find(|object| object.meta.name == name) else {
                 annotations.insert(names::RENDERED_FROM.into(), fingerprint);
                 writes.push(self.create(kind, Child { name, version, annotations, spec }));

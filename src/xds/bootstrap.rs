@@ -9,7 +9,7 @@ use super::{
 
 /// No version has an underscore in its name.
 const OPERATOR: &str = "rollway_operator";
-const ADMIN: &str = "rollway_admin";
+pub(super) const ADMIN: &str = "rollway_admin";
 const ADMIN_PORT: u16 = 15000;
 
 fn typed(kind: &str, mut fields: Value) -> Value {

@@ -1,18 +1,18 @@
-//! What the versions' clusters and those for copies have in common.
+//! What clusters have in common.
 
 use std::collections::HashMap;
 
 use envoy_types::pb::{
     envoy::config::{
-        cluster::v3::{CircuitBreakers, circuit_breakers::Thresholds},
-        core::v3::Address,
-        endpoint::v3::{Endpoint, LbEndpoint, lb_endpoint::HostIdentifier},
+        cluster::v3::{CircuitBreakers, Cluster, circuit_breakers::Thresholds},
+        core::v3::{Address, Pipe, address},
+        endpoint::v3::{ClusterLoadAssignment, Endpoint, LbEndpoint, LocalityLbEndpoints, lb_endpoint::HostIdentifier},
     },
     google::protobuf::Any,
 };
 use serde_json::Value;
 
-use super::proto::{extension, uint};
+use super::proto::{extension, millis, uint};
 
 pub const UNLIMITED: u32 = 1_000_000;
 
@@ -38,6 +38,23 @@ pub fn endpoint(address: Option<Address>, weight: u32) -> LbEndpoint {
     LbEndpoint {
         host_identifier: Some(HostIdentifier::Endpoint(Endpoint { address, ..Default::default() })),
         load_balancing_weight: uint(weight),
+        ..Default::default()
+    }
+}
+
+/// An abstract socket needs no file, and nothing outside the pod can reach it.
+pub fn local_socket(name: &str) -> Option<Address> {
+    Some(Address { address: Some(address::Address::Pipe(Pipe { path: format!("@{name}"), mode: 0 })) })
+}
+
+/// Leads to the proxy's own listener on the socket of the same name.
+pub fn local_cluster(name: &str) -> Cluster {
+    let endpoints =
+        vec![LocalityLbEndpoints { lb_endpoints: vec![endpoint(local_socket(name), 1)], ..Default::default() }];
+    Cluster {
+        name: name.into(),
+        load_assignment: Some(ClusterLoadAssignment { cluster_name: name.into(), endpoints, ..Default::default() }),
+        connect_timeout: millis(1000),
         ..Default::default()
     }
 }

@@ -6,12 +6,12 @@ use envoy_types::{
     pb::{
         envoy::{
             config::{
-                cluster::v3::{Cluster, OutlierDetection, cluster::*},
+                cluster::v3::{Cluster, OutlierDetection, TrackClusterStats, UpstreamConnectionOptions, cluster::*},
                 core::v3::{
-                    AggregatedConfigSource, ApiVersion, ConfigSource, Metadata, config_source::ConfigSourceSpecifier,
-                    socket_address::Protocol,
+                    AggregatedConfigSource, ApiVersion, ConfigSource, HealthStatus, Metadata, TcpKeepalive,
+                    config_source::ConfigSourceSpecifier, socket_address::Protocol,
                 },
-                endpoint::v3::{ClusterLoadAssignment, LocalityLbEndpoints},
+                endpoint::v3::{ClusterLoadAssignment, LbEndpoint, LocalityLbEndpoints},
             },
             r#type::v3::Percent,
         },
@@ -27,6 +27,7 @@ use super::{
     copies, http,
     names::{port_cluster, stat_name},
     proto::{address, millis, structure, uint},
+    shutdown,
 };
 
 /// The sum of the weights of a cluster's pods, give or take their rounding.
@@ -46,7 +47,12 @@ pub fn clusters(config: &Config) -> Vec<Any> {
     // Only this policy keeps to the endpoints' weights.
     let by_weight = |index: &usize| Cluster { lb_policy: LbPolicy::RoundRobin.into(), ..cluster(port_cluster(*index)) };
     let copies = config.shadows.iter().map(|shadow| copies::cluster(shadow, config.http_to_pods));
-    versions.chain(config.ports.keys().map(by_weight)).chain(copies).map(pack_any).collect()
+    versions
+        .chain(config.ports.keys().map(by_weight))
+        .chain(copies)
+        .chain([shutdown::cluster()])
+        .map(pack_any)
+        .collect()
 }
 
 fn cluster(name: String) -> Cluster {
@@ -56,6 +62,9 @@ fn cluster(name: String) -> Cluster {
         initial_fetch_timeout: millis(0),
         ..Default::default()
     };
+    // An answer has no time limit, so only this ends one whose node has died: after 20 + 3 × 10 seconds of silence.
+    let tcp_keepalive =
+        Some(TcpKeepalive { keepalive_time: uint(20), keepalive_probes: uint(3), keepalive_interval: uint(10) });
     Cluster {
         name,
         cluster_discovery_type: Some(ClusterDiscoveryType::Type(DiscoveryType::Eds.into())),
@@ -63,6 +72,8 @@ fn cluster(name: String) -> Cluster {
         lb_policy: LbPolicy::LeastRequest.into(),
         connect_timeout: millis(1000),
         circuit_breakers: at_most(UNLIMITED),
+        track_cluster_stats: Some(TrackClusterStats { per_endpoint_stats: true, ..Default::default() }),
+        upstream_connection_options: Some(UpstreamConnectionOptions { tcp_keepalive, ..Default::default() }),
         // Only pods that cannot be reached are ejected, which moves traffic to the Service. Judging answers is not
         // the proxy's job.
         outlier_detection: Some(OutlierDetection {
@@ -92,10 +103,21 @@ pub fn endpoints(config: &Config, names: &[String]) -> Vec<Any> {
             (None, Some((_, port))) => port.versions.iter().map(|(addresses, weight)| (addresses, *weight)).collect(),
             (None, None) => Vec::new(),
         };
-        let endpoints = vec![group(0, &versions, |at| &at.pods), group(1, &versions, |at| at.service.as_slice())];
+        let mut pods = group(0, &versions, |at| &at.pods);
+        pods.lb_endpoints.extend(versions.iter().flat_map(|(addresses, weight)| draining(addresses, *weight)));
+        let endpoints = vec![pods, group(1, &versions, |at| at.service.as_slice())];
         pack_any(ClusterLoadAssignment { cluster_name: name.clone(), endpoints, ..Default::default() })
     };
     names.iter().map(assignment).collect()
+}
+
+/// The endpoints that get nothing new. Without a weight, that is all of them.
+fn draining(addresses: &Addresses, weight: u64) -> impl Iterator<Item = LbEndpoint> {
+    let all = addresses.draining.iter().chain(addresses.pods.iter().filter(move |_| weight == 0));
+    all.map(|at| LbEndpoint {
+        health_status: HealthStatus::Draining.into(),
+        ..endpoint(address(*at, Protocol::Tcp), 1)
+    })
 }
 
 /// Each version's share is spread over its addresses: at 90/10, each of 3 pods has 300,000 and the other version's one
@@ -105,9 +127,10 @@ fn group(
     versions: &[(&Addresses, u64)],
     pick: impl Fn(&Addresses) -> &[SocketAddr],
 ) -> LocalityLbEndpoints {
+    let versions: Vec<_> = versions.iter().filter(|(_, weight)| *weight > 0).collect();
     let total: u64 = versions.iter().map(|(_, weight)| weight).sum();
     let mut lb_endpoints = Vec::new();
-    for (addresses, weight) in versions {
+    for (addresses, weight) in &versions {
         let addresses = pick(addresses);
         let share = WHOLE_WEIGHT * weight / total.max(1);
         let each = if versions.len() == 1 { 1 } else { share / addresses.len().max(1) as u64 };

@@ -4,19 +4,14 @@
 //! which always reads: it takes in the whole body, or drops the copy, and only then calls the shadow. The limits are on
 //! the way to that listener, so they do not touch the real requests that are pinned to a shadow.
 
-use envoy_types::pb::envoy::config::{
-    cluster::v3::Cluster,
-    core::v3::{Address, Pipe, address},
-    endpoint::v3::{ClusterLoadAssignment, LocalityLbEndpoints},
-    listener::v3::Listener,
-};
+use envoy_types::pb::envoy::config::{cluster::v3::Cluster, listener::v3::Listener};
 use serde_json::json;
 
 use super::{
     HttpVersion,
-    cluster_parts::{at_most, endpoint, protocol_options},
+    cluster_parts::{at_most, local_cluster, local_socket, protocol_options},
     http, names, outcomes,
-    proto::{filter_chain, millis, named},
+    proto::{filter_chain, named},
 };
 
 /// For each shadow, in each proxy.
@@ -24,28 +19,13 @@ const MOST_OPEN: u32 = 100;
 const MOST_TIME: &str = "60s";
 const MOST_BODY_BYTES: u32 = 4 << 20;
 
-/// An abstract socket needs no file, and nothing outside the pod can reach it.
-fn socket(shadow: &str) -> Option<Address> {
-    Some(Address {
-        address: Some(address::Address::Pipe(Pipe { path: format!("@{}", names::copies(shadow)), mode: 0 })),
-    })
-}
-
 pub fn cluster(shadow: &str, version: HttpVersion) -> Cluster {
     let mut options = http::to_pods(version);
     options["common_http_protocol_options"]["max_stream_duration"] = MOST_TIME.into();
-    let endpoints = vec![LocalityLbEndpoints { lb_endpoints: vec![endpoint(socket(shadow), 1)], ..Default::default() }];
     Cluster {
-        name: names::copies(shadow),
-        load_assignment: Some(ClusterLoadAssignment {
-            cluster_name: names::copies(shadow),
-            endpoints,
-            ..Default::default()
-        }),
-        connect_timeout: millis(1000),
         circuit_breakers: at_most(MOST_OPEN),
         typed_extension_protocol_options: protocol_options(&options),
-        ..Default::default()
+        ..local_cluster(&names::copies(shadow))
     }
 }
 
@@ -57,7 +37,7 @@ pub fn listener(shadow: &str, outcomes: Option<&outcomes::Labels>) -> Listener {
         json!({"validate_clusters": false, "virtual_hosts": [{"name": "copies", "domains": ["*"], "routes": [route]}]});
     Listener {
         name: names::copies(shadow),
-        address: socket(shadow),
+        address: local_socket(&names::copies(shadow)),
         filter_chains: vec![filter_chain(http::MANAGER, &manager)],
         ..Default::default()
     }

@@ -98,7 +98,7 @@ fn http1() -> Value {
     json!({"enable_trailers": true, "header_key_format": {"stateful_formatter": as_sent}})
 }
 
-fn router() -> Value {
+pub fn router() -> Value {
     named("router", "filters.http.router.v3.Router", json!({"suppress_envoy_headers": true}))
 }
 

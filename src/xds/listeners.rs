@@ -17,10 +17,11 @@ use envoy_types::{
 use serde_json::{Value, json};
 
 use super::{
-    Config, Transport, copies, http, listener_port,
+    Config, SHUTDOWN_PORT, Transport, copies, http, listener_port,
     names::port_cluster,
     outcomes,
     proto::{address, extension, filter_chain, millis, named},
+    shutdown,
 };
 
 /// How long a caller may be silent before it is taken to wait for the server's greeting.
@@ -38,6 +39,7 @@ pub fn listeners(config: &Config, outcomes: Option<&outcomes::Labels>, connectio
         }
     }
     listeners.extend(config.shadows.iter().map(|shadow| copies::listener(shadow, outcomes)));
+    listeners.extend(shutdown::listeners(any_address(config, SHUTDOWN_PORT), config.least_shutdown_seconds));
     listeners.into_iter().map(pack_any).collect()
 }
 
@@ -60,13 +62,13 @@ fn routed(config: &Config, outcomes: Option<&outcomes::Labels>, connections: htt
     }
 }
 
-fn any_address(config: &Config, index: usize) -> SocketAddr {
+fn any_address(config: &Config, port: u16) -> SocketAddr {
     let host = if config.ipv6 { Ipv6Addr::UNSPECIFIED.into() } else { Ipv4Addr::UNSPECIFIED.into() };
-    SocketAddr::new(host, listener_port(index))
+    SocketAddr::new(host, port)
 }
 
 fn on_tcp(config: &Config, index: usize) -> Listener {
-    let address = address(any_address(config, index), Protocol::Tcp);
+    let address = address(any_address(config, listener_port(index)), Protocol::Tcp);
     Listener { name: format!("port_{index}"), address, ..Default::default() }
 }
 
@@ -87,7 +89,7 @@ fn udp(config: &Config, index: usize) -> Listener {
         UdpSocketConfig { max_rx_datagram_size: Some(UInt64Value { value: LARGEST_DATAGRAM }), prefer_gro: None };
     Listener {
         name: format!("udp_port_{index}"),
-        address: address(any_address(config, index), Protocol::Udp),
+        address: address(any_address(config, listener_port(index)), Protocol::Udp),
         listener_filters: vec![listener_filter("filters.udp.udp_proxy.v3.UdpProxyConfig", &proxy)],
         udp_listener_config: Some(UdpListenerConfig { downstream_socket_config: Some(socket), ..Default::default() }),
         ..Default::default()

@@ -7,6 +7,7 @@ mod clusters;
 mod copies;
 mod http;
 mod hub;
+mod image_turns;
 mod listeners;
 mod names;
 mod outcomes;
@@ -14,6 +15,7 @@ mod proto;
 mod request_counts;
 mod routes;
 mod session;
+mod shutdown;
 mod stats;
 
 use std::{
@@ -21,7 +23,14 @@ use std::{
     net::SocketAddr,
 };
 
-pub use self::{bootstrap::bootstrap, hub::Hub, session::Session, stats::*};
+pub use self::{
+    bootstrap::bootstrap,
+    hub::Hub,
+    image_turns::ImageTurns,
+    names::{PORT_CLUSTER, stat_name},
+    session::Session,
+    stats::*,
+};
 use crate::api::{Affinity, Slots, Weights};
 
 /// A token for this audience is of no use with the API server.
@@ -29,6 +38,8 @@ pub const AUDIENCE: &str = "rollway.dev/xds";
 pub const TOKEN_FOLDER: &str = "/var/run/secrets/rollway.dev";
 /// Serves /ready and /stats/prometheus, and nothing else of the admin interface.
 pub const STATS_PORT: u16 = 15090;
+/// Answers once the proxy is idle.
+pub const SHUTDOWN_PORT: u16 = 15091;
 
 /// The proxies' port for the Environment's port at this index.
 pub fn listener_port(index: usize) -> u16 {
@@ -51,6 +62,8 @@ pub struct Config {
     pub ipv6: bool,
     /// The proxy pods that are to hand their connections to the others.
     pub stopping: BTreeSet<String>,
+    /// How long such a pod serves on even if it is idle.
+    pub least_shutdown_seconds: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -82,7 +95,7 @@ pub struct Backend {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Passthrough {
     pub transport: Transport,
-    /// Each version that has a weight, with that weight.
+    /// Each version with its weight, which may be 0.
     pub versions: Vec<(Addresses, u64)>,
 }
 
@@ -96,6 +109,8 @@ pub enum Transport {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Addresses {
     pub pods: Vec<SocketAddr>,
+    /// Pods that get nothing new. They are listed so that their open requests are counted.
+    pub draining: Vec<SocketAddr>,
     /// The version's Service, which still leads to pods when the operator cannot say where they are.
     pub service: Option<SocketAddr>,
 }

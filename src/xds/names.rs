@@ -4,8 +4,11 @@ pub const ROUTES: &str = "rollway";
 /// The path without its query, for the time that a request is inside the proxy.
 pub const PATH_HEADER: &str = "x-rollway-path";
 
+/// The start of the name of each cluster for a port that is passed through.
+pub const PORT_CLUSTER: &str = "rollway_port_";
+
 pub fn port_cluster(index: usize) -> String {
-    format!("rollway_port_{index}")
+    format!("{PORT_CLUSTER}{index}")
 }
 
 /// Envoy splits the names of statistics at dots.

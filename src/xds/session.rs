@@ -134,6 +134,7 @@ impl Session {
                 ways_differ
                     || old.server_may_speak_first != new.server_may_speak_first
                     || old.ipv6 != new.ipv6
+                    || old.least_shutdown_seconds != new.least_shutdown_seconds
                     || old.stopping.contains(&self.pod) != new.stopping.contains(&self.pod)
             }
             Resource::Routes => subscription.revision != revision,

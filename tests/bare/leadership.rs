@@ -1,8 +1,11 @@
 //! Two operators, of which one leads.
 
+use std::collections::BTreeMap;
+
+use futures::future::join_all;
 use jiff::Timestamp;
 use kube::api::DeleteParams;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::{fleet::Fleet, local, local::Process, operator::*, support::*};
 
@@ -42,6 +45,49 @@ async fn a_promotion_outlives_a_clean_stop_and_a_kill_of_the_leader() {
         fleet.settled_on(version).await;
     }
     fleet.finish(&["Succeeded"; 3], &["v1", "v2", "v3"]).await;
+}
+
+#[tokio::test]
+async fn a_new_leader_goes_on_with_a_drain() {
+    let _turn = TURN.lock().await;
+    start_gateway().await;
+    scale_operator(2).await;
+    let drains = async |scene: &Scene| {
+        let drains = scene.get(Kind::Environment, ENVIRONMENT).await["status"]["rollout"]["drains"].take();
+        drains.as_object().expect("drains").iter().map(|(pod, drain)| json!([pod, drain["since"]])).collect::<Vec<_>>()
+    };
+    let begin = async |mode| {
+        let scene = Scene::new("mid-drain", Limits::new(3, 2)).await;
+        scene.serve(scene.environment(2).mode(mode).until_idle(), model("v1")).await;
+        let (caller, mut answers) = (scene.caller(mode, "v1").await, BTreeMap::new());
+        until("each pod has one answer open", async || {
+            let answer = caller.ask(300.0).await.expect("an answer begins");
+            answers.entry(answer.pod().to_owned()).or_insert(answer);
+            answers.len() == 2
+        })
+        .await;
+        scene.promote(model("v2")).await;
+        scene.message("1 are open").await;
+        (drains(&scene).await, scene, answers)
+    };
+    let all = join_all(MODES.map(begin)).await;
+
+    depose(true).await;
+    let end = async |(before, scene, mut answers): (Vec<Value>, Scene, BTreeMap<String, _>)| {
+        // The answer to an edit shows that the new leader has been over the Environment.
+        scene.patch("renv/web", json!({"promotionSettings": {"deadlineSeconds": 7000}})).await;
+        let draining = text(&before[0][0]);
+        scene.draining(draining).await;
+        assert_eq!(drains(&scene).await, before);
+
+        answers.remove(draining);
+        scene.sees("that pod has gone", |view| !view.pods.contains_key(draining)).await;
+        scene.draining(answers.keys().next().expect("the other pod")).await;
+        drop(answers);
+        scene.settled_on("v2").await;
+        scene.finish().await;
+    };
+    join_all(all.into_iter().map(end)).await;
 }
 
 #[tokio::test]

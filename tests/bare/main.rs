@@ -11,6 +11,7 @@ mod installs;
 mod keys;
 mod leadership;
 mod local;
+mod long_answers;
 mod operator;
 mod outages;
 mod strangers;

@@ -77,6 +77,19 @@ async fn upgrade_from(folder: &str) {
     }))
     .await;
 
+    // Proxies of an earlier release are not replaced by a change of their number either.
+    let (proxied, _) = &all[MODES.iter().position(|mode| *mode == Mode::Proxy).expect("a mode")];
+    let first = proxied.proxies(1).await[0]["metadata"]["uid"].take();
+    proxied.patch("renv/web", json!({"traffic": {"proxy": {"replicas": 2}}})).await;
+    assert!(proxied.proxies(2).await.iter().any(|proxy| proxy["metadata"]["uid"] == first));
+    assert_eq!(proxied.list(Kind::ReplicaSet, "rollway.dev/proxy").await.len(), 1);
+
+    // The pods that it started are waited for.
+    let answer = proxied.caller(Mode::Proxy, "v1").await.ask(25.0).await.expect("an answer begins");
+    proxied.promote(deployment("v3")).await;
+    answer.whole().await.expect("the answer is whole");
+    proxied.settled_on("v3").await;
+
     let (paused, _) = all.last().expect("just pushed");
     assert!(paused.order("Resume").await);
     paused.settled_on("v2").await;

@@ -4,6 +4,7 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod answers;
 mod chart;
 mod fleet;
 mod gauge;
@@ -15,6 +16,7 @@ mod requests;
 async fn main() {
     match std::env::args().nth(1).unwrap_or_default().as_str() {
         "race" => race::run().await,
+        "answers" => answers::run().await,
         "requests" => requests::run().await,
         "proxy" => proxy::run().await,
         "replicas" => fleet::replicas().await,
@@ -29,6 +31,11 @@ async fn main() {
 fn quantile(samples: &mut [f64], part: f64) -> f64 {
     samples.sort_by(f64::total_cmp);
     samples[((samples.len() - 1) as f64 * part).round() as usize]
+}
+
+fn log_normal(rng: &mut fastrand::Rng, median: f64, sigma: f64) -> f64 {
+    let normal = (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos();
+    median * (sigma * normal).exp()
 }
 
 fn heading(columns: &[&str]) {

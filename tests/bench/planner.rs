@@ -19,10 +19,17 @@ fn main() {
         } else {
             PodState::Starting
         };
-        Pod { state, created, listed: ready, trouble: None }
+        Pod {
+            name: format!("{}-{number}", if ready { "ready" } else { "starting" }),
+            state,
+            created,
+            listed: ready,
+            ..Pod::default()
+        }
     };
     let version = |pods: u32, ready: u32| Version {
         replicas: Some(pods),
+        idle_limit: 30,
         pods: (0..pods).map(|number| pod(number, number < ready)).collect(),
         ..Version::default()
     };

@@ -13,7 +13,7 @@ use kube::{
 use serde_json::{Value, json};
 use tokio::{task::JoinSet, time::sleep};
 
-use crate::{chart, gauge::server_time, heading, plain, quantile, support::*};
+use crate::{chart, gauge::server_time, heading, log_normal, plain, quantile, support::*};
 
 pub const SUBJECTS: [&str; 3] = ["Plain Deployment", "Rollway", "Rollway, hedging"];
 const REPLICAS: usize = 100;
@@ -35,8 +35,7 @@ pub struct Lap {
 /// Log-normal, with a median of 6 s and sigma 0.8, and at most 60 s.
 fn start_times(seed: u64) -> Vec<f64> {
     let mut rng = fastrand::Rng::with_seed(seed);
-    let mut normal = || (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos();
-    (0..2 * REPLICAS).map(|_| (6.0 * (0.8 * normal()).exp()).min(60.0)).collect()
+    (0..2 * REPLICAS).map(|_| log_normal(&mut rng, 6.0, 0.8).min(60.0)).collect()
 }
 
 pub async fn run() {

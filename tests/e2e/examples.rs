@@ -21,7 +21,9 @@ fn for_the_testbed(scene: &Scene, object: Value) -> Manifest {
         "Deployment" => Manifest(object).simulated(),
         "Promotion" if object["spec"]["template"].is_object() => Manifest(object).simulated(),
         "Environment" if object.pointer(parents).is_some() => {
-            Manifest(object).set(parents, scene.environment(1).0.pointer(parents).cloned())
+            let environment = Manifest(object).set(parents, scene.environment(1).0.pointer(parents).cloned());
+            // No simulated pod can be read.
+            environment.set("/spec/traffic/untilIdle/maxSeconds", 0)
         }
         _ => Manifest(object),
     }

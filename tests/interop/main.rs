@@ -3,5 +3,6 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod model_server;
 mod passwords;
 mod traffic;

@@ -1,6 +1,7 @@
 //! The planner, driven through a simulated cluster.
 
 mod control;
+mod drains;
 mod gates;
 mod properties;
 mod rolling;

@@ -43,6 +43,9 @@ pub fn shake(world: &mut World, mut rng: Rng) {
     let [exit, listing, router] = [0; 3].map(|_| if rng.bool() { 0 } else { rng.i64(0..4000) });
     world.pace = Pace { start: 500..=rng.i64(500..20_000), exit, listing, router };
     world.input.drain_seconds = rng.u32(..4);
+    if rng.bool() {
+        (world.idle_limit, world.longest_answer) = (rng.u32(1..40), rng.i64(0..20_000));
+    }
     world.rng = rng;
 }
 

@@ -1,13 +1,13 @@
-//! Rules 1 to 4, written from their definitions and checked against the simulated cluster for every plan.
+//! The rules, written from their definitions and checked against the simulated cluster for every plan.
 
 use rollway::{
-    api::{Cleanup, Room, Strategy, Weights},
+    api::{Cleanup, Rollout, Room, Strategy, Weights},
     planner::{Plan, Snapshot},
 };
 
 use serde_json::json;
 
-use crate::world::World;
+use crate::world::{Pod, Time, World};
 
 /// Weights are whole hundredths of a pod.
 const ROUNDING: f64 = 0.011;
@@ -92,7 +92,8 @@ pub fn check(world: &World, snapshot: &Snapshot, plan: &Plan) {
                 None
             }
         })
-        .or_else(|| order(world, plan, &limits));
+        .or_else(|| order(world, plan, &limits))
+        .or_else(|| floor_without_draining_pods(world, snapshot, plan, &limits));
     if let Some(rule) = broken {
         panic!("at {} ms, {rule}\n{}", world.now, describe(snapshot, plan));
     }
@@ -111,10 +112,28 @@ fn floor(world: &World, plan: &Plan, limits: &Limits) -> Option<String> {
     (after < before && after < limits.floor).then(|| format!("rule 2: {after} ready, floor {}", limits.floor))
 }
 
+fn floor_without_draining_pods(world: &World, snapshot: &Snapshot, plan: &Plan, limits: &Limits) -> Option<String> {
+    let pods = world.workloads.values().flat_map(|workload| &workload.pods);
+    let ready: Vec<_> = pods.filter(|pod| pod.gone_at.is_none() && pod.ready_at <= world.now).collect();
+    let serving = ready.iter().filter(|pod| !plan.withdraws(&pod.name)).count() as u32;
+    let withdraws_more =
+        ready.iter().any(|pod| plan.withdraws(&pod.name) && !snapshot.rollout.drains.contains_key(&pod.name));
+    (limits.uniform && withdraws_more && serving < limits.floor)
+        .then(|| format!("rule 11: {serving} pods serve, floor {}", limits.floor))
+}
+
+/// For a pod that stops with a request open.
+pub fn check_cut(pod: &Pod, idle_limit: u32, rollout: &Rollout, now: Time) {
+    let is_overdue = pod.chosen_at.is_some_and(|at| at + Time::from(idle_limit) * 1000 <= now);
+    let is_forced = rollout.run.as_ref().is_some_and(|run| run.forced);
+    assert!(idle_limit == 0 || is_overdue || is_forced, "at {now} ms, rule 11: {pod:?} stops\n{}", json!(rollout));
+}
+
 fn capacity(world: &World, snapshot: &Snapshot, plan: &Plan, limits: &Limits) -> Option<String> {
     let listed = |name: &str| {
         let pods = world.workloads.get(name).into_iter().flat_map(|workload| &workload.pods);
-        pods.filter(|pod| pod.gone_at.is_none() && pod.ready_at + world.pace.listing <= world.now).count() as f64
+        let staying = pods.filter(|pod| pod.gone_at.is_none() && pod.chosen_at.is_none());
+        staying.filter(|pod| pod.ready_at + world.pace.listing <= world.now).count() as f64
     };
     let (old, new) = (&snapshot.router.weights, &plan.weights);
     let carriers = f64::from(limits.floor.max(1));

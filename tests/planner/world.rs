@@ -9,7 +9,10 @@ use fastrand::Rng;
 use jiff::Timestamp;
 use rollway::{
     api::{Action, LastAction, PastRun, Phase, Settings, Weights},
-    planner::{self, Confirmation, Order, Plan, PodState, Promotion, Report, Reported, Snapshot, Trouble, TroubleKind},
+    planner::{
+        self, Confirmation, Fate, Order, Plan, PodState, Promotion, Reading, Report, Reported, Snapshot, Trouble,
+        TroubleKind,
+    },
 };
 
 use crate::rules;
@@ -19,13 +22,25 @@ pub type Time = i64;
 pub const TICK: Time = 500;
 pub const NEVER: Time = Time::MAX / 2;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Pod {
+    pub name: String,
     pub created: Time,
     pub ready_at: Time,
     pub gone_at: Option<Time>,
     /// Whether it was ready once.
     pub lapsed: bool,
+    /// When its last open request ends.
+    pub busy_until: Time,
+    /// When the plan chose it to go.
+    pub chosen_at: Option<Time>,
+    pub marked: bool,
+}
+
+impl Pod {
+    fn is_withdrawn(&self, now: Time, router_lag: Time) -> bool {
+        self.chosen_at.is_some_and(|at| at + router_lag <= now)
+    }
 }
 
 #[derive(Debug, Default)]
@@ -62,10 +77,21 @@ pub struct World {
     pub history: Vec<PastRun>,
     /// Versions whose pods never become ready, and why.
     pub broken: BTreeMap<String, TroubleKind>,
+    /// Every version's limit on the wait for an idle pod.
+    pub idle_limit: u32,
+    /// Pods that get traffic are given requests of up to this length all the time.
+    pub longest_answer: Time,
+    /// Why no pod's requests can be counted.
+    pub unreadable: Option<&'static str>,
+    /// The pods that were stopped with a request open.
+    pub cut: Vec<String>,
+    /// Those that a plan said so of.
+    pub told_of_cuts: Vec<String>,
     pub plan: Option<Plan>,
     pub peak: u32,
     pending: VecDeque<(Time, i64, Weights)>,
     confirmed: i64,
+    made: u32,
     /// The planner runs only when this changes or its wake-up is due, as in the operator.
     last_seen: Option<Snapshot>,
 }
@@ -114,6 +140,12 @@ impl World {
             answers: BTreeMap::new(),
             history: Vec::new(),
             broken: BTreeMap::new(),
+            idle_limit: 0,
+            longest_answer: 0,
+            unreadable: None,
+            cut: Vec::new(),
+            told_of_cuts: Vec::new(),
+            made: 0,
             plan: None,
             peak: 0,
             pending: VecDeque::new(),
@@ -235,6 +267,7 @@ impl World {
 
     pub fn tick(&mut self) {
         self.now += TICK;
+        self.send_requests();
         for _ in 0..50 {
             self.advance();
             let snapshot = self.snapshot();
@@ -250,6 +283,16 @@ impl World {
         panic!("the planner never rests\n{}", rules::describe(&self.snapshot(), self.plan.as_ref().unwrap()));
     }
 
+    fn send_requests(&mut self) {
+        let (now, lag) = (self.now, self.pace.router);
+        let routed = self.workloads.iter_mut().filter(|(name, _)| self.longest_answer > 0 && self.live.has(name));
+        for pod in routed.flat_map(|(_, workload)| &mut workload.pods) {
+            if pod.gone_at.is_none() && pod.ready_at <= now && !pod.is_withdrawn(now, lag) && self.rng.u8(..8) == 0 {
+                pod.busy_until = pod.busy_until.max(now + self.rng.i64(0..=self.longest_answer));
+            }
+        }
+    }
+
     /// What Kubernetes and the router do by themselves.
     fn advance(&mut self) {
         let now = self.now;
@@ -258,12 +301,21 @@ impl World {
             let mut live: Vec<_> = workload.pods.iter_mut().filter(|pod| pod.gone_at.is_none()).collect();
             let (have, want) = (live.len(), workload.replicas as usize);
             if have > want {
-                live.sort_by_key(|pod| (pod.ready_at > now, pod.created));
-                live.drain(want..).for_each(|pod| pod.gone_at = Some(now + self.pace.exit));
+                live.sort_by_key(|pod| (pod.ready_at > now, pod.marked, pod.chosen_at.is_some(), pod.created));
+                for pod in live.drain(want..) {
+                    pod.gone_at = Some(now + self.pace.exit);
+                    if pod.busy_until > now {
+                        rules::check_cut(pod, self.idle_limit, &self.input.rollout, now);
+                        self.cut.push(pod.name.clone());
+                    }
+                }
             }
             let delay = if self.broken.contains_key(name) { NEVER..=NEVER } else { self.pace.start.clone() };
-            let start =
-                |_| Pod { created: now, ready_at: now + self.rng.i64(delay.clone()), gone_at: None, lapsed: false };
+            let start = |_| {
+                self.made += 1;
+                let (name, ready_at) = (format!("{name}-{}", self.made), now + self.rng.i64(delay.clone()));
+                Pod { name, created: now, ready_at, ..Pod::default() }
+            };
             workload.pods.extend((have..want).map(start));
         }
         self.peak = self.peak.max(self.pods());
@@ -288,23 +340,32 @@ impl World {
         for (name, workload) in &self.workloads {
             let version = snapshot.versions.entry(name.clone()).or_default();
             version.replicas = Some(workload.replicas);
-
-            version.pods = workload.pods.iter().map(|pod| self.observe(pod, self.broken.get(name))).collect();
+            version.idle_limit = self.idle_limit;
+            version.pods = workload.pods.iter().map(|pod| self.observe(name, pod)).collect();
         }
         snapshot
     }
 
-    fn observe(&self, pod: &Pod, broken: Option<&TroubleKind>) -> planner::Pod {
+    fn observe(&self, version: &str, pod: &Pod) -> planner::Pod {
         let state = match pod.gone_at {
             Some(_) => PodState::Terminating,
             None if pod.ready_at <= self.now => PodState::Ready { since: stamp(pod.ready_at) },
             None if pod.lapsed => PodState::Lapsed,
             None => PodState::Starting,
         };
-        let trouble = broken
+        let trouble = self
+            .broken
+            .get(version)
             .filter(|_| state == PodState::Starting)
             .map(|kind| Arc::new(Trouble { kind: *kind, detail: "why".into() }));
+        let shedding = self.plan.as_ref().and_then(|plan| plan.shedding(version));
+        let is_read = pod.chosen_at.is_some() || shedding.is_some_and(|shedding| shedding.compares_pods);
+        let open = self.unreadable.map_or(Ok((pod.busy_until > self.now).into()), |why| Err(why.into()));
         planner::Pod {
+            name: pod.name.clone(),
+            withdrawn: pod.is_withdrawn(self.now, self.pace.router),
+            marked: pod.marked,
+            reading: is_read.then(|| Reading { at: stamp(self.now), open }),
             state,
             created: stamp(pod.created),
             listed: pod.ready_at + self.pace.listing <= self.now,
@@ -319,7 +380,16 @@ impl World {
             self.pending.push_back((self.now + self.pace.router, router.revision, plan.weights.clone()));
         }
         for (name, version) in plan.versions.iter().filter(|(_, version)| version.wanted || version.count.exists) {
-            self.workloads.entry(name.clone()).or_default().replicas = version.replicas;
+            let workload = self.workloads.entry(name.clone()).or_default();
+            workload.replicas = version.replicas;
+            let leavers = version.shedding.iter().flat_map(|shedding| &shedding.pods);
+            let cut_short = leavers.clone().filter(|leaver| leaver.fate == Fate::CutShort);
+            self.told_of_cuts.extend(cut_short.map(|leaver| leaver.pod.clone()));
+            let marks: BTreeMap<_, _> = leavers.map(|leaver| (&leaver.pod, leaver.is_next)).collect();
+            for pod in &mut workload.pods {
+                let mark = marks.get(&pod.name);
+                (pod.chosen_at, pod.marked) = (mark.map(|_| pod.chosen_at.unwrap_or(self.now)), mark == Some(&true));
+            }
         }
         for (name, report) in &plan.reports {
             self.promotion(name).reported =

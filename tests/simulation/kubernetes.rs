@@ -1,6 +1,9 @@
 //! What Kubernetes and a gateway do by themselves, and what is really so.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::{
+    collections::{BTreeMap, VecDeque},
+    net::IpAddr,
+};
 
 use fastrand::Rng;
 use jiff::Timestamp;
@@ -15,6 +18,7 @@ use serde_json::{Value, json};
 use crate::{
     Time,
     api::{Api, name},
+    requests::{self, Cut},
 };
 
 pub struct Pod {
@@ -25,6 +29,10 @@ pub struct Pod {
     next: Time,
     /// When it was last in the Environment's own Service.
     pub served_until: Option<Time>,
+    pub address: IpAddr,
+    /// When a new request could last reach it, and when its last open one ends.
+    pub reachable_until: Time,
+    pub busy_until: Time,
 }
 
 pub struct Kubernetes {
@@ -40,6 +48,9 @@ pub struct Kubernetes {
     pub endpoints: Vec<String>,
     /// The port that each version's pods listen on.
     pub ports: BTreeMap<&'static str, u16>,
+    /// The pods that the proxies send requests to.
+    pub proxied: Vec<IpAddr>,
+    pub cuts: Vec<Cut>,
     made: u32,
 }
 
@@ -63,6 +74,8 @@ impl Kubernetes {
             deaths: Vec::new(),
             endpoints: Vec::new(),
             ports: BTreeMap::new(),
+            proxied: Vec::new(),
+            cuts: Vec::new(),
             made: 0,
         }
     }
@@ -100,7 +113,7 @@ impl Kubernetes {
         for (name, pod) in self.pods.iter_mut().filter(|(_, pod)| !pod.ready && !pod.leaving && pod.next <= now) {
             pod.ready = true;
             let ready = json!({"type": "Ready", "status": "True", "lastTransitionTime": stamp(now)});
-            self.api.merge(Kind::Pod, name, &json!({"status": {"conditions": [ready], "podIP": "127.0.0.1"}}));
+            self.api.merge(Kind::Pod, name, &json!({"status": {"conditions": [ready], "podIP": pod.address}}));
         }
     }
 
@@ -121,6 +134,9 @@ impl Kubernetes {
             live.sort_by_key(|(name, pod)| (!pod.ready, std::cmp::Reverse::<i32>(cost(name))));
             let have = live.len();
             for (name, pod) in live.into_iter().skip(size) {
+                if pod.busy_until > self.now {
+                    self.cuts.push(Cut { pod: name.clone(), quiet_for: self.now - pod.reachable_until });
+                }
                 (pod.leaving, pod.next) = (true, self.now + self.rng.i64(0..4000));
                 self.api.merge(Kind::Pod, name, &json!({"metadata": {"deletionTimestamp": stamp(pod.next)}}));
             }
@@ -130,7 +146,16 @@ impl Kubernetes {
                 self.api.merge(Kind::Pod, &name, &template);
                 self.pods.insert(
                     name,
-                    Pod { version: version.into(), ready: false, leaving: false, next, served_until: None },
+                    Pod {
+                        version: version.into(),
+                        ready: false,
+                        leaving: false,
+                        next,
+                        served_until: None,
+                        address: requests::address(self.made),
+                        reachable_until: 0,
+                        busy_until: 0,
+                    },
                 );
             }
             let leaving = self.pods.values().filter(|pod| pod.version == version && pod.leaving).count();
@@ -142,6 +167,7 @@ impl Kubernetes {
     }
 
     fn run_endpoints(&mut self) {
+        let endpoint = |pod: &Value| json!({"addresses": [pod["status"]["podIP"]], "targetRef": {"uid": pod["metadata"]["uid"], "name": name(pod)}});
         let slice = |service: &Value| {
             let selector = service["spec"]["selector"].as_object().unwrap();
             let ready = self
@@ -151,8 +177,7 @@ impl Kubernetes {
                 .map(|(name, _)| self.api.get(Kind::Pod, name));
             let selected =
                 ready.filter(|pod| selector.iter().all(|(key, value)| pod["metadata"]["labels"][key] == *value));
-            let endpoints: Value =
-                selected.map(|pod| json!({"targetRef": {"uid": pod["metadata"]["uid"], "name": name(pod)}})).collect();
+            let endpoints: Value = selected.map(endpoint).collect();
             let ports: Value = items(&service["spec"]["ports"])
                 .map(|port| json!({"name": port["name"], "port": port["targetPort"]}))
                 .collect();

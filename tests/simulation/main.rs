@@ -6,6 +6,7 @@ mod api;
 mod kubernetes;
 mod operator;
 mod proxies;
+mod requests;
 mod rules;
 mod story;
 
@@ -63,6 +64,8 @@ fn promotions_keep_the_rules_and_end_as_undisturbed_ones_do() {
         "dead pods",
         "undecided gates",
         "crowded passes",
+        "failed scrapes",
+        "pods stopped at their limit",
     ];
     assert!(
         seeds.count() < 10 || faults.iter().all(|fault| total.contains_key(fault)),

@@ -12,7 +12,7 @@ use rollway::{
     controller,
     installation::Installation,
     operator::SteadyClock,
-    outbound::{Answer, GateRequest, PortCheck},
+    outbound::{Answer, GateRequest, PortCheck, Scrape, Scraped},
     planner::Check,
     view::Sources,
     write::{Load, Memory, Notice, Op, Write},
@@ -24,6 +24,7 @@ use crate::{
     api::typed,
     kubernetes::{Kubernetes, stamp},
     proxies::{self, Streams},
+    requests,
     rules::Rules,
 };
 
@@ -64,6 +65,8 @@ struct Process {
     checks: Vec<(Time, Time, Check)>,
     /// The checks of ports under way, each with its end.
     port_checks: Vec<(Time, PortCheck)>,
+    /// The scrapes under way, each with its end and what it found.
+    scrapes: Vec<(Time, Scrape, Scraped)>,
     crashed: bool,
 }
 
@@ -93,6 +96,7 @@ impl Process {
             streams: Streams::default(),
             checks: Vec::new(),
             port_checks: Vec::new(),
+            scrapes: Vec::new(),
             crashed: false,
         })
     }
@@ -132,7 +136,12 @@ impl Simulation {
             world.skew = world.kubernetes.rng.i64(-7_200_000..7_200_000);
         }
         world.kubernetes.advance(now);
+        requests::arrive(&mut world.kubernetes, &world.rules);
         world.rules.check_cluster(&world.kubernetes);
+        for cut in std::mem::take(&mut world.kubernetes.cuts) {
+            world.rules.check_cut(&world.kubernetes, &cut);
+            *world.tally.entry("pods stopped at their limit").or_default() += 1;
+        }
         if self.process.get_mut().crashed && self.down_until.is_none() {
             self.down_until = Some(now + world.kubernetes.rng.i64(0..4000));
         }
@@ -166,6 +175,10 @@ impl Simulation {
             let listens = world.kubernetes.ports[check.version.as_str()] == check.port;
             let answer = if listens { Answer::Accepted } else { Answer::Refused };
             self.sources.port_checks.finish(&proxies::key(), &check, answer, at);
+            news = true;
+        }
+        for (_, scrape, scraped) in process.scrapes.extract_if(.., |(end, ..)| *end <= now) {
+            self.sources.scrapes.finish(&proxies::key(), &scrape, scraped, at);
             news = true;
         }
         if news {
@@ -341,5 +354,13 @@ impl Cluster for Simulation {
     fn check_port(&self, _: &Key, check: PortCheck) {
         let Kubernetes { now, rng, .. } = &mut self.world.lock().kubernetes;
         self.process.lock().port_checks.push((*now + rng.i64(0..1000), check));
+    }
+
+    fn scrape(&self, _: &Key, scrape: Scrape) {
+        let (at, world) = (self.now(), &mut *self.world.lock());
+        let fails = world.happens("failed scrapes", 1.0);
+        let figures = if fails { Err("no answer".into()) } else { requests::read(&world.kubernetes, &scrape) };
+        let end = world.kubernetes.now + world.kubernetes.rng.i64(0..1500);
+        self.process.lock().scrapes.push((end, scrape, Scraped { at, figures }));
     }
 }

@@ -1,11 +1,14 @@
 //! Two proxies' streams, which end with the operator's process.
 
+use std::sync::Arc;
+
 use rollway::{
     cache::{Key, Kind},
     names,
-    xds::Hub,
+    xds::{Config, Hub},
 };
 use serde_json::json;
+use tokio::sync::watch;
 
 use crate::{Time, api::NAMESPACE, kubernetes::Kubernetes, rules::Rules};
 
@@ -18,7 +21,7 @@ pub fn key() -> Key {
 pub fn start_pods(kubernetes: &mut Kubernetes) {
     let pod = json!({
         "metadata": {"labels": {names::PROXY: "web"}},
-        "status": {"conditions": [{"type": "Ready", "status": "True"}]},
+        "status": {"podIP": "127.0.0.1", "conditions": [{"type": "Ready", "status": "True"}]},
     });
     PODS.into_iter().for_each(|name| kubernetes.api.merge(Kind::ProxyPod, name, &pod));
 }
@@ -26,6 +29,8 @@ pub fn start_pods(kubernetes: &mut Kubernetes) {
 #[derive(Default)]
 pub struct Streams {
     numbers: Option<[u64; 2]>,
+    /// The proxies follow a change of endpoints at once.
+    configs: Option<watch::Receiver<Option<(i64, Arc<Config>)>>>,
     /// Each revision that was sent, with the time at which each proxy follows it.
     sent: Vec<(i64, [Time; 2])>,
 }
@@ -33,6 +38,12 @@ pub struct Streams {
 impl Streams {
     /// Sends the hub's configuration, and returns whether it is new. Its weights are live once the slower proxy has them.
     pub fn send(&mut self, hub: &Hub, kubernetes: &mut Kubernetes, rules: &Rules) -> bool {
+        if let Some((_, config)) =
+            self.configs.get_or_insert_with(|| hub.connect(&key(), "observer").1).borrow().as_ref()
+        {
+            let serving = config.backends.values().flat_map(|backend| &backend.addresses.pods);
+            kubernetes.proxied = serving.map(|address| address.ip()).collect();
+        }
         let is_new = |(revision, _): &(i64, _)| self.sent.last().is_none_or(|(last, _)| last != revision);
         let Some((revision, weights)) = hub.routed(&key()).filter(is_new) else { return false };
         if let Some((.., old)) = kubernetes.routes.back().filter(|_| rules.in_force) {

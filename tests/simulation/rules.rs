@@ -7,6 +7,7 @@ use crate::{
     Time,
     kubernetes::{Kubernetes, weights},
     operator::MOST_LAG,
+    requests::Cut,
 };
 
 /// The operator's clock may run a hundredth fast while it catches up with a jump.
@@ -25,6 +26,8 @@ pub struct Rules {
     pub budget: u32,
     pub floor: u32,
     pub drain_seconds: u32,
+    /// `untilIdle.maxSeconds`.
+    pub idle_limit: u32,
     pub stabilization_seconds: u32,
     pub surges: bool,
     pub mode: Mode,
@@ -65,7 +68,7 @@ pub fn summary(kind: Kind, object: &Value) -> String {
         Kind::Environment => object["status"]["rollout"].to_string(),
         Kind::Promotion => format!("{} {}", object["status"]["phase"], object["status"]["message"]),
         Kind::Service => object["spec"]["selector"].to_string(),
-        _ => object["metadata"]["labels"].to_string(),
+        _ => format!("{} {}", object["metadata"]["labels"], object["metadata"]["annotations"][names::DELETION_COST]),
     }
 }
 
@@ -135,6 +138,17 @@ impl Rules {
                 kubernetes.now
             );
         }
+    }
+
+    /// The limit runs from when the pod is chosen, and taking it out of the traffic may take a crash and a stalled watch.
+    pub fn check_cut(&self, kubernetes: &Kubernetes, Cut { pod, quiet_for }: &Cut) {
+        let (now, drains) =
+            (kubernetes.now, &kubernetes.api.get(Kind::Environment, "web")["status"]["rollout"]["drains"]);
+        let is_overdue = quiet_for + 2 * UNKNOWABLE >= milliseconds(self.idle_limit);
+        assert!(
+            is_overdue,
+            "rule 11 at {now}: {pod} stops with a request open, {quiet_for} ms after its last; {drains}"
+        );
     }
 
     pub fn check_cluster(&self, kubernetes: &Kubernetes) {

@@ -32,6 +32,9 @@ pub fn run(seed: u64) -> Tally {
     for _ in 0..10 {
         story.simulation.world.get_mut().faults = story.rng.choice([0, 10, 30, 100]).unwrap();
         serving = story.one_promotion(serving);
+        if story.rng.u8(..4) == 0 {
+            story.dip(serving);
+        }
         *story.simulation.world.get_mut().tally.entry("promotions").or_default() += 1;
     }
     story.simulation.world.into_inner().tally
@@ -44,7 +47,9 @@ impl Story {
         let (drain_seconds, stabilization_seconds) = (rng.u32(0..4), rng.choice([0, 0, 5]).unwrap());
         // A Service has one targetPort for all versions.
         let (ports_differ, declares_ports) = (mode != Mode::Service && rng.bool(), rng.bool());
+        let idle_limit = if rng.bool() { 40 } else { 0 };
         let rules = Rules {
+            idle_limit,
             budget: demand + if surges { (demand * percent).div_ceil(100) } else { 0 },
             floor: demand - if surges { 0 } else { (demand * percent / 100).max(1) },
             in_force: false,
@@ -68,6 +73,7 @@ impl Story {
             "replicas": demand,
             "traffic": {
                 "drainSeconds": drain_seconds,
+                "untilIdle": {"maxSeconds": idle_limit},
                 "gateway": (mode == Mode::Gateway).then(|| json!({"parentRefs": [{"name": "gateway"}]})),
                 "proxy": (mode == Mode::Proxy).then(|| json!({})),
             },
@@ -126,6 +132,22 @@ impl Story {
         }
         self.expect("Succeeded", target);
         target
+    }
+
+    /// The demand falls by one for a while, as under an autoscaler.
+    fn dip(&mut self, serving: &str) {
+        if self.demand == 1 {
+            return;
+        }
+        for demand in [self.demand - 1, self.demand] {
+            let world = self.simulation.world.get_mut();
+            // The rules of a move are not those of a change in demand. That no request is cut holds for both.
+            world.rules.in_force = false;
+            world.kubernetes.api.merge(Kind::Environment, "web", &json!({"spec": {"replicas": demand}}));
+            self.wait_a_while();
+        }
+        self.expect("Succeeded", serving);
+        self.simulation.world.get_mut().rules.in_force = true;
     }
 
     fn object(&mut self, kind: Kind) -> &Value {

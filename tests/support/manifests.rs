@@ -54,6 +54,11 @@ pub fn deployment(name: &str) -> Manifest {
     Manifest::new("rollway.dev/v1alpha1", "Deployment", name, spec)
 }
 
+/// The same, with a grace period that outlasts its answers. That alone saves none of them.
+pub fn model(name: &str) -> Manifest {
+    deployment(name).pod("terminationGracePeriodSeconds", 300)
+}
+
 pub fn promotion(deployment: &str) -> Manifest {
     let spec = json!({"environment": ENVIRONMENT, "deployment": deployment});
     Manifest::new("rollway.dev/v1alpha1", "Promotion", ENVIRONMENT, spec)
@@ -135,6 +140,15 @@ impl Manifest {
 
     pub fn drain(self, seconds: i32) -> Self {
         self.set("/spec/traffic/drainSeconds", seconds)
+    }
+
+    /// Waits for pods to be idle: in proxy mode by default, and elsewhere by their gauges.
+    pub fn until_idle(self) -> Self {
+        if self.0["spec"]["traffic"]["proxy"].is_object() {
+            self
+        } else {
+            self.set("/spec/traffic/untilIdle", json!({}))
+        }
     }
 
     pub fn pre_stop(self, seconds: i32) -> Self {

@@ -2,6 +2,7 @@
 //!
 //! A [`Scene`] is one namespace with one Environment, watched by the [`observer`] from start to finish.
 
+mod answers;
 mod audit;
 mod cluster;
 mod footprint;
@@ -23,7 +24,7 @@ mod xds;
 pub use audit::{Audit, OPERATOR_ACCOUNT};
 pub use cluster::{Cluster, Kind, items, setting, text};
 pub use gateway::{PlayedGateway, Reply};
-pub use manifests::{ENVIRONMENT, MODES, Manifest, Mode, deployment, promotion, quota, split, under};
+pub use manifests::{ENVIRONMENT, MODES, Manifest, Mode, deployment, model, promotion, quota, split, under};
 pub use metrics_api::ExternalMetric;
 pub use observer::{Limits, Report, Rule};
 pub use plugin::{WAIT, fails, outcome, plugin, says};

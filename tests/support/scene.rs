@@ -167,8 +167,23 @@ impl Scene {
 
     /// The same, by the way in that clients of that mode take.
     pub async fn load_in(&self, mode: Mode, version: &str) -> Load {
+        self.caller(mode, version).await.load(1)
+    }
+
+    /// Waits until `version` answers by that way in.
+    pub async fn caller(&self, mode: Mode, version: &str) -> Caller {
         let caller = if mode == Mode::Gateway { Caller::gateway(self) } else { Caller::service(self).await };
-        caller.reaching(version).await.load(1)
+        caller.reaching(version).await
+    }
+
+    /// Waits until this pod is shown as draining with one request open.
+    pub async fn draining(&self, pod: &str) {
+        let is_it = |found: &Value| found["name"] == pod && found["openRequests"] == 1;
+        let has_it = |version: &Value| items(&version["draining"]["pods"]).iter().any(is_it);
+        self.status(Kind::Environment, &format!("drains {pod}"), |status| {
+            items(&status["versions"]).iter().any(has_it)
+        })
+        .await;
     }
 
     pub async fn set_quota(&self, name: &str, pods: u32) {

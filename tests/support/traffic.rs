@@ -139,31 +139,14 @@ impl Caller {
 
     /// A load for which an answer that fails `check` is a failure too.
     pub fn checked_load(&self, workers: usize, check: fn(&Value) -> bool) -> Load {
-        let mut load = Load::default();
-        for _ in 0..workers {
-            load.workers.spawn(self.clone().work(check, load.tally.clone(), load.stopping.clone()));
-        }
-        load
-    }
-
-    async fn work(self, check: fn(&Value) -> bool, tally: Arc<Mutex<Tally>>, stopping: Arc<AtomicBool>) {
-        let start = Instant::now();
-        let mut pace = interval(PACE);
-        pace.set_missed_tick_behavior(MissedTickBehavior::Skip);
-        for _ in 0..MOST_REQUESTS_OF_A_WORKER {
-            pace.tick().await;
-            if stopping.load(Relaxed) {
-                return;
+        let caller = self.clone();
+        Load::of(workers, move || {
+            let caller = caller.clone();
+            async move {
+                let answer = caller.call().await?;
+                if check(&answer) { Ok(answer) } else { Err(format!("wrong answer {answer}")) }
             }
-            let outcome = self.call().await;
-            let mut tally = tally.lock();
-            match outcome {
-                Ok(answer) if check(&answer) => *tally.answers.entry(text(&answer["version"]).into()).or_default() += 1,
-                Ok(answer) => tally.failures.push(format!("{:.1?}: wrong answer {answer}", start.elapsed())),
-                Err(error) => tally.failures.push(format!("{:.1?}: {error}", start.elapsed())),
-            }
-        }
-        panic!("the load ran out before the test ended");
+        })
     }
 }
 
@@ -192,6 +175,33 @@ pub struct Load {
 }
 
 impl Load {
+    /// Each worker makes one call after the other.
+    pub(super) fn of<Call>(workers: usize, call: impl Fn() -> Call + Clone + Send + 'static) -> Self
+    where
+        Call: Future<Output = Result<Value, String>> + Send,
+    {
+        let mut load = Self::default();
+        for _ in 0..workers {
+            let (call, tally, stopping) = (call.clone(), load.tally.clone(), load.stopping.clone());
+            load.workers.spawn(async move {
+                let (start, mut pace) = (Instant::now(), interval(PACE));
+                pace.set_missed_tick_behavior(MissedTickBehavior::Skip);
+                for _ in 0..MOST_REQUESTS_OF_A_WORKER {
+                    pace.tick().await;
+                    if stopping.load(Relaxed) {
+                        return;
+                    }
+                    match call().await {
+                        Ok(answer) => *tally.lock().answers.entry(text(&answer["version"]).into()).or_default() += 1,
+                        Err(error) => tally.lock().failures.push(format!("{:.1?}: {error}", start.elapsed())),
+                    }
+                }
+                panic!("the load ran out before the test ended");
+            });
+        }
+        load
+    }
+
     pub fn tally(&self) -> Tally {
         self.tally.lock().clone()
     }

@@ -3,7 +3,7 @@
 use console::{Style, measure_text_width, truncate_str};
 use jiff::Timestamp;
 use kube::ResourceExt;
-use rollway::api::{Phase, RequestSummary, Role, VersionState, VersionStatus};
+use rollway::api::{DrainingPod, DrainingStatus, Phase, RequestSummary, Role, VersionState, VersionStatus};
 
 use crate::{
     output::{clean, row, since, span, table},
@@ -48,6 +48,12 @@ pub fn render(state: &State, now: Timestamp, left: Option<i64>, width: Option<us
     for version in &state.status.versions {
         if let Some(summary) = version.requests.as_ref().filter(|_| !layout.requests) {
             paragraph(format!("{}: {}", version.name, requests(summary)));
+        }
+        if let Some(DrainingStatus { replicas, pods, .. }) = &version.draining {
+            pods.iter().for_each(|pod| paragraph(draining(pod, now)));
+            if let more @ 1.. = replicas.saturating_sub(pods.len() as u32) {
+                paragraph(format!("{more} more {} pods are draining", version.name));
+            }
         }
         if let Some(message) = &version.message {
             paragraph(format!("{}: {message}", version.name));
@@ -137,6 +143,11 @@ fn versions(state: &State, layout: Layout) -> Vec<String> {
     table(&[heading].into_iter().chain(versions.iter().map(cells)).collect::<Vec<_>>())
 }
 
+fn draining(DrainingPod { name, open_requests, until }: &DrainingPod, now: Timestamp) -> String {
+    let open = open_requests.map_or("no count of its requests".into(), |open| format!("{open} open"));
+    format!("draining {name}: {open}, at most {} more", span(until.duration_since(now).as_secs().max(0)))
+}
+
 fn requests(summary: &RequestSummary) -> String {
     let RequestSummary { per_second, error_percent, p50_milliseconds: p50, p99_milliseconds: p99 } = summary;
     let times = if *p99 > 0.0 { format!("p50 {p50:.0}ms, p99 {p99:.0}ms") } else { "no whole answer".into() };
@@ -222,6 +233,14 @@ mod tests {
         let gate = json!({"name": "errors", "verdict": "Failed", "message": "too many", "at": "2026-01-01T00:02:00Z", "step": ""});
         let state = ramping(|environment, _| environment["status"]["rollout"]["run"]["gates"] = json!([gate]));
         assert!(drawn(&state, None).contains(&"gate errors Failed 5s ago: too many".into()));
+    }
+
+    #[test]
+    fn each_draining_pod_has_a_line() {
+        let pods = json!([{"name": "v1-a", "openRequests": 3, "until": "2026-01-01T00:03:35Z"}]);
+        let draining = json!({"replicas": 3, "openRequests": 4, "pods": pods});
+        let lines = drawn(&ramping(|environment, _| environment["status"]["versions"][0]["draining"] = draining), None);
+        assert_eq!(lines[6..8], ["draining v1-a: 3 open, at most 1m30s more", "2 more v1 pods are draining"]);
     }
 
     #[test]

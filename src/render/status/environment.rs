@@ -1,7 +1,7 @@
 use super::{
     Pacing,
     conditions::{self, Conditions, Status},
-    shared,
+    draining, shared,
 };
 use crate::{
     api::{EnvironmentState, EnvironmentStatus, InProgressPromotion, Phase, Role, Rollout, VersionStatus},
@@ -25,6 +25,7 @@ pub fn render(view: &View, plan: &Plan, pacing: Pacing, effects: &mut Effects) {
         if let Some(now) = stalled(&new).filter(|now| stalled(old).is_none_or(|before| before.reason != now.reason)) {
             write.notices.push(Notice::Event(Event::new(EventType::Warning, &now.reason, now.message)));
         }
+        write.notices.extend(draining::events(plan).map(Notice::Event));
         write.notices.extend(plan.ended.iter().cloned().map(Notice::RunEnded));
         effects.writes.push(write);
         stored = plan.rollout.clone();
@@ -48,11 +49,11 @@ pub fn unreadable(view: &View) -> Option<Write> {
 /// Whether the change is only in figures, and in facts whose loss would merely make a wait longer.
 fn can_wait(old: &EnvironmentStatus, new: &EnvironmentStatus) -> bool {
     let decisions = |status: &EnvironmentStatus| {
-        let Rollout { settled, split, slots, steps, run, listed_at: _, reserved } =
+        let Rollout { settled, split, slots, steps, run, listed_at: _, reserved, drains } =
             status.rollout.clone().unwrap_or_default();
         let routed = steps.last().map(|step| (step.weights.clone(), step.pods.clone()));
         let phase = status.in_progress_promotion.as_ref().map(|promotion| promotion.phase);
-        (status.observed_generation, status.state, phase, settled, split, slots, routed, run, reserved)
+        (status.observed_generation, status.state, phase, settled, split, slots, routed, run, reserved, drains)
     };
     let steps = |status: &'_ EnvironmentStatus| {
         status.rollout.iter().flat_map(|rollout| &rollout.steps).map(|step| step.weights.clone()).collect::<Vec<_>>()
@@ -182,7 +183,8 @@ fn versions(view: &View, plan: &Plan) -> Vec<VersionStatus> {
             state: shared::version_state(plan, name, version),
             percent: plan.shares.percent(name),
             replicas: version.replicas,
-            ready_replicas: version.count.ready,
+            ready_replicas: version.count.staying(),
+            draining: draining::status(version),
             requests: view.sources.proxies.summary(view.key, name),
             tag: deployment.and_then(|deployment| deployment.spec.tag.clone()),
             message: deployment.and_then(|deployment| deployment.spec.message.clone()),

@@ -3,6 +3,7 @@
 
 mod conditions;
 pub mod deployment;
+mod draining;
 pub mod environment;
 pub mod promotion;
 mod shared;

@@ -1,15 +1,19 @@
 //! What the proxies are told.
 
-use std::net::SocketAddr;
+use std::{collections::BTreeSet, net::SocketAddr};
 
 use crate::{
     api::Port,
+    cache::Pod,
     names,
     planner::{Plan, PodState},
     view::View,
     write::Proxies,
     xds::{Addresses, Backend, Config, HttpVersion, Passthrough, Routing, Transport},
 };
+
+/// For the Service to stop sending to a proxy.
+const LEAST_SHUTDOWN_SECONDS: u32 = 5;
 
 /// After a change of mode, the proxies are kept up to date until the last has stopped.
 pub fn configuration(view: &View, plan: &Plan) -> Proxies {
@@ -21,7 +25,7 @@ pub fn configuration(view: &View, plan: &Plan) -> Proxies {
     versions.extend(plan.rollout.steps.iter().flat_map(|step| step.weights.names()));
     let backend = |name: &str| {
         let tag = view.deployments.get(name).and_then(|deployment| deployment.spec.tag.clone()).unwrap_or_default();
-        (name.to_owned(), Backend { tag, addresses: addresses(view, name, view.ports.of(name).first()) })
+        (name.to_owned(), Backend { tag, addresses: addresses(view, plan, name, view.ports.of(name).first()) })
     };
     let passthrough = |(at, port): (usize, &Port)| {
         let transport = match port.protocol() {
@@ -29,8 +33,10 @@ pub fn configuration(view: &View, plan: &Plan) -> Proxies {
             "UDP" => Transport::Udp,
             _ => return None,
         };
-        let weighted = |(name, weight)| (addresses(view, name, port.counterpart(at, view.ports.of(name))), weight);
-        Some((at, Passthrough { transport, versions: plan.weights.iter().map(weighted).collect() }))
+        let weighted = |name: &&str| {
+            (addresses(view, plan, name, port.counterpart(at, view.ports.of(name))), plan.weights.get(name))
+        };
+        Some((at, Passthrough { transport, versions: versions.iter().map(weighted).collect() }))
     };
     let header = &spec.traffic.version_header;
     let pins = plan.pins().into_iter().filter(|_| !header.is_empty());
@@ -46,7 +52,7 @@ pub fn configuration(view: &View, plan: &Plan) -> Proxies {
             pins: pins.map(|(value, version)| (value.into(), version.into())).collect(),
             mirrors: plan.mirrors().map(|(version, percent)| (version.into(), percent)).collect(),
         },
-        backends: versions.into_iter().map(backend).collect(),
+        backends: versions.iter().copied().map(backend).collect(),
         ports: spec.ports.iter().enumerate().filter_map(passthrough).collect(),
         server_may_speak_first: protocol.is_some_and(|protocol| !is_http(protocol)),
         shadows: shadows.map(|(name, _)| name.clone()).collect(),
@@ -56,6 +62,7 @@ pub fn configuration(view: &View, plan: &Plan) -> Proxies {
         },
         ipv6: view.service(view.name()).and_then(|service| service.cluster_ip).is_some_and(|address| address.is_ipv6()),
         stopping: stopping.map(|pod| pod.name.clone()).collect(),
+        least_shutdown_seconds: spec.traffic.pre_stop_seconds.max(LEAST_SHUTDOWN_SECONDS),
     }))
 }
 
@@ -65,16 +72,24 @@ fn is_http(protocol: &str) -> bool {
     ["http", "h2", "grpc", "/ws", "websocket"].iter().any(|word| protocol.contains(word))
 }
 
-fn addresses(view: &View, version: &str, port: Option<&Port>) -> Addresses {
+fn addresses(view: &View, plan: &Plan, version: &str, port: Option<&Port>) -> Addresses {
     let Some(port) = port else { return Addresses::default() };
-    let mut pods = Vec::new();
+    let withdrawn: BTreeSet<_> =
+        view.pods_of(version).filter(|pod| plan.withdraws(&pod.name)).filter_map(|pod| pod.address).collect();
+    let mut pods = BTreeSet::new();
     for slice in view.slices.iter().filter(|slice| slice.version.as_deref() == Some(version)) {
         if let Some(number) = slice.number_of(port) {
-            pods.extend(slice.addresses.iter().map(|address| SocketAddr::new(*address, number as u16)));
+            let serving = slice.addresses.iter().filter(|address| !withdrawn.contains(address));
+            pods.extend(serving.map(|address| SocketAddr::new(*address, number as u16)));
         }
     }
-    pods.sort();
-    pods.dedup();
+    // A pod that has turned unready, or is terminating, may have requests open too.
+    let address_of = |pod: &Pod| Some(SocketAddr::new(pod.address?, pod.declared.number_of(&port.target())? as u16));
+    let draining: BTreeSet<_> = view.pods_of(version).filter_map(address_of).filter(|at| !pods.contains(at)).collect();
     let cluster_ip = view.service(&names::child(view.name(), version)).and_then(|service| service.cluster_ip);
-    Addresses { pods, service: cluster_ip.map(|address| SocketAddr::new(address, port.port as u16)) }
+    Addresses {
+        pods: Vec::from_iter(pods),
+        draining: Vec::from_iter(draining),
+        service: cluster_ip.map(|address| SocketAddr::new(address, port.port as u16)),
+    }
 }

@@ -15,34 +15,59 @@ use k8s_openapi::{
 use serde::Serialize;
 use serde_json::{Map, Value};
 
+use super::revision::{self, Hook};
 use crate::{
     api::{Proxy, Template},
     cache::Kind,
+    json::to_value,
     names::{self, Labels},
     view::View,
-    write::{Child, WithUserFields, Write},
-    xds::{self, AUDIENCE, STATS_PORT, TOKEN_FOLDER},
+    write::{self, Child, Effects, WithUserFields},
+    xds::{self, AUDIENCE, SHUTDOWN_PORT, STATS_PORT, TOKEN_FOLDER},
 };
 
 const NON_ROOT: i64 = 65532;
 const TOKEN_VOLUME: &str = "token";
 const METRICS_PORT: &str = "metrics";
 
-pub fn writes(view: &View) -> Vec<Write> {
+pub fn render(view: &View, effects: &mut Effects) {
     let (cache, owner, name) = (&view.sources.cache, view.owner(), names::proxy(view.name()));
     let wanted = view.spec().traffic.proxy.as_ref().zip(view.sources.installation.xds_address.as_ref());
     if wanted.is_none() && view.service(view.name()).is_some_and(|service| service.proxied) {
-        return Vec::new();
+        return;
     }
+    let workloads = cache.proxy_workloads.of(view.key);
+    let running = workloads.iter().find(|workload| workload.owned.meta.name == name).map(|workload| &**workload);
+    let deployment = wanted.map(|(settings, operator)| {
+        let image = revision::image(view, settings, running);
+        effects.needs_image_turn = image.needs_turn;
+        let with_sleep = Recipe { settings, operator, image: image.name, hook: Hook::Sleep(settings.shutdown_seconds) };
+        let is_running_with_sleep = running.is_some_and(|running| {
+            running.owned.written == Some(write::fingerprint(&to_value(deployment(view, running.replicas, with_sleep))))
+        });
+        let hook =
+            if is_running_with_sleep { with_sleep.hook } else { Hook::until_idle(&view.spec().traffic, settings) };
+        Child::new(&name, deployment(view, settings.replicas, Recipe { hook, ..with_sleep }))
+    });
     let account = wanted.map(|_| Child::new(&name, ()));
-    let deployment = wanted.map(|(settings, operator)| Child::new(&name, deployment(view, settings, operator)));
     let budget = wanted.map(|_| Child::new(&name, disruption_budget(view)));
-    [
+    let owned: Vec<_> = workloads.iter().map(|workload| workload.owned.clone()).collect();
+    let writes = [
         owner.keep_exactly(Kind::ServiceAccount, &cache.service_accounts.of(view.key), Vec::from_iter(account)),
-        owner.keep_exactly(Kind::ProxyWorkload, &cache.proxy_workloads.of(view.key), Vec::from_iter(deployment)),
+        owner.keep_exactly(Kind::ProxyWorkload, &owned, Vec::from_iter(deployment)),
         owner.keep_exactly(Kind::DisruptionBudget, &cache.disruption_budgets.of(view.key), Vec::from_iter(budget)),
-    ]
-    .concat()
+    ];
+    effects.writes.extend(writes.concat());
+}
+
+/// What a proxy's pod is made from.
+#[derive(Clone, Copy)]
+struct Recipe<'a> {
+    settings: &'a Proxy,
+    /// Its host and port.
+    operator: &'a (String, u16),
+    image: &'a str,
+    hook: Hook,
 }
 
 fn labels(view: &View) -> Labels {
@@ -58,7 +83,7 @@ fn disruption_budget(view: &View) -> PodDisruptionBudgetSpec {
     PodDisruptionBudgetSpec { max_unavailable, selector, ..Default::default() }
 }
 
-fn deployment(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Serialize {
+fn deployment(view: &View, replicas: u32, recipe: Recipe) -> impl Serialize {
     #[derive(Serialize)]
     struct UserFields<Spec> {
         template: PodTemplate<Spec>,
@@ -73,7 +98,7 @@ fn deployment(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl S
         max_surge: Some(IntOrString::String("25%".into())),
     };
     let typed = DeploymentSpec {
-        replicas: Some(settings.replicas as i32),
+        replicas: Some(replicas as i32),
         revision_history_limit: Some(2),
         strategy: Some(DeploymentStrategy { type_: Some("RollingUpdate".into()), rolling_update: Some(pace) }),
         selector: selector(view),
@@ -85,13 +110,10 @@ fn deployment(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl S
         ("prometheus.io/path", "/stats/prometheus"),
     ]);
     let metadata = ObjectMeta { labels: Some(labels(view)), annotations: Some(scrape), ..Default::default() };
-    WithUserFields {
-        typed,
-        user: UserFields { template: PodTemplate { metadata, spec: pod(view, settings, operator) } },
-    }
+    WithUserFields { typed, user: UserFields { template: PodTemplate { metadata, spec: pod(view, recipe) } } }
 }
 
-fn pod(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Serialize {
+fn pod(view: &View, recipe: Recipe) -> impl Serialize {
     #[derive(Serialize)]
     #[serde(rename_all = "camelCase")]
     struct UserFields<'a, Container> {
@@ -103,6 +125,7 @@ fn pod(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Serializ
         topology_spread_constraints: &'a [Map<String, Value>],
         image_pull_secrets: &'a [Map<String, Value>],
     }
+    let Recipe { settings, hook: Hook::UntilIdle(longest_hook) | Hook::Sleep(longest_hook), .. } = recipe;
     let separate_nodes = TopologySpreadConstraint {
         max_skew: 1,
         topology_key: "kubernetes.io/hostname".into(),
@@ -114,7 +137,7 @@ fn pod(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Serializ
         service_account_name: Some(names::proxy(view.name())),
         automount_service_account_token: Some(false),
         enable_service_links: Some(false),
-        termination_grace_period_seconds: Some(i64::from(settings.shutdown_seconds) + 5),
+        termination_grace_period_seconds: Some(i64::from(longest_hook) + 5),
         security_context: Some(PodSecurityContext {
             run_as_non_root: Some(true),
             run_as_user: Some(NON_ROOT),
@@ -129,7 +152,7 @@ fn pod(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Serializ
         ..Default::default()
     };
     let user = UserFields {
-        containers: [container(view, settings, operator)],
+        containers: [container(view, recipe)],
         tolerations: &settings.tolerations,
         affinity: settings.pod_affinity.as_ref(),
         topology_spread_constraints: &settings.topology_spread_constraints,
@@ -149,7 +172,7 @@ fn token_volume() -> Volume {
     Volume { name: TOKEN_VOLUME.into(), projected, ..Default::default() }
 }
 
-fn container(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Serialize {
+fn container(view: &View, Recipe { settings, operator, image, hook }: Recipe) -> impl Serialize {
     #[derive(Serialize)]
     struct UserFields<'a> {
         #[serde(skip_serializing_if = "Option::is_none")]
@@ -165,14 +188,10 @@ fn container(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Se
         port: IntOrString::String(METRICS_PORT.into()),
         ..Default::default()
     };
-    let sleep = LifecycleHandler {
-        sleep: Some(SleepAction { seconds: settings.shutdown_seconds.into() }),
-        ..Default::default()
-    };
     let requests = [("cpu", "100m"), ("memory", "64Mi")].map(|(name, amount)| (name.into(), Quantity(amount.into())));
     let typed = Container {
         name: "envoy".into(),
-        image: Some(settings.image.as_ref().unwrap_or(&view.sources.installation.proxy_image).clone()),
+        image: Some(image.into()),
         args: Some(arguments(view, settings, operator)),
         env: Some(vec![from_pod("POD_NAME", "metadata.name"), from_pod("POD_IP", "status.podIP")]),
         ports: Some(vec![port("http", xds::listener_port(0)), port(METRICS_PORT, STATS_PORT)]),
@@ -182,7 +201,7 @@ fn container(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Se
             timeout_seconds: Some(3),
             ..Default::default()
         }),
-        lifecycle: Some(Lifecycle { pre_stop: Some(sleep), ..Default::default() }),
+        lifecycle: Some(Lifecycle { pre_stop: Some(pre_stop(hook)), ..Default::default() }),
         resources: Some(ResourceRequirements { requests: Some(requests.into()), ..Default::default() }),
         security_context: Some(SecurityContext {
             allow_privilege_escalation: Some(false),
@@ -199,6 +218,16 @@ fn container(view: &View, settings: &Proxy, operator: &(String, u16)) -> impl Se
         ..Default::default()
     };
     WithUserFields { typed, user: UserFields { resources: settings.resources.as_ref() } }
+}
+
+fn pre_stop(hook: Hook) -> LifecycleHandler {
+    let until_idle = HTTPGetAction { port: IntOrString::Int(SHUTDOWN_PORT.into()), ..Default::default() };
+    match hook {
+        Hook::UntilIdle(_) => LifecycleHandler { http_get: Some(until_idle), ..Default::default() },
+        Hook::Sleep(seconds) => {
+            LifecycleHandler { sleep: Some(SleepAction { seconds: seconds.into() }), ..Default::default() }
+        }
+    }
 }
 
 fn arguments(view: &View, settings: &Proxy, operator: &(String, u16)) -> Vec<String> {

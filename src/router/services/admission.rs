@@ -1,9 +1,12 @@
 //! Admits ready pods to a Service one by one, with a label that its selector asks for.
 
-use std::collections::{BTreeMap, HashSet};
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, HashSet},
+};
 
 use crate::{
-    cache::Kind,
+    cache::{Kind, Pod},
     names::{self, Labels},
     planner::Plan,
     view::{VersionPod, View},
@@ -11,7 +14,7 @@ use crate::{
 };
 
 /// Pods are to stop in this order: those never admitted, those withdrawn from the earliest on, and the admitted.
-const ADMITTED_COST: i32 = 1_000_000;
+pub(super) const ADMITTED_COST: i32 = 1_000_000;
 
 pub fn selector(view: &View) -> Labels {
     names::labels([(names::ADMITTED, view.name())])
@@ -51,21 +54,23 @@ pub fn admit(view: &View, plan: &Plan, service: &str, version: Option<&str>, eff
 
     if view.service(service).is_some_and(|service| !service.admits) {
         effects.writes.extend(withdrawals);
-        // The EndpointSlice controller watches pods and Services apart. A selector that got there before the labels
-        // would empty the Service.
-        let settled_at = [Kind::Pod, Kind::ForeignPod]
-            .into_iter()
-            .filter_map(|kind| view.memory.rate_limited_until(kind, view.now))
-            .max();
-        effects.wake_by(settled_at);
-        return (labels_are_right && settled_at.is_none()).then(|| selector(view));
+        return (labels_have_spread(view, effects) && labels_are_right).then(|| selector(view));
     }
-    // For the same reason, no pod leaves before those that take its place are listed.
+    // As with the selector, no pod leaves before those that take its place are listed.
     let listed = listed(view, version);
     if staying.iter().all(|found| listed.contains(&found.pod.id)) {
         effects.writes.extend(withdrawals);
     }
     Some(selector(view))
+}
+
+/// The EndpointSlice controller watches pods and Services apart. A selector that got there before the labels would empty
+/// the Service.
+pub(super) fn labels_have_spread(view: &View, effects: &mut Effects) -> bool {
+    let spread_at = |kind| view.memory.rate_limited_until(kind, view.now);
+    let spread_at = [Kind::Pod, Kind::ForeignPod].into_iter().filter_map(spread_at).max();
+    effects.wake_by(spread_at);
+    spread_at.is_none()
 }
 
 #[derive(Default)]
@@ -78,22 +83,31 @@ struct Choice<'a> {
 
 fn choose<'a>(view: &'a View, plan: &Plan, only: Option<&str>) -> Choice<'a> {
     let mut by_version = BTreeMap::<&str, Vec<VersionPod>>::new();
-    for found in view.pods().filter(|found| found.pod.is_ready() && only.is_none_or(|only| only == found.version)) {
+    let may_be_admitted = |found: &VersionPod| found.pod.is_ready() && !plan.withdraws(&found.pod.name);
+    for found in view.pods().filter(may_be_admitted).filter(|found| only.is_none_or(|only| only == found.version)) {
         by_version.entry(found.version).or_default().push(found);
     }
     let arriving = if only.is_none() { arriving(view) } else { HashSet::new() };
     let mut choice = Choice::default();
     for (name, mut pods) in by_version {
-        pods.sort_by_key(|found| (!found.pod.admitted, !view.endpoints.pods.contains(&found.pod.id)));
+        let shedding = plan.shedding(name);
+        let open = |pod: &Pod| shedding.and_then(|shedding| shedding.open_requests.get(&pod.name)).copied();
+        let busiest_first = |pod| Reverse(open(pod).unwrap_or(u32::MAX));
+        pods.sort_by_key(|VersionPod { pod, .. }| {
+            (!pod.admitted, !view.endpoints.pods.contains(&pod.id), busiest_first(*pod))
+        });
         let wanted = plan.versions.get(name).map_or(0, |version| version.admitted as usize).min(pods.len());
         let surplus = pods.drain(wanted..);
-        choice.leaving.extend(surplus.filter(|found| found.pod.admitted && !arriving.contains(&found.pod.id)));
+        let is_choosing = shedding.is_some_and(|shedding| shedding.is_choosing);
+        choice
+            .leaving
+            .extend(surplus.filter(|found| found.pod.admitted && !is_choosing && !arriving.contains(&found.pod.id)));
         choice.staying.extend(pods);
     }
     choice
 }
 
-fn label(found: &VersionPod, environment: Option<&str>, deletion_cost: i32) -> Write {
+pub(super) fn label(found: &VersionPod, environment: Option<&str>, deletion_cost: i32) -> Write {
     let metadata = MetadataPatch {
         labels: [(names::ADMITTED, environment.map(Into::into))].into(),
         annotations: [(names::DELETION_COST, Some(deletion_cost.to_string()))].into(),

@@ -557,8 +557,8 @@ spec:
                   drainSeconds:
                     default: 5
                     description: >-
-                      The time from a confirmed change of weights to the removal of the pods that it
-                      freed.
+                      The least time from a confirmed change of weights to the removal of the pods
+                      that it freed.
                     format: int32
                     maximum: 3600.0
                     minimum: 0.0
@@ -860,7 +860,9 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                       shutdownSeconds:
                         default: 30
-                        description: How long a stopping proxy goes on serving open requests and streams. 5-3600.
+                        description: |-
+                          A stopping proxy waits for its open requests for this long or for untilIdle.maxSeconds, which counts as 300 if it
+                          is not set, whichever is longer. 5-3600.
                         format: int32
                         maximum: 3600.0
                         minimum: 5.0
@@ -868,6 +870,21 @@ spec:
                         x-kubernetes-validations:
                         - message: must be between 5 and 3600
                           rule: self >= 5 && self <= 3600
+                      timeouts:
+                        description: >-
+                          That route's limits on the time of a request. Without them the gateway's own
+                          apply, which may be 15 seconds.
+                        nullable: true
+                        properties:
+                          backendRequest:
+                            description: For one attempt at a backend.
+                            nullable: true
+                            type: string
+                          request:
+                            description: For the whole request.
+                            nullable: true
+                            type: string
+                        type: object
                       tolerations:
                         description: As in a pod.
                         items:
@@ -880,6 +897,50 @@ spec:
                           type: object
                           x-kubernetes-preserve-unknown-fields: true
                         type: array
+                    type: object
+                    x-kubernetes-validations:
+                    - message: a GRPCRoute has no timeouts
+                      rule: self.kind != 'GRPCRoute' || !has(self.timeouts)
+                  untilIdle:
+                    description: |-
+                      Takes each pod out of the traffic before it goes, and stops it when it has no open request. In proxy mode that is
+                      on by default. Elsewhere `{}` turns it on, and Rollway reads the pods' metrics.
+                    nullable: true
+                    properties:
+                      maxSeconds:
+                        description: |-
+                          The longest that a pod drains. 0-3600, and 0 turns the wait off. The default is the pod template's own
+                          terminationGracePeriodSeconds.
+                        format: int32
+                        maximum: 3600.0
+                        minimum: 0.0
+                        nullable: true
+                        type: integer
+                        x-kubernetes-validations:
+                        - message: must be between 0 and 3600
+                          rule: self >= 0 && self <= 3600
+                      metrics:
+                        description: |-
+                          The gauges that add up to a pod's open requests. The default is those of vLLM, SGLang or TGI, whichever the pod
+                          has. Proxy mode has its own counts, and uses neither this nor port and path.
+                        items:
+                          maxLength: 253
+                          pattern: ^[a-zA-Z_:][a-zA-Z0-9_:]*$
+                          type: string
+                        maxItems: 16
+                        type: array
+                      path:
+                        description: The path of the metrics. The default is /metrics.
+                        maxLength: 256
+                        nullable: true
+                        pattern: ^/[A-Za-z0-9._~/-]*$
+                        type: string
+                      port:
+                        description: |-
+                          Where the pods serve their metrics: a number, or the name of one of the Environment's ports or of a container's.
+                          The default is the routed port.
+                        nullable: true
+                        x-kubernetes-int-or-string: true
                     type: object
                   versionHeader:
                     default: X-Rollway-Version
@@ -1058,6 +1119,34 @@ spec:
                 description: Rollway's own record.
                 nullable: true
                 properties:
+                  drains:
+                    additionalProperties:
+                      description: One pod's way out.
+                      properties:
+                        freedAt:
+                          description: When its workload was made smaller for it.
+                          format: date-time
+                          nullable: true
+                          type: string
+                        markedAt:
+                          description: Since when it is seen to be the first that its workload would remove.
+                          format: date-time
+                          nullable: true
+                          type: string
+                        since:
+                          description: When it was chosen.
+                          format: date-time
+                          type: string
+                        withdrawnAt:
+                          description: Since when the router is seen to send it no new request.
+                          format: date-time
+                          nullable: true
+                          type: string
+                      required:
+                      - since
+                      type: object
+                    description: The pods that were chosen to go, by name.
+                    type: object
                   listedAt:
                     additionalProperties:
                       format: date-time
@@ -1709,6 +1798,48 @@ spec:
                       format: date-time
                       nullable: true
                       type: string
+                    draining:
+                      description: Its pods that are finishing their requests before they stop, if it has any.
+                      nullable: true
+                      properties:
+                        openRequests:
+                          description: The requests that they are known to have open.
+                          format: int32
+                          minimum: 0.0
+                          type: integer
+                        pods:
+                          description: The 10 busiest of them.
+                          items:
+                            description: One of those pods.
+                            properties:
+                              name:
+                                description: Its name.
+                                type: string
+                              openRequests:
+                                description: Absent while there is no reading.
+                                format: int32
+                                minimum: 0.0
+                                nullable: true
+                                type: integer
+                              until:
+                                description: When it stops even if it is not idle.
+                                format: date-time
+                                type: string
+                            required:
+                            - name
+                            - until
+                            type: object
+                          type: array
+                        replicas:
+                          description: How many there are.
+                          format: int32
+                          minimum: 0.0
+                          type: integer
+                      required:
+                      - openRequests
+                      - pods
+                      - replicas
+                      type: object
                     message:
                       description: The Deployment's message.
                       nullable: true
@@ -1722,7 +1853,7 @@ spec:
                       minimum: 0.0
                       type: integer
                     readyReplicas:
-                      description: The pods that are ready.
+                      description: The pods that are ready, and not draining.
                       format: int32
                       minimum: 0.0
                       type: integer

@@ -2,6 +2,7 @@
 
 mod check;
 mod input;
+mod pods;
 mod scenario;
 mod simulation;
 
@@ -14,7 +15,7 @@ use serde_json::{Value, from_value};
 use self::{
     input::{Document, Subfolders},
     scenario::Objects,
-    simulation::{Preview, Step},
+    simulation::{Preview, Step, Times},
 };
 use crate::{
     cli::{Format, Plan},
@@ -30,9 +31,13 @@ pub fn run(options: &Plan, format: Option<Format>) -> anyhow::Result<()> {
     let count = objects.environments.len() + objects.deployments.len() + objects.promotions.len();
     ensure!(count > 0, "the files have no object of {}: name those that do with -f", rollway::api::API_VERSION);
     let scenarios = objects.scenarios(options.from.as_deref())?;
-    let previews = scenarios
-        .iter()
-        .map(|scenario| simulation::simulate(scenario, options.pod_start, options.pod_stop, options.slow_start));
+    let times = Times {
+        start: options.pod_start,
+        stop: options.pod_stop,
+        slow_start: options.slow_start,
+        answer: options.answer,
+    };
+    let previews = scenarios.iter().map(|scenario| simulation::simulate(scenario, times));
     let previews = previews.collect::<anyhow::Result<Vec<_>>>()?;
     match format {
         Some(format) => output::data(&previews, format)?,
@@ -108,6 +113,7 @@ fn render(preview: &Preview) -> Vec<String> {
         Some(preview.pod_starts).filter(|starts| starts > replicas).map(|starts| format!("Starts:   {starts} pods")),
     );
     lines.extend(preview.assumptions.iter().map(|assumption| format!("Assumed:  {assumption}")));
-    lines.extend(preview.warning.map(|warning| format!("Warning:  {warning}")));
+    let warnings = preview.warning.into_iter().chain(preview.answer_warning.as_deref());
+    lines.extend(warnings.map(|warning| format!("Warning:  {warning}")));
     lines
 }

@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 
 use anyhow::Context;
 use kube::ResourceExt;
-use rollway::api::{Deployment, Environment, Promotion, Weights};
+use rollway::{
+    api::{Deployment, Environment, Promotion, Weights},
+    cache::DEFAULT_GRACE_SECONDS,
+};
 use serde_json::Value;
 
 use crate::cli;
@@ -33,6 +36,19 @@ pub struct Shape {
     pub gpus: u32,
     pub min_ready_seconds: u32,
     pub own_size: Option<u32>,
+    grace_seconds: Option<u32>,
+}
+
+impl Shape {
+    fn of(template: &Value) -> Self {
+        let grace_seconds =
+            template["spec"]["terminationGracePeriodSeconds"].as_u64().and_then(|own| own.try_into().ok());
+        Self { gpus: gpus(template), grace_seconds, ..Self::default() }
+    }
+
+    pub fn grace_seconds(&self) -> u32 {
+        self.grace_seconds.unwrap_or(DEFAULT_GRACE_SECONDS)
+    }
 }
 
 /// An object with no namespace goes wherever it is applied.
@@ -96,7 +112,7 @@ impl Objects {
 
     fn shape(&self, version: &str, promotion: &Promotion) -> Option<Shape> {
         if let Some(inline) = self.siblings(promotion).find(|p| p.spec.generated_name().as_deref() == Some(version)) {
-            return Some(Shape { gpus: gpus(&inline.spec.template.as_ref()?.to_value()), ..Shape::default() });
+            return Some(Shape::of(&inline.spec.template.as_ref()?.to_value()));
         }
         let spec = &self.deployments.iter().rfind(|found| found.name_any() == version && near(*found, promotion))?.spec;
         let referenced = spec.workload_ref.as_ref().and_then(|wanted| {
@@ -105,7 +121,7 @@ impl Objects {
         });
         let template = spec.template.as_ref().map(|template| template.to_value());
         let template = template.or_else(|| Some(referenced?["spec"]["template"].clone()))?;
-        Some(Shape { gpus: gpus(&template), min_ready_seconds: spec.min_ready_seconds, own_size: spec.own_size() })
+        Some(Shape { min_ready_seconds: spec.min_ready_seconds, own_size: spec.own_size(), ..Shape::of(&template) })
     }
 }
 

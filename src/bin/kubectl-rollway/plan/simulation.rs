@@ -7,18 +7,27 @@ use jiff::Timestamp;
 use kube::ResourceExt;
 use rollway::{
     api::{Autoscaling, Phase, Weights},
-    planner::{
-        self, Confirmation, Health, Plan, Pod, PodState, Promotion, Report, Reported, Snapshot, Splitting, Version,
-    },
+    planner::{self, Confirmation, Health, Plan, Promotion, Report, Reported, Snapshot, Splitting, Version},
     router,
 };
 use serde::Serialize;
 
-use super::scenario::Scenario;
+use super::{
+    pods::{Pods, SLOW_ONE_IN},
+    scenario::Scenario,
+};
 
 /// Far more than 10,000 replicas take.
 const MOST_PASSES: usize = 100_000;
-const SLOW_ONE_IN: u32 = 10;
+
+/// How long things take, by the flags.
+#[derive(Clone, Copy)]
+pub struct Times {
+    pub start: Duration,
+    pub stop: Option<Duration>,
+    pub slow_start: Option<Duration>,
+    pub answer: Duration,
+}
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
@@ -38,6 +47,8 @@ pub struct Preview {
     pub lowest_ready: u32,
     pub assumptions: Vec<String>,
     pub warning: Option<&'static str>,
+    /// Why answers of that length would be cut.
+    pub answer_warning: Option<String>,
     pub steps: Vec<Step>,
 }
 
@@ -57,28 +68,13 @@ pub struct Figures {
     pub percent: u32,
 }
 
-struct Life {
-    created: Timestamp,
-    ready_at: Timestamp,
-    gone_at: Option<Timestamp>,
-}
-
 struct World {
     now: Timestamp,
-    start: Duration,
-    stop: Duration,
-    slow: Option<Duration>,
-    started: u32,
     snapshot: Snapshot,
-    pods: BTreeMap<String, Vec<Life>>,
+    pods: Pods,
 }
 
-pub fn simulate(
-    scenario: &Scenario,
-    start: Duration,
-    stop: Option<Duration>,
-    slow: Option<Duration>,
-) -> anyhow::Result<Preview> {
+pub fn simulate(scenario: &Scenario, Times { start, stop, slow_start, answer }: Times) -> anyhow::Result<Preview> {
     let (spec, wanted) = (&scenario.environment.spec, &scenario.promotion.spec);
     let mut world = World::new(scenario);
     if !scenario.from.is_empty() {
@@ -89,8 +85,8 @@ pub fn simulate(
         // Long enough for any stabilization time to have passed.
         world.now += Duration::from_secs(3600);
     }
-    (world.start, world.stop) = (start, stop.unwrap_or(Duration::from_secs(spec.traffic.pre_stop_seconds.into())));
-    (world.slow, world.started) = (slow, 0);
+    let (pods, stop) = (&mut world.pods, stop.unwrap_or(Duration::from_secs(spec.traffic.pre_stop_seconds.into())));
+    (pods.start, pods.stop, pods.slow_start, pods.answer, pods.started) = (start, stop, slow_start, answer, 0);
     world.snapshot.settings = spec.promotion_settings.clone();
 
     let began = world.now;
@@ -99,8 +95,8 @@ pub fn simulate(
         from: scenario.from.clone(),
         to: wanted.target(),
         replicas: world.snapshot.demand,
-        pod_start_seconds: world.start.as_secs(),
-        pod_stop_seconds: world.stop.as_secs(),
+        pod_start_seconds: start.as_secs(),
+        pod_stop_seconds: stop.as_secs(),
         phase: Phase::Pending,
         message: String::new(),
         seconds: 0,
@@ -110,6 +106,7 @@ pub fn simulate(
         lowest_ready: u32::MAX,
         assumptions: scenario.assumptions.clone(),
         warning: None,
+        answer_warning: answer_warning(scenario, &world.snapshot, answer),
         steps: Vec::new(),
     };
     let mut settings = wanted.settings.clone().unwrap_or_default();
@@ -125,9 +122,26 @@ pub fn simulate(
     world.run(promotion, |now, plan, report| {
         preview.record(now.duration_since(began).as_secs(), plan, report, scenario)
     })?;
-    preview.pod_starts = world.started;
-    preview.assumptions.extend(slow.map(|slow| format!("one pod in {SLOW_ONE_IN} takes {}s to start", slow.as_secs())));
+    preview.pod_starts = world.pods.started;
+    preview
+        .assumptions
+        .extend(slow_start.map(|slow| format!("one pod in {SLOW_ONE_IN} takes {}s to start", slow.as_secs())));
+    let answers = format!("each old pod has an answer open that takes {}s", answer.as_secs());
+    preview.assumptions.extend(Some(answers).filter(|_| !answer.is_zero()));
     Ok(preview)
+}
+
+fn answer_warning(scenario: &Scenario, snapshot: &Snapshot, answer: Duration) -> Option<String> {
+    let traffic = &scenario.environment.spec.traffic;
+    let limit = scenario.from.names().map(|name| snapshot.versions[name].idle_limit).min()?;
+    let (waited, remedy) = match limit {
+        0 => (0, "set traffic.untilIdle"),
+        _ => (limit.max(traffic.drain_seconds), "raise traffic.untilIdle.maxSeconds"),
+    };
+    let until_sigterm = waited + traffic.pre_stop_seconds;
+    let warning =
+        format!("a pod gets SIGTERM {until_sigterm}s after its last request, with that answer open: {remedy}");
+    (answer.as_secs() > until_sigterm.into()).then_some(warning)
 }
 
 impl Preview {
@@ -137,13 +151,13 @@ impl Preview {
         let gpus = pods.map(|(name, pods)| u64::from(pods) * u64::from(scenario.versions[name].gpus));
         self.peak_gpus = self.peak_gpus.max(gpus.sum());
         let serving = plan.versions.values().filter(|version| version.copies.is_none());
-        self.lowest_ready = self.lowest_ready.min(serving.map(|version| version.count.ready).sum());
+        self.lowest_ready = self.lowest_ready.min(serving.map(|version| version.count.staying()).sum());
         (self.seconds, self.phase, self.message) = (seconds, report.phase, report.message.clone());
         self.warning = self.warning.or(report.warning);
 
         let figures = plan.versions.iter().map(|(name, version)| {
             let (replicas, percent) = (version.replicas, plan.shares.percent(name));
-            (name.clone(), Figures { replicas, ready_replicas: version.count.ready.min(replicas), percent })
+            (name.clone(), Figures { replicas, ready_replicas: version.count.staying().min(replicas), percent })
         });
         let step = Step { seconds, phase: report.phase, versions: figures.collect(), message: report.message.clone() };
         self.steps.pop_if(|last| last.seconds == seconds);
@@ -168,17 +182,12 @@ impl World {
         }
         for (name, shape) in &scenario.versions {
             let (min_ready_seconds, own_size) = (shape.min_ready_seconds, shape.own_size);
-            snapshot.versions.insert(name.clone(), Version { min_ready_seconds, own_size, ..Version::default() });
+            let idle_limit = spec.traffic.idle_limit(|| shape.grace_seconds());
+            snapshot
+                .versions
+                .insert(name.clone(), Version { min_ready_seconds, own_size, idle_limit, ..Version::default() });
         }
-        Self {
-            now: Timestamp::UNIX_EPOCH,
-            start: Duration::ZERO,
-            stop: Duration::ZERO,
-            slow: None,
-            started: 0,
-            snapshot,
-            pods: BTreeMap::new(),
-        }
+        Self { now: Timestamp::UNIX_EPOCH, snapshot, pods: Pods::default() }
     }
 
     /// Plans from event to event, until the Promotion has ended or holds.
@@ -190,17 +199,17 @@ impl World {
             let report = plan.reports.values().next().context("the planner did not take the Promotion")?;
             see(self.now, &plan, report);
             self.apply(&plan);
-            self.move_pods();
+            self.pods.advance(&mut self.snapshot, self.now);
             if self.snapshot != before {
                 continue;
             }
             if report.phase.is_final() || report.health == Health::Ready {
                 return Ok(());
             }
-            let events = self.pods.values().flatten().map(|pod| pod.gone_at.unwrap_or(pod.ready_at)).chain(plan.wake);
+            let events = self.pods.events(self.snapshot.drain_seconds).chain(plan.wake);
             let next = events.filter(|at| *at > self.now).min();
             self.now = next.with_context(|| format!("the promotion would never end: {}", report.message))?;
-            self.move_pods();
+            self.pods.advance(&mut self.snapshot, self.now);
         }
         bail!("the promotion takes more than {MOST_PASSES} steps")
     }
@@ -216,33 +225,6 @@ impl World {
         }
         rollout.clone_from(&plan.rollout);
         promotions[0].reported = Reported::Seen;
-    }
-
-    /// What ReplicaSets and kubelets do.
-    fn move_pods(&mut self) {
-        let now = self.now;
-        for (name, version) in &mut self.snapshot.versions {
-            let (pods, size) = (self.pods.entry(name.clone()).or_default(), version.replicas.unwrap_or(0) as usize);
-            let live = pods.iter().filter(|pod| pod.gone_at.is_none()).count();
-            // A ReplicaSet takes unready pods first, and of those the newest.
-            pods.sort_by_key(|pod| (pod.ready_at > now, pod.created));
-            let surplus = pods.iter_mut().filter(|pod| pod.gone_at.is_none()).skip(size);
-            surplus.for_each(|pod| pod.gone_at = Some(now + self.stop));
-            for _ in live..size {
-                self.started += 1;
-                let slow = self.slow.filter(|_| self.started.is_multiple_of(SLOW_ONE_IN));
-                pods.push(Life { created: now, ready_at: now + slow.unwrap_or(self.start), gone_at: None });
-            }
-            pods.retain(|pod| pod.gone_at.is_none_or(|gone| gone > now));
-            let observe = |pod: &Life| {
-                let state = match pod.gone_at {
-                    Some(_) => PodState::Terminating,
-                    None if pod.ready_at > now => PodState::Starting,
-                    None => PodState::Ready { since: pod.ready_at },
-                };
-                Pod { state, created: pod.created, listed: pod.ready_at <= now, trouble: None }
-            };
-            version.pods = pods.iter().map(observe).collect();
-        }
+        self.pods.follow(plan);
     }
 }

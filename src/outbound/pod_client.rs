@@ -1,0 +1,81 @@
+//! Fetches a page from a pod, within the guards.
+
+use std::{net::SocketAddr, sync::OnceLock, time::Duration};
+
+use tokio::sync::Semaphore;
+
+use super::client::builder;
+use crate::message::one_line;
+
+const MOST_BYTES: usize = 4 << 20;
+const MOST_TIME: Duration = Duration::from_secs(5);
+/// Over all Environments.
+const MOST_AT_ONCE: usize = 64;
+
+pub struct PodClient {
+    turns: Semaphore,
+    /// Made on first use.
+    http: OnceLock<Result<reqwest::Client, String>>,
+}
+
+impl Default for PodClient {
+    fn default() -> Self {
+        Self { turns: Semaphore::new(MOST_AT_ONCE), http: OnceLock::new() }
+    }
+}
+
+impl PodClient {
+    /// An error is fit for a status: of the answer, it has at most the status code.
+    pub(super) async fn get(&self, address: SocketAddr, path: &str) -> Result<String, String> {
+        // A connection that was kept could lead to an earlier pod with this address.
+        let build = || builder(MOST_TIME).pool_max_idle_per_host(0).tls_certs_only([]).build();
+        let http = self.http.get_or_init(|| build().map_err(|error| error.to_string())).as_ref()?;
+        let port = address.port();
+        let describe = |error: reqwest::Error| match error {
+            _ if error.is_timeout() => format!("port {port} gave no complete answer within {}s", MOST_TIME.as_secs()),
+            _ if error.is_connect() => one_line(&format!("port {port}: {}", anyhow::Error::new(error).root_cause())),
+            _ => format!("port {port} gave no answer in HTTP/1"),
+        };
+        // With the slash written here, nothing in the path can change the host.
+        let url = format!("http://{address}/{}", path.strip_prefix('/').unwrap_or(path));
+
+        let _turn = self.turns.acquire().await;
+        let mut response = http.get(url).header("accept", "text/plain").send().await.map_err(describe)?;
+        if !response.status().is_success() {
+            return Err(format!("port {port} answered {}", response.status().as_u16()));
+        }
+        let mut page = Vec::new();
+        while let Some(chunk) = response.chunk().await.map_err(describe)? {
+            page.extend(chunk);
+            if page.len() > MOST_BYTES {
+                return Err(format!("the answer on port {port} is longer than 4 MiB"));
+            }
+        }
+        Ok(String::from_utf8_lossy(&page).into_owned())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use axum::{Router, response::Redirect, routing::get};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_pod_cannot_lead_the_operator_elsewhere_fill_its_memory_or_speak_in_a_status() {
+        let pod = Router::new()
+            .route("/metrics", get(async || "busy 1"))
+            .route("/moved", get(async || Redirect::temporary("/metrics")))
+            .route("/long", get(async || "a".repeat(MOST_BYTES + 1)))
+            .fallback(async || (axum::http::StatusCode::NOT_FOUND, "a secret"));
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let (address, client) = (listener.local_addr().unwrap(), PodClient::default());
+        tokio::spawn(axum::serve(listener, pod).into_future());
+
+        assert_eq!(client.get(address, "/metrics").await.unwrap(), "busy 1");
+        for (path, end) in [("/moved", "answered 307"), ("/long", "than 4 MiB"), ("@127.0.0.1:1/", "answered 404")] {
+            let error = client.get(address, path).await.unwrap_err();
+            assert!(error.ends_with(end), "{path}: {error}");
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Which of a version's pods are to go.
+
+use crate::{
+    api::Rollout,
+    planner::{Pod, PodState},
+};
+
+pub struct Choice<'a> {
+    pub pods: Vec<&'a Pod>,
+    /// Whether it depends on how busy the serving pods are.
+    pub compares_pods: bool,
+    /// Whether it is short of pods until that is known.
+    pub is_pending: bool,
+}
+
+/// From the first to go.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Rank {
+    Freed,
+    /// A workload removes this and the next before any ready pod, so they take the place of one that is draining.
+    Starting,
+    Lapsed,
+    Draining,
+    Withdrawn,
+    Serving,
+}
+
+fn rank(pod: &Pod, rollout: &Rollout) -> Rank {
+    match (rollout.drains.get(&pod.name), pod.state) {
+        (Some(drain), _) if drain.freed_at.is_some() => Rank::Freed,
+        (_, PodState::Starting) => Rank::Starting,
+        (_, PodState::Lapsed) => Rank::Lapsed,
+        (Some(_), _) => Rank::Draining,
+        (None, _) if pod.withdrawn => Rank::Withdrawn,
+        (None, _) => Rank::Serving,
+    }
+}
+
+/// Picks `how_many` of the `live` pods, the least busy of each rank first.
+///
+/// A router of whole pods withdraws pods by itself, down to `to_admit`, and goes by the same readings.
+pub fn choose<'a>(
+    live: &[&'a Pod],
+    how_many: u32,
+    to_admit: Option<u32>,
+    rollout: &Rollout,
+    is_forced: bool,
+) -> Choice<'a> {
+    let serving: Vec<_> = live.iter().filter(|pod| rank(pod, rollout) == Rank::Serving).collect();
+    let others = live.len() - serving.len();
+    let is_some_but_not_all = |pods: usize| (1..serving.len()).contains(&pods);
+    let compares_pods = !is_forced
+        && (is_some_but_not_all((how_many as usize).saturating_sub(others))
+            || to_admit.is_some_and(|pods| is_some_but_not_all(pods as usize)));
+    // Where one reading fails, the rest may each take their whole time to fail too.
+    let has_failed = |pod: &&&Pod| pod.reading.as_ref().is_some_and(|reading| reading.open.is_err());
+    let is_pending =
+        compares_pods && serving.iter().any(|pod| pod.reading.is_none()) && !serving.iter().any(has_failed);
+
+    let mut pods = if how_many == 0 { Vec::new() } else { live.to_vec() };
+    pods.sort_by_cached_key(|pod| {
+        let is_new = !rollout.drains.contains_key(&pod.name);
+        (rank(pod, rollout), is_new, !pod.marked, pod.open_requests().unwrap_or(u32::MAX), &pod.name)
+    });
+    pods.truncate(if is_pending { others.min(how_many as usize) } else { how_many as usize });
+    Choice { pods, compares_pods, is_pending }
+}

@@ -1,0 +1,56 @@
+//! Takes the pods that the plan has chosen out of the Services, and marks them for their workload.
+//!
+//! A selector cannot leave a pod out. So while a version gives up pods, its other pods get the label that admits them,
+//! and the Services ask for that.
+
+use std::collections::BTreeMap;
+
+use super::admission::{self, ADMITTED_COST};
+use crate::{
+    names::{self, DRAINING_COST, Labels, NEXT_COST},
+    planner::{Leaver, Plan},
+    view::{VersionPod, View},
+    write::{Effects, MergePatch, MetadataPatch, Write},
+};
+
+/// Gives each pod the deletion cost for how far it has come, and its usual one back if it is to stay after all.
+pub fn marks(view: &View, plan: &Plan) -> Vec<Write> {
+    let sheddings = plan.versions.values().filter_map(|version| version.shedding.as_ref());
+    let leavers: BTreeMap<_, &Leaver> =
+        sheddings.flat_map(|shedding| &shedding.pods).map(|leaver| (&leaver.pod, leaver)).collect();
+    let mark = |found: VersionPod| {
+        let VersionPod { pod, version, .. } = found;
+        let Some(leaver) = leavers.get(&pod.name) else {
+            let is_marked = [DRAINING_COST, NEXT_COST].contains(&pod.deletion_cost);
+            return is_marked.then(|| set_cost(&found, pod.admitted.then_some(ADMITTED_COST)));
+        };
+        // Where all pods go at once, their order is of no account.
+        let all_go = plan.versions[version].replicas == 0;
+        let cost = if leaver.is_next { NEXT_COST } else { DRAINING_COST };
+        (!all_go && (pod.admitted || pod.deletion_cost != cost)).then(|| admission::label(&found, None, cost))
+    };
+    view.pods().filter(|found| found.pod.state.is_some_and(|state| !state.is_leaving())).filter_map(mark).collect()
+}
+
+fn set_cost(found: &VersionPod, cost: Option<i32>) -> Write {
+    let annotations = [(names::DELETION_COST, cost.map(|cost| cost.to_string()))].into();
+    let metadata = MetadataPatch { annotations, ..MetadataPatch::default() };
+    MergePatch { metadata, spec: None }.of(found.kind, &found.pod.name)
+}
+
+/// Labels the pods that stay.
+pub fn admit_the_rest(view: &View, plan: &Plan) -> Vec<Write> {
+    unlabelled(view, plan).map(|found| admission::label(&found, Some(view.name()), ADMITTED_COST)).collect()
+}
+
+/// What to add to a Service's selector. That is nothing until all pods that stay are known to have the label.
+pub fn selector(view: &View, plan: &Plan, service: &str, effects: &mut Effects) -> Labels {
+    let has_it = view.service(service).is_some_and(|service| service.admits);
+    let may_have_it =
+        has_it || (admission::labels_have_spread(view, effects) && unlabelled(view, plan).next().is_none());
+    if may_have_it { admission::selector(view) } else { Labels::new() }
+}
+
+fn unlabelled<'a>(view: &'a View, plan: &'a Plan) -> impl Iterator<Item = VersionPod<'a>> {
+    view.pods().filter(|VersionPod { pod, .. }| pod.is_ready() && !pod.admitted && !plan.withdraws(&pod.name))
+}

@@ -1,0 +1,15 @@
+//! What is known of the pods' requests.
+
+use std::collections::HashMap;
+
+use crate::planner::Reading;
+
+/// By [`crate::cache::Pod::id`]. It is empty in an Environment that does not wait for idle pods.
+pub type Activities = HashMap<u64, Activity>;
+
+#[derive(Clone, Default)]
+pub struct Activity {
+    /// Whether the router is known to send the pod no new request.
+    pub withdrawn: bool,
+    pub reading: Option<Reading>,
+}

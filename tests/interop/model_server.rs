@@ -1,0 +1,53 @@
+//! Answers that outlast Envoy Gateway's default time-out of 15 seconds.
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+/// The example as it is written, with the example server in place of vLLM.
+fn example(scene: &Scene, yaml: &str) -> Vec<Manifest> {
+    let gateway = &scene.environment(1).0["spec"]["traffic"]["gateway"];
+    let adapt = |object: Value| match text(&object["kind"]) {
+        "Environment" => Manifest(object)
+            .set("/spec/traffic/gateway/parentRefs", gateway["parentRefs"].clone())
+            .set("/spec/traffic/gateway/hostnames", gateway["hostnames"].clone()),
+        "Deployment" => Manifest(object).container("image", setting("IMAGE")).container("args", json!(["--port=8000"])),
+        _ => Manifest(object),
+    };
+    serde_saphyr::from_multiple(yaml).expect("YAML").into_iter().map(adapt).collect()
+}
+
+#[tokio::test]
+async fn the_gpu_example_changes_its_model_under_answers_of_25_seconds() {
+    let scene = Scene::new("envoy-model", Limits::new(4, 3).drain(5)).await;
+    scene.add_devices("type!=kwok", "nvidia.com/gpu", 4).await;
+    scene.apply(example(&scene, include_str!("../../examples/gpu-model-server.yaml"))).await;
+    scene.sees("the first model runs", |view| view.ready("qwen2-5") == 4).await;
+    let answers = Caller::gateway(&scene).reaching("qwen2-5").await.answers(8, || 25.0);
+
+    scene.apply(example(&scene, include_str!("../../examples/gpu-model-server-v2.yaml"))).await;
+    for pods in 1..=4 {
+        scene.sees(&format!("the second has {pods} pods"), |view| view.ready("qwen3") >= pods).await;
+    }
+    answers.finish(&["qwen2-5", "qwen3"]).await;
+    scene.finish().await;
+}
+
+#[tokio::test]
+async fn the_route_to_the_proxies_has_the_time_out_that_it_is_given() {
+    let scene = Scene::new("envoy-timeout", Limits::new(1, 1)).await;
+    let gateway = &scene.environment(1).0["spec"]["traffic"]["gateway"];
+    let environment = scene
+        .environment(1)
+        .proxied(1)
+        .set("/spec/traffic/proxy/parentRefs", gateway["parentRefs"].clone())
+        .set("/spec/traffic/proxy/hostnames", gateway["hostnames"].clone());
+    scene.serve(environment.clone(), model("v1")).await;
+    let caller = Caller::gateway(&scene).reaching("v1").await;
+    let is_whole = async || caller.ask(18.0).await.expect("an answer begins").whole().await.is_ok();
+    assert!(!is_whole().await);
+
+    scene.apply([environment.set("/spec/traffic/proxy/timeouts", json!({"request": "10m"}))]).await;
+    until("the answer is whole", is_whole).await;
+    scene.finish().await;
+}

@@ -1,0 +1,132 @@
+//! A pod stops when it is idle. `world` checks for every stop that none had a request open before its limit.
+
+use rollway::api::{Action, Phase, Settings};
+
+use crate::world::{NEVER, World, surge};
+
+/// Four pods of v1 with room for two more, of which the first `busy` have an answer open that does not end.
+fn busy(busy: usize, settings: Settings) -> World {
+    let mut world = World::serving(4, settings);
+    world.idle_limit = 300;
+    world.live_pods("v1").take(busy).for_each(|pod| pod.busy_until = NEVER);
+    world
+}
+
+fn draining(world: &World) -> Vec<&str> {
+    let leavers = world.plan.iter().flat_map(|plan| plan.versions["v1"].draining());
+    leavers.map(|leaver| leaver.pod.as_str()).collect()
+}
+
+/// A promotion whose first two old pods are draining.
+fn in_mid_drain(settings: Settings) -> World {
+    let mut world = busy(4, settings);
+    world.promote("v2");
+    world.until(|world| draining(world).len() == 2);
+    world.run_for(10);
+    world
+}
+
+fn end_answers(world: &mut World) {
+    world.live_pods("v1").for_each(|pod| pod.busy_until = 0);
+}
+
+#[test]
+fn idle_pods_go_first_and_their_room_is_used_while_one_has_a_long_answer() {
+    let mut world = busy(1, surge(50));
+    world.promote("v2");
+    world.run_for(30);
+    assert_eq!((world.sizes(), world.live.single(), draining(&world)), ((1, 4), Some("v2"), vec!["v1-1"]));
+    assert_eq!(world.message("v2"), "waiting up to 300s for 1 v1 pods to finish their requests: 1 are open");
+    end_answers(&mut world);
+    world.run_for(2);
+    assert_eq!((world.phase("v2"), world.peak, world.cut.len()), (Phase::Succeeded, 6, 0));
+}
+
+#[test]
+fn of_two_draining_pods_the_one_that_is_idle_stops_alone() {
+    let mut world = in_mid_drain(surge(50));
+    assert_eq!((world.sizes(), draining(&world)), ((4, 2), vec!["v1-1", "v1-2"]));
+    world.live_pods("v1").take(1).for_each(|pod| pod.busy_until = 0);
+    world.until(|world| world.size("v2") == 3);
+    assert!(world.live_pods("v1").map(|pod| pod.name.as_str()).eq(["v1-2", "v1-3", "v1-4"]));
+}
+
+#[test]
+fn with_idle_pods_the_wait_costs_no_time() {
+    let took = |idle_limit| {
+        let mut world = World::serving(8, surge(25));
+        world.idle_limit = idle_limit;
+        world.promote("v2");
+        world.finish("v2");
+        world.now
+    };
+    assert_eq!(took(300), took(0));
+}
+
+#[test]
+fn a_cancel_takes_draining_pods_back_and_starts_none() {
+    let mut world = in_mid_drain(surge(50));
+    assert!(world.order("v2", Action::Cancel));
+    assert_eq!(world.finish("v2"), Phase::Canceled);
+    assert!(world.live_pods("v1").all(|pod| pod.created < 1000 && pod.chosen_at.is_none() && !pod.marked));
+}
+
+#[test]
+fn a_draining_pod_comes_back_when_the_floor_needs_it() {
+    let mut world = in_mid_drain(surge(50));
+    world.kill("v2");
+    world.tick();
+    assert!(draining(&world).len() < 2);
+}
+
+#[test]
+fn a_fall_in_demand_takes_the_least_busy_and_a_rise_takes_them_back() {
+    let mut world = busy(3, surge(50));
+    world.input.demand = 2;
+    world.run_for(10);
+    assert_eq!((world.size("v1"), draining(&world)), (3, vec!["v1-1"]));
+    world.input.demand = 3;
+    world.tick();
+    assert_eq!((world.pods(), draining(&world), world.cut.len()), (3, vec![], 0));
+}
+
+#[test]
+fn at_the_limit_a_pod_stops_and_that_is_told_once_and_the_wait_is_not_held_against_the_deadline() {
+    let mut world = in_mid_drain(Settings { deadline_seconds: Some(60), ..surge(50) });
+    world.run_for(280);
+    assert_eq!(world.size("v1"), 4);
+    assert_eq!((world.finish("v2"), world.cut.len()), (Phase::Succeeded, 4));
+    world.cut.sort();
+    assert_eq!(world.told_of_cuts, world.cut);
+}
+
+#[test]
+fn a_pod_that_cannot_be_read_is_not_idle_and_the_message_says_why() {
+    let mut world = busy(0, surge(50));
+    world.unreadable = Some("port 8080 answered 404");
+    world.promote("v2");
+    world.run_for(290);
+    assert_eq!(world.sizes(), (4, 2));
+    assert!(world.message("v2").ends_with("those of v1-1 cannot be counted: port 8080 answered 404"));
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+}
+
+#[test]
+fn an_unready_pod_keeps_its_answer_and_no_ready_one_is_freed_in_its_place() {
+    let mut world = busy(1, surge(50));
+    world.lapse("v1", 1);
+    world.input.demand = 2;
+    world.run_for(20);
+    assert_eq!((world.size("v1"), draining(&world).len()), (4, 2));
+    end_answers(&mut world);
+    world.until(|world| world.pods() == 2);
+    assert_eq!((world.ready("v1"), world.cut.len()), (2, 0));
+}
+
+#[test]
+fn a_forced_move_does_not_wait() {
+    let mut world = in_mid_drain(surge(50));
+    assert!(world.order("v2", Action::ForceRollForward));
+    world.run_for(5);
+    assert_eq!((world.phase("v2"), world.cut.len(), world.told_of_cuts.len()), (Phase::Succeeded, 4, 0));
+}
