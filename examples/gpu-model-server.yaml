@@ -38,14 +38,14 @@ metadata:
 spec:
   template:
     spec:
-      terminationGracePeriodSeconds: 120 # with --shutdown-timeout, for evictions
+      terminationGracePeriodSeconds: 610 # a little above --shutdown-timeout, for evictions
       tolerations:
         - {key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}
       containers:
         - name: vllm
           image: vllm/vllm-openai:v0.19.0
           # The served name is the same in every version, so that callers need not change.
-          args: [--model=Qwen/Qwen2.5-7B-Instruct, --served-model-name=chat, --max-model-len=8192, --shutdown-timeout=110]
+          args: [Qwen/Qwen2.5-7B-Instruct, --served-model-name=chat, --max-model-len=8192, --shutdown-timeout=600]
           resources:
             limits: {nvidia.com/gpu: 1}
           startupProbe: # up to 20 minutes to fetch and load the weights

@@ -29,9 +29,10 @@ pub const SETTLED: &str = "rollway.dev/settled";
 pub const ENDED: &str = "rollway.dev/ended";
 /// Kubernetes' own: a ReplicaSet removes the pods with the lowest cost first.
 pub const DELETION_COST: &str = "controller.kubernetes.io/pod-deletion-cost";
-/// The cost of a pod that is draining, and of one that is to go before even those.
+/// The costs of a pod that is draining, of one that is about to be freed, and of one that is.
 pub const DRAINING_COST: i32 = -1_000_000;
 pub const NEXT_COST: i32 = -2_000_000;
+pub const FREED_COST: i32 = -3_000_000;
 /// On a pod: the Environment whose Service it is admitted to.
 pub const ADMITTED: &str = "rollway.dev/admitted";
 /// On a version's Service: the `workloadRef` that Rollway has taken over. It outlasts the Deployment object.

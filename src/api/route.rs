@@ -39,3 +39,15 @@ pub struct ParentRef {
     #[schemars(transform = between(1, 65535))]
     pub port: Option<u32>,
 }
+
+/// Limits on the time of a request, as durations such as 30s or 5m.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Timeouts {
+    /// For the whole request.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub request: Option<String>,
+    /// For one attempt at a backend.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub backend_request: Option<String>,
+}

@@ -3,7 +3,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{
-    ParentRef, Proxy, RouteKind, UntilIdle,
+    ParentRef, Proxy, RouteKind, Timeouts, UntilIdle,
     schema::{between, name, opaque_items, rule, token},
 };
 
@@ -119,18 +119,6 @@ pub struct Rule {
     /// Limits on the time of a request.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub timeouts: Option<Timeouts>,
-}
-
-/// Limits on the time of a request, as durations such as 30s or 5m.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Timeouts {
-    /// For the whole request.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub request: Option<String>,
-    /// For one attempt at a backend.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub backend_request: Option<String>,
 }
 
 /// A version that gets copies of requests. Its answers are thrown away.

@@ -44,7 +44,7 @@ pub struct Pod {
     pub state: Option<PodState>,
     pub trouble: Option<Arc<Trouble>>,
     pub declared: Declared,
-    /// Of a pod that is ready, or may have been.
+    /// Of a pod that may have requests.
     pub address: Option<IpAddr>,
     host_network: bool,
     pub grace_seconds: u32,
@@ -85,7 +85,7 @@ impl Cached for Pod {
             Some(PodState::Starting)
         };
         let network: PodNetwork = object.spec.read()?;
-        let may_have_requests = !ended && state != Some(PodState::Starting);
+        let may_have_requests = !ended && (state != Some(PodState::Starting) || is_partly_up(status));
         Ok(Self {
             declared: network.declared(),
             address: text(&status["podIP"]).parse().ok().filter(|_| may_have_requests),
@@ -126,6 +126,14 @@ fn has_lapsed(status: &Value, ready: &Value) -> bool {
         items(&status["containerStatuses"]).filter_map(|c| time(&c["state"]["running"]["startedAt"])).max();
 
     last_start.zip(time(&ready["lastTransitionTime"])).is_some_and(|(started, unready)| started < unready)
+}
+
+/// A container's restart makes the whole pod unready, while the others go on with their requests.
+fn is_partly_up(status: &Value) -> bool {
+    let containers = || items(&status["containerStatuses"]);
+    let has_restarted = |container: &Value| container["restartCount"].as_u64() > Some(0);
+    containers().chain(items(&status["initContainerStatuses"])).any(has_restarted)
+        && containers().any(|container| container["ready"] == true)
 }
 
 fn trouble(status: &Value) -> Option<Trouble> {
@@ -184,6 +192,16 @@ mod tests {
             why_unschedulable("0/1 nodes are available: a taint. preemption: no"),
             "0/1 nodes are available: a taint."
         );
+    }
+
+    #[test]
+    fn a_pod_whose_sidecar_restarts_may_still_have_requests() {
+        let address = |restarts: u32| {
+            let containers = json!([{"name": "model", "ready": true}, {"name": "sidecar", "restartCount": restarts}]);
+            let pod = json!({"metadata": {}, "status": {"podIP": "127.0.0.1", "containerStatuses": containers}});
+            Pod::trim(&serde_json::from_value(pod).unwrap()).unwrap().address
+        };
+        assert_eq!((address(0), address(1)), (None, Some([127, 0, 0, 1].into())));
     }
 
     #[test]

@@ -44,7 +44,7 @@ pub fn snapshot(view: &View) -> Snapshot {
 }
 
 /// `None` for one that has ended.
-fn pod(view: &View, VersionPod { version, pod, .. }: VersionPod, idle_limit: u32, activity: Activity) -> Option<Pod> {
+fn pod(view: &View, VersionPod { version, kind, pod }: VersionPod, idle_limit: u32, activity: Activity) -> Option<Pod> {
     // A pod that no request can reach is of no more use than one that is starting, and must not block a fix.
     let state = if pod.is_ready() && view.ports.is_closed(version) { PodState::Starting } else { pod.state? };
     let is_held_back = !pod.admitted && idle_limit == 0 && leaves_by_weight(view, version);
@@ -54,8 +54,9 @@ fn pod(view: &View, VersionPod { version, pod, .. }: VersionPod, idle_limit: u32
         created: pod.created,
         listed: view.endpoints.pods.contains(&pod.id) || is_held_back,
         trouble: pod.trouble.clone(),
+        partly_up: pod.state == Some(PodState::Starting) && pod.address.is_some(),
         withdrawn: activity.withdrawn,
-        marked: pod.deletion_cost == names::NEXT_COST,
+        marked: pod.deletion_cost <= names::NEXT_COST || view.memory.refusal(kind, &pod.name).is_some(),
         reading: activity.reading,
     })
 }

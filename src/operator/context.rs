@@ -17,7 +17,7 @@ use crate::{
     apply::{Cluster, Failure},
     cache::{Change, Key, Kind, Object, Request},
     installation::Installation,
-    outbound::{self, GateRequest, Outbound, PodClient, PortCheck, Scrape, Scraped},
+    outbound::{self, GateRequest, Outbound, PodClient, PortCheck, Scrape},
     view::Sources,
     write::{Notice, Write},
 };
@@ -134,7 +134,7 @@ impl Cluster for Context {
         let (Some(this), key, at) = (self.this.upgrade(), environment.clone(), self.now()) else { return };
         tokio::spawn(async move {
             let figures = scrape.run(&this.pod_client).await;
-            this.sources.scrapes.finish(&key, &scrape, Scraped { at, figures }, this.now());
+            this.sources.scrapes.finish(&key, &scrape, at, figures, this.now());
             this.request_pass(key);
         });
     }

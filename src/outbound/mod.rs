@@ -22,7 +22,7 @@ pub use self::{
     gate_request::{GateRequest, PromotionState},
     judge::judge,
     notification::{Announcement, deliver},
-    pod_client::PodClient,
+    pod_client::{PodClient, Unread},
     port_checks::{Answer, PortCheck, PortChecks},
     proxy_counts::{ClusterCounts, EndpointCounts, ProxyCounts},
     readings::Readings,

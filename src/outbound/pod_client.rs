@@ -1,10 +1,10 @@
 //! Fetches a page from a pod, within the guards.
 
-use std::{net::SocketAddr, sync::OnceLock, time::Duration};
+use std::{io, net::SocketAddr, sync::OnceLock, time::Duration};
 
 use tokio::sync::Semaphore;
 
-use super::client::builder;
+use super::{Answer, client::builder};
 use crate::message::one_line;
 
 const MOST_BYTES: usize = 4 << 20;
@@ -24,35 +24,58 @@ impl Default for PodClient {
     }
 }
 
+/// Why a pod's figures could not be read.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Unread {
+    pub contact: Answer,
+    /// Fit for a status: of the answer, it has at most the status code.
+    pub why: String,
+}
+
+/// For a pod that did answer.
+impl From<String> for Unread {
+    fn from(why: String) -> Self {
+        Self { contact: Answer::Accepted, why }
+    }
+}
+
 impl PodClient {
-    /// An error is fit for a status: of the answer, it has at most the status code.
-    pub(super) async fn get(&self, address: SocketAddr, path: &str) -> Result<String, String> {
+    pub(super) async fn get(&self, address: SocketAddr, path: &str) -> Result<String, Unread> {
         // A connection that was kept could lead to an earlier pod with this address.
         let build = || builder(MOST_TIME).pool_max_idle_per_host(0).tls_certs_only([]).build();
-        let http = self.http.get_or_init(|| build().map_err(|error| error.to_string())).as_ref()?;
+        let http = self.http.get_or_init(|| build().map_err(|error| error.to_string())).clone()?;
         let port = address.port();
-        let describe = |error: reqwest::Error| match error {
-            _ if error.is_timeout() => format!("port {port} gave no complete answer within {}s", MOST_TIME.as_secs()),
-            _ if error.is_connect() => one_line(&format!("port {port}: {}", anyhow::Error::new(error).root_cause())),
-            _ => format!("port {port} gave no answer in HTTP/1"),
-        };
+        let describe = |error| describe(error, port);
         // With the slash written here, nothing in the path can change the host.
         let url = format!("http://{address}/{}", path.strip_prefix('/').unwrap_or(path));
 
         let _turn = self.turns.acquire().await;
         let mut response = http.get(url).header("accept", "text/plain").send().await.map_err(describe)?;
         if !response.status().is_success() {
-            return Err(format!("port {port} answered {}", response.status().as_u16()));
+            return Err(format!("port {port} answered {}", response.status().as_u16()).into());
         }
         let mut page = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(describe)? {
             page.extend(chunk);
             if page.len() > MOST_BYTES {
-                return Err(format!("the answer on port {port} is longer than 4 MiB"));
+                return Err(format!("the answer on port {port} is longer than 4 MiB").into());
             }
         }
         Ok(String::from_utf8_lossy(&page).into_owned())
     }
+}
+
+fn describe(error: reqwest::Error, port: u16) -> Unread {
+    if error.is_timeout() {
+        let why = format!("port {port} gave no complete answer within {}s", MOST_TIME.as_secs());
+        return Unread { contact: Answer::Silent, why };
+    } else if !error.is_connect() {
+        return format!("port {port} gave no answer in HTTP/1").into();
+    }
+    let error = anyhow::Error::new(error);
+    let is_refused = error.root_cause().downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::ConnectionRefused);
+    let why = one_line(&format!("port {port}: {}", error.root_cause()));
+    Unread { contact: if is_refused { Answer::Refused } else { Answer::Silent }, why }
 }
 
 #[cfg(test)]
@@ -74,8 +97,11 @@ mod tests {
 
         assert_eq!(client.get(address, "/metrics").await.unwrap(), "busy 1");
         for (path, end) in [("/moved", "answered 307"), ("/long", "than 4 MiB"), ("@127.0.0.1:1/", "answered 404")] {
-            let error = client.get(address, path).await.unwrap_err();
+            let error = client.get(address, path).await.unwrap_err().why;
             assert!(error.ends_with(end), "{path}: {error}");
         }
+        let not_listening = tokio::net::TcpSocket::new_v4().unwrap();
+        not_listening.bind(([127, 0, 0, 1], 0).into()).unwrap();
+        assert_eq!(client.get(not_listening.local_addr().unwrap(), "/").await.unwrap_err().contact, Answer::Refused);
     }
 }

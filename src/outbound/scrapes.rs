@@ -9,12 +9,14 @@ use std::{
 use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 
-use super::{PodClient, ProxyCounts, gauges, proxy_counts::PROXY_PAGE};
+use super::{Answer, PodClient, ProxyCounts, Unread, gauges, proxy_counts::PROXY_PAGE};
 use crate::cache::Key;
 
 const INTERVAL: SignedDuration = SignedDuration::from_millis(500);
 /// For each Environment, so that one whose pods do not answer holds up no other.
 const MOST_AT_ONCE: usize = 16;
+/// A server that is only overloaded answers now and then.
+const LONGEST_SILENCE: SignedDuration = SignedDuration::from_secs(30);
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Scrape {
@@ -44,17 +46,20 @@ pub enum Figures {
 pub struct Scraped {
     /// When it was asked for.
     pub at: Timestamp,
-    pub figures: Result<Figures, String>,
+    pub figures: Result<Figures, Unread>,
+    /// Whether the server refuses connections, or has long been silent. That is a sign of its end only in a pod that is
+    /// not ready: the port may be wrong, or closed to the operator.
+    pub seems_gone: bool,
 }
 
 impl Scrape {
-    pub async fn run(&self, client: &PodClient) -> Result<Figures, String> {
-        match &self.subject {
+    pub async fn run(&self, client: &PodClient) -> Result<Figures, Unread> {
+        Ok(match &self.subject {
             Subject::Server { path, gauges } => {
-                gauges::open_requests(&client.get(self.address, path).await?, gauges).map(Figures::Server)
+                Figures::Server(gauges::open_requests(&client.get(self.address, path).await?, gauges)?)
             }
-            Subject::Proxy => ProxyCounts::read(&client.get(self.address, PROXY_PAGE).await?).map(Figures::Proxy),
-        }
+            Subject::Proxy => Figures::Proxy(ProxyCounts::read(&client.get(self.address, PROXY_PAGE).await?)?),
+        })
     }
 }
 
@@ -65,6 +70,8 @@ pub struct Scrapes(Mutex<HashMap<Key, BTreeMap<String, Slot>>>);
 struct Slot {
     scrape: Scrape,
     last: Option<Arc<Scraped>>,
+    /// When it last answered, or was first asked.
+    heard_at: Timestamp,
     /// `None` while one is under way.
     due: Option<Timestamp>,
 }
@@ -85,7 +92,7 @@ impl Scrapes {
         }
         let slot = |scrape: Scrape| {
             let same = before.remove(&scrape.pod).filter(|slot| slot.scrape == scrape);
-            (scrape.pod.clone(), same.unwrap_or(Slot { scrape, last: None, due: Some(now) }))
+            (scrape.pod.clone(), same.unwrap_or(Slot { scrape, last: None, heard_at: now, due: Some(now) }))
         };
         let slots = all.entry(key.clone()).or_insert(wanted.into_iter().map(slot).collect());
         let under_way = slots.values().filter(|slot| slot.due.is_none()).count();
@@ -97,11 +104,17 @@ impl Scrapes {
         (due, slots.values().filter_map(|slot| slot.due).filter(|due| now < *due).min())
     }
 
-    pub fn finish(&self, key: &Key, scrape: &Scrape, scraped: Scraped, now: Timestamp) {
+    /// `at` is when it was asked for.
+    pub fn finish(&self, key: &Key, scrape: &Scrape, at: Timestamp, figures: Result<Figures, Unread>, now: Timestamp) {
         let mut all = self.0.lock();
         let slot = all.get_mut(key).and_then(|slots| slots.get_mut(&scrape.pod));
         if let Some(slot) = slot.filter(|slot| slot.scrape == *scrape) {
-            (slot.last, slot.due) = (Some(Arc::new(scraped)), Some(now + INTERVAL));
+            let contact = figures.as_ref().err().map_or(Answer::Accepted, |unread| unread.contact);
+            if contact == Answer::Accepted {
+                slot.heard_at = now;
+            }
+            let seems_gone = contact == Answer::Refused || now.duration_since(slot.heard_at) >= LONGEST_SILENCE;
+            (slot.last, slot.due) = (Some(Arc::new(Scraped { at, figures, seems_gone })), Some(now + INTERVAL));
         }
     }
 
@@ -122,7 +135,21 @@ mod tests {
         let due_at = |at| scrapes.schedule(&key, (0..=MOST_AT_ONCE).map(scrape).collect(), at).0;
         assert_eq!((due_at(now).len(), due_at(now).len()), (MOST_AT_ONCE, 0));
 
-        scrapes.finish(&key, &scrape(0), Scraped { at: now, figures: Ok(Figures::Server(1)) }, now);
+        scrapes.finish(&key, &scrape(0), now, Ok(Figures::Server(1)), now);
         assert_eq!(due_at(now + INTERVAL), [scrape(MOST_AT_ONCE)]);
+    }
+
+    #[test]
+    fn one_time_out_or_a_wrong_page_is_no_sign_that_the_server_has_gone() {
+        let (scrapes, key, start) = (Scrapes::default(), Key::new("shop", "web"), Timestamp::UNIX_EPOCH);
+        let scrape = Scrape { pod: "a".into(), address: ([127, 0, 0, 1], 1).into(), subject: Subject::Proxy };
+        scrapes.schedule(&key, vec![scrape.clone()], start);
+        let seems_gone = |(seconds, contact)| {
+            let now = start + SignedDuration::from_secs(seconds);
+            scrapes.finish(&key, &scrape, now, Err(Unread { contact, why: String::new() }), now);
+            scrapes.of(&key)["a"].seems_gone
+        };
+        let story = [(1, Answer::Refused), (40, Answer::Accepted), (69, Answer::Silent), (70, Answer::Silent)];
+        assert_eq!(story.map(seems_gone), [true, false, false, true]);
     }
 }

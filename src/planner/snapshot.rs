@@ -53,9 +53,11 @@ pub struct Pod {
     /// Whether the version's EndpointSlices list it as ready.
     pub listed: bool,
     pub trouble: Option<Arc<Trouble>>,
-    /// Whether the router is known to send it no new request.
-    pub withdrawn: bool,
-    /// Whether it is marked as the first that its workload is to remove.
+    /// Whether a container of it serves although the pod is starting, as while another one restarts.
+    pub partly_up: bool,
+    /// Whether the router sends it no new request, if that is known.
+    pub withdrawn: Option<bool>,
+    /// Whether it is marked as one that its workload is to remove first, or cannot be.
     pub marked: bool,
     /// There is one only for as long as plans ask for it.
     pub reading: Option<Reading>,

@@ -9,7 +9,7 @@ pub type Activities = HashMap<u64, Activity>;
 
 #[derive(Clone, Default)]
 pub struct Activity {
-    /// Whether the router is known to send the pod no new request.
-    pub withdrawn: bool,
+    /// Whether the router sends the pod no new request, if that is known.
+    pub withdrawn: Option<bool>,
     pub reading: Option<Reading>,
 }

@@ -25,7 +25,7 @@ use std::{
 
 pub use self::{
     bootstrap::bootstrap,
-    hub::Hub,
+    hub::{Hub, Published},
     image_turns::ImageTurns,
     names::{PORT_CLUSTER, stat_name},
     session::Session,

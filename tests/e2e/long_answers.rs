@@ -116,8 +116,23 @@ async fn a_connection_that_the_proxies_pass_through_counts_as_a_request() {
 
     scene.promote(model("v2")).await;
     scene.draining(answer.pod()).await;
+    let prometheus = Prometheus::start(&scene, 1).await;
+    for gauge in ["replicas", "requests"] {
+        let fact = format!(r#"rollway_version_draining_{gauge}{{namespace="{}",version="v1"}} == 1"#, scene.namespace);
+        until(&fact, async || prometheus.query(&fact).await.len() == 1).await;
+    }
     throughout(5, "its pod stays", async || scene.view().ready("v1") == 1).await;
     drop(answer);
     scene.settled_on("v2").await;
+    scene.finish().await;
+}
+
+#[tokio::test]
+async fn a_pod_on_the_host_s_network_is_not_called() {
+    let scene = Scene::new("host-network", Limits::new(1, 0)).await;
+    let environment = scene.environment(1).service_mode().set("/spec/traffic/untilIdle/maxSeconds", 2);
+    scene.serve(environment, deployment("v1").simulated().pod("hostNetwork", true)).await;
+    scene.patch("renv/web", json!({"replicas": 0})).await;
+    assert!(text(&scene.event("StoppedBeforeIdle").await["message"]).ends_with("it is on the host's network"));
     scene.finish().await;
 }

@@ -124,6 +124,20 @@ fn an_unready_pod_keeps_its_answer_and_no_ready_one_is_freed_in_its_place() {
 }
 
 #[test]
+fn the_limit_runs_from_the_withdrawal_even_if_the_operator_was_down_before_that() {
+    let mut world = busy(4, surge(50));
+    world.pace.router = 2000;
+    world.promote("v2");
+    world.until(|world| draining(world).len() == 2);
+    // It comes back an hour later, and only then tells the router.
+    world.now += 3_600_000;
+    let now = world.now;
+    world.live_pods("v1").for_each(|pod| pod.chosen_at = pod.chosen_at.map(|_| now));
+    world.run_for(290);
+    assert_eq!(world.size("v1"), 4);
+}
+
+#[test]
 fn a_forced_move_does_not_wait() {
     let mut world = in_mid_drain(surge(50));
     assert!(world.order("v2", Action::ForceRollForward));

@@ -295,13 +295,16 @@ impl World {
 
     /// What Kubernetes and the router do by themselves.
     fn advance(&mut self) {
-        let now = self.now;
+        let (now, drains) = (self.now, &self.input.rollout.drains);
+        let is_freed = |pod: &Pod| drains.get(&pod.name).is_some_and(|drain| drain.freed_at.is_some());
         for (name, workload) in &mut self.workloads {
             workload.pods.retain(|pod| pod.gone_at.is_none_or(|gone| gone > now));
             let mut live: Vec<_> = workload.pods.iter_mut().filter(|pod| pod.gone_at.is_none()).collect();
             let (have, want) = (live.len(), workload.replicas as usize);
             if have > want {
-                live.sort_by_key(|pod| (pod.ready_at > now, pod.marked, pod.chosen_at.is_some(), pod.created));
+                live.sort_by_key(|pod| {
+                    (pod.ready_at > now, is_freed(pod), pod.marked, pod.chosen_at.is_some(), pod.created)
+                });
                 for pod in live.drain(want..) {
                     pod.gone_at = Some(now + self.pace.exit);
                     if pod.busy_until > now {
@@ -363,7 +366,8 @@ impl World {
         let open = self.unreadable.map_or(Ok((pod.busy_until > self.now).into()), |why| Err(why.into()));
         planner::Pod {
             name: pod.name.clone(),
-            withdrawn: pod.is_withdrawn(self.now, self.pace.router),
+            partly_up: false,
+            withdrawn: Some(pod.is_withdrawn(self.now, self.pace.router)),
             marked: pod.marked,
             reading: is_read.then(|| Reading { at: stamp(self.now), open }),
             state,

@@ -12,7 +12,7 @@ use rollway::{
     controller,
     installation::Installation,
     operator::SteadyClock,
-    outbound::{Answer, GateRequest, PortCheck, Scrape, Scraped},
+    outbound::{Answer, Figures, GateRequest, PortCheck, Scrape, Unread},
     planner::Check,
     view::Sources,
     write::{Load, Memory, Notice, Op, Write},
@@ -65,8 +65,8 @@ struct Process {
     checks: Vec<(Time, Time, Check)>,
     /// The checks of ports under way, each with its end.
     port_checks: Vec<(Time, PortCheck)>,
-    /// The scrapes under way, each with its end and what it found.
-    scrapes: Vec<(Time, Scrape, Scraped)>,
+    /// The scrapes under way, each with its end, its start on the operator's clock, and what it found.
+    scrapes: Vec<(Time, Scrape, Timestamp, Result<Figures, Unread>)>,
     crashed: bool,
 }
 
@@ -177,8 +177,8 @@ impl Simulation {
             self.sources.port_checks.finish(&proxies::key(), &check, answer, at);
             news = true;
         }
-        for (_, scrape, scraped) in process.scrapes.extract_if(.., |(end, ..)| *end <= now) {
-            self.sources.scrapes.finish(&proxies::key(), &scrape, scraped, at);
+        for (_, scrape, asked, figures) in process.scrapes.extract_if(.., |(end, ..)| *end <= now) {
+            self.sources.scrapes.finish(&proxies::key(), &scrape, asked, figures, at);
             news = true;
         }
         if news {
@@ -361,6 +361,6 @@ impl Cluster for Simulation {
         let fails = world.happens("failed scrapes", 1.0);
         let figures = if fails { Err("no answer".into()) } else { requests::read(&world.kubernetes, &scrape) };
         let end = world.kubernetes.now + world.kubernetes.rng.i64(0..1500);
-        self.process.lock().scrapes.push((end, scrape, Scraped { at, figures }));
+        self.process.lock().scrapes.push((end, scrape, at, figures.map_err(Unread::from)));
     }
 }

@@ -1,11 +1,9 @@
 //! Two proxies' streams, which end with the operator's process.
 
-use std::sync::Arc;
-
 use rollway::{
     cache::{Key, Kind},
     names,
-    xds::{Config, Hub},
+    xds::{Hub, Published},
 };
 use serde_json::json;
 use tokio::sync::watch;
@@ -30,7 +28,7 @@ pub fn start_pods(kubernetes: &mut Kubernetes) {
 pub struct Streams {
     numbers: Option<[u64; 2]>,
     /// The proxies follow a change of endpoints at once.
-    configs: Option<watch::Receiver<Option<(i64, Arc<Config>)>>>,
+    configs: Option<watch::Receiver<Published>>,
     /// Each revision that was sent, with the time at which each proxy follows it.
     sent: Vec<(i64, [Time; 2])>,
 }

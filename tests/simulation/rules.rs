@@ -140,11 +140,10 @@ impl Rules {
         }
     }
 
-    /// The limit runs from when the pod is chosen, and taking it out of the traffic may take a crash and a stalled watch.
     pub fn check_cut(&self, kubernetes: &Kubernetes, Cut { pod, quiet_for }: &Cut) {
         let (now, drains) =
             (kubernetes.now, &kubernetes.api.get(Kind::Environment, "web")["status"]["rollout"]["drains"]);
-        let is_overdue = quiet_for + 2 * UNKNOWABLE >= milliseconds(self.idle_limit);
+        let is_overdue = *quiet_for >= milliseconds(self.idle_limit);
         assert!(
             is_overdue,
             "rule 11 at {now}: {pod} stops with a request open, {quiet_for} ms after its last; {drains}"

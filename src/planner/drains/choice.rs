@@ -31,7 +31,7 @@ fn rank(pod: &Pod, rollout: &Rollout) -> Rank {
         (_, PodState::Starting) => Rank::Starting,
         (_, PodState::Lapsed) => Rank::Lapsed,
         (Some(_), _) => Rank::Draining,
-        (None, _) if pod.withdrawn => Rank::Withdrawn,
+        (None, _) if pod.withdrawn == Some(true) => Rank::Withdrawn,
         (None, _) => Rank::Serving,
     }
 }

@@ -16,8 +16,7 @@ use self::{
     verdict::{Terms, Verdict},
 };
 use super::{
-    Census, Clock, Count, Course, Pod, PodState, RunState, Snapshot, Version, capacity::Sizes, clock::later,
-    surplus::Surplus,
+    Census, Clock, Count, Course, Pod, PodState, RunState, Snapshot, Version, capacity::Sizes, surplus::Surplus,
 };
 use crate::api::{Drain, Rollout};
 
@@ -51,7 +50,7 @@ pub struct Leaver {
     pub open: Option<Result<u32, String>>,
     /// When it stops even if it is not idle.
     pub until: Timestamp,
-    /// Whether it is to be marked as the first that its workload removes.
+    /// Whether it is to be marked, for its workload to remove it before those that are not. A freed pod goes before all.
     pub is_next: bool,
     pub fate: Fate,
 }
@@ -182,8 +181,8 @@ impl<'a> Shedder<'a> {
         Leaver {
             pod: pod.name.clone(),
             open: pod.reading.as_ref().map(|reading| reading.open.clone()),
-            until: later(drain.since, self.version.idle_limit),
-            is_next: verdict.is_next || drain.freed_at.is_some(),
+            until: verdict.until,
+            is_next: verdict.is_next,
             fate: match drain.freed_at {
                 None => Fate::Draining,
                 Some(_) if verdict.is_cut_short && !was_freed => Fate::CutShort,

@@ -9,8 +9,11 @@ use crate::{
 
 /// How long a workload's controller is given to learn of a mark.
 const MARK_SECONDS: u32 = 1;
-/// Past its limit, a pod goes without its mark after this long. A policy may forbid the mark.
-const UNMARKED_SECONDS: u32 = 10;
+/// A pod that looks idle is marked this long before it may stop, so that the mark costs no time.
+const MARK_AHEAD_SECONDS: u32 = 2;
+/// A pod that is past its limit and was never seen withdrawn gets this long, from its mark, for that to happen. The
+/// operator may have been down since it chose the pod.
+const LAST_CHANCE_SECONDS: u32 = 10;
 
 /// What holds for all of a version's pods.
 pub struct Terms {
@@ -38,6 +41,8 @@ impl Terms {
 
 #[derive(Clone, Copy)]
 pub struct Verdict {
+    /// When its time is up.
+    pub until: Timestamp,
     /// Whether it is worth marking: it may stop, or it looks as if it soon may.
     pub is_next: bool,
     pub may_stop: bool,
@@ -56,43 +61,46 @@ impl Verdict {
 
 /// Brings a pod's entry in the record up to date, and judges it.
 ///
-/// With `drainSeconds: 5`, take a pod that is chosen at 0 s and seen withdrawn at 1 s. A reading of 0 at 2 s gets it its
+/// With `drainSeconds: 5`, take a pod that is chosen at 0 s and seen withdrawn at 1 s. A reading of 0 at 4 s gets it its
 /// mark, but proves nothing: a request may still be on its way, or not show in a gauge yet. The first reading of 0 that
 /// was asked for from 6 s on lets it stop.
 pub fn judge(pod: &Pod, before: Option<&Drain>, terms: &Terms, clock: &Clock) -> (Drain, Verdict) {
     // Another node's clock may have been ahead of this one.
     let earlier = |field: fn(&Drain) -> Option<Timestamp>| before.and_then(field).map(|at| at.min(clock.now));
     let since_if = |holds: bool, field| holds.then(|| earlier(field).unwrap_or(clock.now));
+    let withdrawn_at: fn(&Drain) -> _ = |drain| drain.withdrawn_at;
     let drain = Drain {
         since: earlier(|drain| Some(drain.since)).unwrap_or(clock.now),
-        withdrawn_at: since_if(pod.withdrawn, |drain| drain.withdrawn_at),
+        withdrawn_at: pod.withdrawn.map_or(earlier(withdrawn_at), |withdrawn| since_if(withdrawn, withdrawn_at)),
         marked_at: since_if(pod.marked, |drain| drain.marked_at),
         freed_at: earlier(|drain| drain.freed_at),
     };
 
-    let settled_at = |withdrawn_at| later(withdrawn_at, terms.drain_seconds);
-    let quiet_from = if terms.is_out_of_traffic { Some(drain.since) } else { drain.withdrawn_at.map(settled_at) };
-    let empty_at = empty_at(pod).filter(|_| quiet_from.is_some());
-    let has_no_server = !pod.listed && (pod.state == PodState::Starting || pod.trouble.is_some());
-    let is_idle = has_no_server || empty_at.zip(quiet_from).is_some_and(|(empty, quiet)| empty >= quiet);
+    // When it got its last request, and from when a reading is sure to show that.
+    let (left_at, quiet_from) = if terms.is_out_of_traffic {
+        (Some(drain.since), Some(drain.since))
+    } else {
+        (drain.withdrawn_at, drain.withdrawn_at.map(|at| later(at, terms.drain_seconds)))
+    };
+    let empty_at = pod.reading.as_ref().filter(|reading| reading.open == Ok(0)).map(|reading| reading.at);
+    let has_no_server = pod.state == PodState::Starting && !pod.listed && !pod.partly_up;
+    let is_idle_within = |seconds| {
+        has_no_server || empty_at.zip(quiet_from).is_some_and(|(empty, quiet)| later(empty, seconds) >= quiet)
+    };
 
-    let limit = later(drain.since, terms.limit_seconds).max(quiet_from.unwrap_or(settled_at(drain.since)));
-    let is_overdue = clock.reached(limit);
-    let may_stop = is_idle || is_overdue || terms.is_forced;
+    let until = later(left_at.unwrap_or(drain.since), terms.limit_seconds.max(terms.drain_seconds));
+    let is_overdue = clock.reached(until);
+    let is_marked_for = |seconds| drain.marked_at.is_some_and(|at| clock.passed(at, seconds));
+    let is_given_up = is_overdue && (left_at.is_some() || is_marked_for(LAST_CHANCE_SECONDS));
+    let may_stop = is_idle_within(0) || is_given_up || terms.is_forced;
+    // A new leader has no reading at first.
+    let keeps_its_mark = pod.marked && pod.reading.is_none();
     let verdict = Verdict {
-        is_next: may_stop || empty_at.is_some() || (pod.marked && pod.reading.is_none()),
+        until,
+        is_next: may_stop || is_overdue || is_idle_within(MARK_AHEAD_SECONDS) || keeps_its_mark,
         may_stop,
-        is_cut_short: is_overdue && empty_at.is_none() && !has_no_server && !terms.is_forced,
-        is_singled_out: terms.is_forced
-            || drain.marked_at.is_some_and(|at| clock.passed(at, MARK_SECONDS))
-            || (is_overdue && clock.passed(limit, UNMARKED_SECONDS)),
+        is_cut_short: is_given_up && !is_idle_within(MARK_AHEAD_SECONDS) && !terms.is_forced,
+        is_singled_out: terms.is_forced || is_marked_for(MARK_SECONDS),
     };
     (drain, verdict)
-}
-
-/// When the pod was last read, if it had nothing open then. One that is neither ready nor answers must not block a fix.
-fn empty_at(pod: &Pod) -> Option<Timestamp> {
-    let reading = pod.reading.as_ref()?;
-    let is_empty = reading.open.as_ref().map_or(pod.state == PodState::Lapsed, |open| *open == 0);
-    is_empty.then_some(reading.at)
 }

@@ -8,7 +8,7 @@ use crate::{
     api::{Port, UntilIdle},
     names,
     outbound::{Figures, Scrape, Subject},
-    planner::{Plan, PodState, Reading, Shedding},
+    planner::{Plan, Reading, Shedding},
     router::services::admission,
     view::{Activities, Activity, VersionPod, View},
 };
@@ -38,12 +38,14 @@ pub fn observe(view: &View, entrances: Entrances) -> Activities {
                 let open = match &scraped.figures {
                     Ok(Figures::Server(open)) => Ok(*open),
                     Ok(Figures::Proxy(_)) => return None,
-                    Err(why) => Err(why.clone()),
+                    // It must not block a fix.
+                    Err(_) if scraped.seems_gone && !pod.is_ready() => Ok(0),
+                    Err(unread) => Err(unread.why.clone()),
                 };
                 Some(Reading { at: scraped.at, open })
             }),
         };
-        (pod.id, Activity { withdrawn, reading })
+        (pod.id, Activity { withdrawn: Some(withdrawn), reading })
     };
     view.pods().filter(may_have_requests).map(activity).collect()
 }
@@ -63,7 +65,7 @@ pub fn scrapes(view: &View, plan: &Plan) -> Vec<Scrape> {
 }
 
 fn may_have_requests(found: &VersionPod) -> bool {
-    matches!(found.pod.state, Some(PodState::Ready { .. } | PodState::Lapsed))
+    found.pod.address.is_some() && found.pod.state.is_some_and(|state| !state.is_leaving())
 }
 
 /// Where a pod has its metrics, or why they cannot be read.
@@ -81,5 +83,5 @@ fn address(
     };
     let number = pod.declared.number_of(&port).and_then(|number| u16::try_from(number).ok());
     let number = number.ok_or("it has no such port as untilIdle.port")?;
-    Ok(SocketAddr::new(pod.own_address().ok_or("it has no address of its own, as on the host's network")?, number))
+    Ok(SocketAddr::new(pod.own_address().ok_or("it is on the host's network")?, number))
 }

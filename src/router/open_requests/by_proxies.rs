@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use crate::{
     cache::Pod,
     outbound::{ClusterCounts, Figures, ProxyCounts, Scrape, Subject},
-    planner::{Plan, Reading, Shedding},
+    planner::{Plan, PodState, Reading, Shedding},
     view::{Activities, Activity, VersionPod, View},
     xds::{PORT_CLUSTER, STATS_PORT, stat_name},
 };
@@ -29,11 +29,11 @@ pub fn observe(view: &View) -> Activities {
                 all_counts.push(counts);
                 at = at.min(scraped.at);
             }
-            Err(why) if proxy.is_ready() => {
-                let open = Err(format!("proxy {} cannot be read: {why}", proxy.name));
-                return for_all(Activity { withdrawn: false, reading: Some(Reading { at: scraped.at, open }) });
+            Err(unread) if proxy.is_ready() || (proxy.state == Some(PodState::Terminating) && !scraped.seems_gone) => {
+                let open = Err(format!("proxy {} cannot be read: {}", proxy.name, unread.why));
+                return for_all(Activity { withdrawn: None, reading: Some(Reading { at: scraped.at, open }) });
             }
-            // One that is neither ready nor answers has stopped, or lost its node.
+            // It has stopped, or does not answer its kubelet on that port either.
             Err(_) | Ok(Figures::Server(_)) => {}
         }
     }
@@ -90,7 +90,7 @@ impl<'a> Tally<'a> {
             [self.open.get(&address), self.unplaced.get(&*stat_name(found.version)), self.unplaced.get(PORT_CLUSTER)];
         let open = counts.into_iter().flatten().copied().fold(0, u32::saturating_add);
         Some(Activity {
-            withdrawn: !self.taking_requests.contains(&address),
+            withdrawn: Some(!self.taking_requests.contains(&address)),
             reading: Some(Reading { at, open: Ok(open) }),
         })
     }

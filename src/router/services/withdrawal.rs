@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use super::admission::{self, ADMITTED_COST};
 use crate::{
-    names::{self, DRAINING_COST, Labels, NEXT_COST},
-    planner::{Leaver, Plan},
+    names::{self, DRAINING_COST, FREED_COST, Labels, NEXT_COST},
+    planner::{Fate, Leaver, Plan},
     view::{VersionPod, View},
     write::{Effects, MergePatch, MetadataPatch, Write},
 };
@@ -21,12 +21,16 @@ pub fn marks(view: &View, plan: &Plan) -> Vec<Write> {
     let mark = |found: VersionPod| {
         let VersionPod { pod, version, .. } = found;
         let Some(leaver) = leavers.get(&pod.name) else {
-            let is_marked = [DRAINING_COST, NEXT_COST].contains(&pod.deletion_cost);
+            let is_marked = [DRAINING_COST, NEXT_COST, FREED_COST].contains(&pod.deletion_cost);
             return is_marked.then(|| set_cost(&found, pod.admitted.then_some(ADMITTED_COST)));
         };
         // Where all pods go at once, their order is of no account.
         let all_go = plan.versions[version].replicas == 0;
-        let cost = if leaver.is_next { NEXT_COST } else { DRAINING_COST };
+        let cost = match leaver.fate {
+            Fate::Freed | Fate::CutShort => FREED_COST,
+            Fate::Draining if leaver.is_next => NEXT_COST,
+            Fate::Draining => DRAINING_COST,
+        };
         (!all_go && (pod.admitted || pod.deletion_cost != cost)).then(|| admission::label(&found, None, cost))
     };
     view.pods().filter(|found| found.pod.state.is_some_and(|state| !state.is_leaving())).filter_map(mark).collect()

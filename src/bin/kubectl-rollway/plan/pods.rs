@@ -26,6 +26,7 @@ struct Life {
     gone_at: Option<Timestamp>,
     withdrawn_at: Option<Timestamp>,
     marked: bool,
+    freed: bool,
 }
 
 impl Pods {
@@ -34,7 +35,9 @@ impl Pods {
         for (version, lives) in &mut self.lives {
             let leavers = plan.shedding(version).map_or(&[][..], |shedding| &shedding.pods);
             for life in lives {
-                life.withdrawn_at = plan.rollout.drains.get(&life.name).map(|drain| drain.since);
+                let drain = plan.rollout.drains.get(&life.name);
+                (life.withdrawn_at, life.freed) =
+                    (drain.map(|it| it.since), drain.is_some_and(|it| it.freed_at.is_some()));
                 life.marked =
                     life.withdrawn_at.is_some() && leavers.iter().any(|one| one.pod == life.name && one.is_next);
             }
@@ -43,9 +46,10 @@ impl Pods {
 
     /// The moments at which the planner would see something new.
     pub fn events(&self, drain_seconds: u32) -> impl Iterator<Item = Timestamp> {
+        let drain = Duration::from_secs(drain_seconds.into());
         self.lives.values().flatten().flat_map(move |life| {
-            let readings =
-                [self.answer, Duration::from_secs(drain_seconds.into())].map(|wait| Some(life.withdrawn_at? + wait));
+            let readings = [self.answer, drain.saturating_sub(Duration::from_secs(1)), drain]
+                .map(|wait| Some(life.withdrawn_at? + wait));
             readings.into_iter().flatten().chain([life.gone_at.unwrap_or(life.ready_at)])
         })
     }
@@ -55,8 +59,8 @@ impl Pods {
         for (name, version) in &mut snapshot.versions {
             let (lives, size) = (self.lives.entry(name.clone()).or_default(), version.replicas.unwrap_or(0) as usize);
             let live = lives.iter().filter(|life| life.gone_at.is_none()).count();
-            // A ReplicaSet takes unready pods first, then the marked ones, and of equals the newest.
-            lives.sort_by_key(|life| (life.ready_at > now, life.marked, life.created));
+            // A ReplicaSet takes unready pods first, then the freed ones, and of equals the newest.
+            lives.sort_by_key(|life| (life.ready_at > now, life.freed, life.created));
             let surplus = lives.iter_mut().filter(|life| life.gone_at.is_none()).skip(size);
             surplus.for_each(|life| life.gone_at = Some(now + self.stop));
             for _ in live..size {
@@ -85,7 +89,8 @@ impl Life {
             created: self.created,
             listed: self.ready_at <= now,
             trouble: None,
-            withdrawn: self.withdrawn_at.is_some(),
+            partly_up: false,
+            withdrawn: Some(self.withdrawn_at.is_some()),
             marked: self.marked,
             reading: Some(Reading { at: now, open: Ok(is_busy.into()) }),
         }
