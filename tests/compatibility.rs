@@ -36,7 +36,8 @@ fn breaks(path: &str, old: &Value, new: &Value) -> Vec<String> {
     let rules = |schema| {
         list(schema, "x-kubernetes-validations").into_iter().map(|rule| rule["rule"].clone()).collect::<Vec<_>>()
     };
-    unless(rules(new).iter().all(|rule| rules(old).contains(rule)), "a new or changed rule");
+    let is_safe = |rule: &Value| rules(old).contains(rule) || holds_without_a_new_field(rule, old);
+    unless(rules(new).iter().all(is_safe), "a new or changed rule");
 
     let fields = old["properties"].as_object().into_iter().flatten();
     found.extend(fields.flat_map(|(name, field)| breaks(&format!("{path}.{name}"), field, &new["properties"][name])));
@@ -44,6 +45,14 @@ fn breaks(path: &str, old: &Value, new: &Value) -> Vec<String> {
         found.extend(breaks(&format!("{path}[]"), &old[key], &new[key]));
     }
     found
+}
+
+/// `anything || !has(self.field)` is true of every object from before that field.
+fn holds_without_a_new_field(rule: &Value, old: &Value) -> bool {
+    // Only `?:` binds less tightly than `||`.
+    let rule = rule.as_str().filter(|rule| !rule.contains('?'));
+    let field = rule.and_then(|rule| rule.rsplit_once(" || !has(self.")?.1.strip_suffix(')'));
+    field.is_some_and(|field| field.chars().all(char::is_alphanumeric) && old["properties"][field].is_null())
 }
 
 #[test]
@@ -94,5 +103,9 @@ fn each_kind_of_break_is_noticed_and_a_new_optional_field_is_none() {
     ];
     assert!(stricter.into_iter().all(|field| count(json!({"properties": {"a": field}})) == 1));
     assert_eq!(count(json!({"required": ["a"]})), 1);
+    let with_rule = |rule: &str| count(json!({"x-kubernetes-validations": [{"rule": rule}]}));
+    assert_eq!(with_rule("self.a == 1 || !has(self.a)"), 1);
+    assert_eq!(with_rule("self.a == 1 ? false : true || !has(self.b)"), 1);
+    assert_eq!(with_rule("self.a == 1 || !has(self.b)"), 0);
     assert_eq!(count(json!({"properties": {"a": {"maximum": 6}, "b": {"type": "string"}}})), 0);
 }
