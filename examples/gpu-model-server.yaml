@@ -11,7 +11,7 @@ spec:
   traffic:
     gateway:
       parentRefs:
-        - {name: web, namespace: default} # your Gateway
+        - {name: web, namespace: default} # your Gateway; in Envoy Gateway's EnvoyProxy, raise shutdown.drainTimeout too
       hostnames: [chat.example.com]
       rules:
         - timeouts: {request: 10m} # your longest answer; Envoy Gateway's default is 15s

@@ -1,4 +1,4 @@
-//! Answers that outlast Envoy Gateway's default time-out of 15 seconds.
+//! Answers that outlast Envoy Gateway's default time-outs.
 
 use serde_json::{Value, json};
 
@@ -49,5 +49,20 @@ async fn the_route_to_the_proxies_has_the_time_out_that_it_is_given() {
 
     scene.apply([environment.set("/spec/traffic/proxy/timeouts", json!({"request": "10m"}))]).await;
     until("the answer is whole", is_whole).await;
+    scene.finish().await;
+}
+
+/// A password adds a filter to the Gateway's listener. Envoy closes the earlier listener's connections after
+/// `drainTimeout`, which the testbed raises from 60 seconds as the docs advise.
+#[tokio::test]
+async fn an_answer_outlives_a_change_of_the_gateway_s_listener() {
+    let scene = Scene::new("envoy-listener", Limits::new(1, 1)).await;
+    let rules = json!([{"timeouts": {"request": "10m"}}]);
+    scene.serve(scene.environment(1).set("/spec/traffic/gateway/rules", rules), model("v1")).await;
+    let caller = Caller::gateway(&scene).reaching("v1").await;
+    let answer = tokio::spawn(caller.ask(80.0).await.expect("an answer begins").whole());
+
+    crate::passwords::ask_for_password(&scene, None, &caller).await;
+    answer.await.expect("a reader").expect("the answer is whole");
     scene.finish().await;
 }

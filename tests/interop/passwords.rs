@@ -19,6 +19,15 @@ async fn protect(scene: &Scene, environment: Manifest, rule: Option<&str>, path:
     scene.serve(environment, deployment("v1")).await;
     scene.hold(deployment("v2"), 0).await;
     let stranger = Caller::gateway(scene).path(path).reaching("v1").await;
+    ask_for_password(scene, rule, &stranger).await;
+    member(&stranger).reaching("v1").await;
+    for value in ["v1", "v2", "primary", "canary"] {
+        assert!(is_turned_away(&stranger.pinned(value)).await, "the pin {value} gets past the password");
+    }
+    stranger
+}
+
+pub async fn ask_for_password(scene: &Scene, rule: Option<&str>, stranger: &Caller) {
     let target =
         json!({"group": "gateway.networking.k8s.io", "kind": "HTTPRoute", "name": ENVIRONMENT, "sectionName": rule});
     let policy = json!({"targetRefs": [target], "basicAuth": {"users": {"name": "users"}}});
@@ -29,12 +38,7 @@ async fn protect(scene: &Scene, environment: Manifest, rule: Option<&str>, path:
             Manifest::new("gateway.envoyproxy.io/v1alpha1", "SecurityPolicy", "password", policy),
         ])
         .await;
-    until("the policy is in force", async || is_turned_away(&stranger).await).await;
-    member(&stranger).reaching("v1").await;
-    for value in ["v1", "v2", "primary", "canary"] {
-        assert!(is_turned_away(&stranger.pinned(value)).await, "the pin {value} gets past the password");
-    }
-    stranger
+    until("the policy is in force", async || is_turned_away(stranger).await).await;
 }
 
 async fn is_turned_away(caller: &Caller) -> bool {

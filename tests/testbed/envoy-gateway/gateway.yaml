@@ -1,8 +1,9 @@
-# Envoy Gateway as it comes, but for the local image and a Service that needs no cloud.
+# Envoy Gateway as it comes, but for the local image, a Service that needs no cloud, and time for long answers.
 apiVersion: gateway.envoyproxy.io/v1alpha1
 kind: EnvoyProxy
 metadata: {name: local, namespace: envoy-gateway-system}
 spec:
+  shutdown: {drainTimeout: 10m}
   provider:
     type: Kubernetes
     kubernetes:
