@@ -13,6 +13,8 @@ const LONGEST_ANSWER: Duration = Duration::from_secs(600);
 pub struct Answer {
     /// It names the version and the pod.
     first_token: Value,
+    /// What came with the first token, which for a short answer is all.
+    beginning: String,
     rest: reqwest::Response,
 }
 
@@ -27,8 +29,10 @@ impl Caller {
         let response = caller.request().timeout(LONGEST_ANSWER).send().await;
         let mut rest = response.and_then(reqwest::Response::error_for_status).map_err(describe)?;
         let chunk = rest.chunk().await.map_err(describe)?.unwrap_or_default();
-        let event = String::from_utf8_lossy(&chunk).lines().next().unwrap_or_default().replacen("data:", "", 1);
-        Ok(Answer { first_token: serde_json::from_str(&event).map_err(|_| format!("no token: {event}"))?, rest })
+        let beginning = String::from_utf8_lossy(&chunk).into_owned();
+        let event = beginning.lines().next().unwrap_or_default().replacen("data:", "", 1);
+        let first_token = serde_json::from_str(&event).map_err(|_| format!("no token: {event}"))?;
+        Ok(Answer { first_token, beginning, rest })
     }
 
     /// Keeps this many answers open, whose lengths in seconds come from `length`. One that is cut is a failure.
@@ -49,8 +53,8 @@ impl Answer {
     /// Reads it to its end, and returns its first token.
     pub async fn whole(self) -> Result<Value, String> {
         let cut = |why| format!("the answer of {} was cut: {why}", self.first_token["pod"]);
-        match self.rest.text().await {
-            Ok(rest) if rest.ends_with("data: [DONE]\n\n") => Ok(self.first_token),
+        match self.rest.text().await.map(|rest| self.beginning + &rest) {
+            Ok(all) if all.ends_with("data: [DONE]\n\n") => Ok(self.first_token),
             Ok(_) => Err(cut("it ended early".into())),
             Err(error) => Err(cut(describe(error))),
         }
