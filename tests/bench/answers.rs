@@ -111,7 +111,7 @@ async fn draining(scene: &Scene, mode: Option<Mode>) -> usize {
 /// A ReplicaSet that a quota has refused backs off for minutes, which is not what this measures. A change ends that.
 async fn ask_the_quota_again(scene: &Scene) {
     let view = scene.view();
-    if view.pod_count() < MOST_PODS as usize && view.pods_of("v2").count() < view.requested("v2") {
+    if view.pod_count() < MOST_PODS as usize && view.pods_of("v2").count() < REPLICAS as usize {
         scene
             .kubectl(&["annotate", "--overwrite", "deployment.apps/plain", &format!("retry={}", fastrand::u32(..))])
             .await;
