@@ -138,6 +138,18 @@ fn the_limit_runs_from_the_withdrawal_even_if_the_operator_was_down_before_that(
 }
 
 #[test]
+fn the_limit_still_runs_from_a_slow_withdrawal_once_the_version_has_no_traffic() {
+    let mut world = busy(4, surge(100));
+    (world.pace.router, world.pace.start) = (10_000, 1000..=60_000);
+    world.promote("v2");
+    world.until(|world| !draining(world).is_empty());
+    world.run_for(305);
+    assert_eq!((world.live.single(), world.size("v1")), (Some("v2"), 4));
+    world.run_for(10);
+    assert!(world.size("v1") < 4);
+}
+
+#[test]
 fn a_forced_move_does_not_wait() {
     let mut world = in_mid_drain(surge(50));
     assert!(world.order("v2", Action::ForceRollForward));

@@ -69,29 +69,27 @@ pub fn judge(pod: &Pod, before: Option<&Drain>, terms: &Terms, clock: &Clock) ->
     let earlier = |field: fn(&Drain) -> Option<Timestamp>| before.and_then(field).map(|at| at.min(clock.now));
     let since_if = |holds: bool, field| holds.then(|| earlier(field).unwrap_or(clock.now));
     let withdrawn_at: fn(&Drain) -> _ = |drain| drain.withdrawn_at;
+    let withdrawn = if terms.is_out_of_traffic { Some(true) } else { pod.withdrawn };
     let drain = Drain {
         since: earlier(|drain| Some(drain.since)).unwrap_or(clock.now),
-        withdrawn_at: pod.withdrawn.map_or(earlier(withdrawn_at), |withdrawn| since_if(withdrawn, withdrawn_at)),
+        withdrawn_at: withdrawn.map_or(earlier(withdrawn_at), |withdrawn| since_if(withdrawn, withdrawn_at)),
         marked_at: since_if(pod.marked, |drain| drain.marked_at),
         freed_at: earlier(|drain| drain.freed_at),
     };
 
-    // When it got its last request, and from when a reading is sure to show that.
-    let (left_at, quiet_from) = if terms.is_out_of_traffic {
-        (Some(drain.since), Some(drain.since))
-    } else {
-        (drain.withdrawn_at, drain.withdrawn_at.map(|at| later(at, terms.drain_seconds)))
-    };
+    // From when a reading is sure to show its last request.
+    let lag_seconds = if terms.is_out_of_traffic { 0 } else { terms.drain_seconds };
+    let quiet_from = drain.withdrawn_at.map(|at| later(at, lag_seconds));
     let empty_at = pod.reading.as_ref().filter(|reading| reading.open == Ok(0)).map(|reading| reading.at);
     let has_no_server = pod.state == PodState::Starting && !pod.listed && !pod.partly_up;
     let is_idle_within = |seconds| {
         has_no_server || empty_at.zip(quiet_from).is_some_and(|(empty, quiet)| later(empty, seconds) >= quiet)
     };
 
-    let until = later(left_at.unwrap_or(drain.since), terms.limit_seconds.max(terms.drain_seconds));
+    let until = later(drain.withdrawn_at.unwrap_or(drain.since), terms.limit_seconds.max(terms.drain_seconds));
     let is_overdue = clock.reached(until);
     let is_marked_for = |seconds| drain.marked_at.is_some_and(|at| clock.passed(at, seconds));
-    let is_given_up = is_overdue && (left_at.is_some() || is_marked_for(LAST_CHANCE_SECONDS));
+    let is_given_up = is_overdue && (drain.withdrawn_at.is_some() || is_marked_for(LAST_CHANCE_SECONDS));
     let may_stop = is_idle_within(0) || is_given_up || terms.is_forced;
     // A new leader has no reading at first.
     let keeps_its_mark = pod.marked && pod.reading.is_none();
