@@ -38,9 +38,11 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     others.into_iter().for_each(|found| promotion(found, &mut effects));
     // Traffic is what users wait for, so it goes first: weights that miss the record are found in the router. That
     // works for one set, so one that was found is stored before the next replaces it. It does not work for the labels
-    // of Service mode. Pods follow the record.
+    // of Service mode, nor for a pod that goes back into service, which the old record would still have for idle. Pods
+    // follow the record.
     let is_recorded = view.rollout.steps.last().is_none_or(|last| last.weights == snapshot.router.weights);
-    if is_recorded && snapshot.router.splitting != Splitting::ByWholePods {
+    let ends_a_drain = view.rollout.drains.keys().any(|pod| !plan.withdraws(pod));
+    if is_recorded && !ends_a_drain && snapshot.router.splitting != Splitting::ByWholePods {
         traffic(&mut effects);
         record(&mut effects);
     } else {

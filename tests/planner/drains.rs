@@ -124,6 +124,19 @@ fn an_unready_pod_keeps_its_answer_and_no_ready_one_is_freed_in_its_place() {
 }
 
 #[test]
+fn a_starting_pod_stays_for_as_long_as_it_could_still_get_a_request() {
+    let mut world = busy(0, surge(50));
+    (world.pace.router, world.pace.start) = (10_000, NEVER..=NEVER);
+    world.input.demand = 5;
+    world.until(|world| world.pods() == 5);
+    world.input.demand = 4;
+    world.run_for(9);
+    assert_eq!(world.size("v1"), 5);
+    world.run_for(4);
+    assert_eq!(world.size("v1"), 4);
+}
+
+#[test]
 fn the_limit_runs_from_the_withdrawal_even_if_the_operator_was_down_before_that() {
     let mut world = busy(4, surge(50));
     world.pace.router = 2000;

@@ -81,7 +81,8 @@ pub fn judge(pod: &Pod, before: Option<&Drain>, terms: &Terms, clock: &Clock) ->
     let lag_seconds = if terms.is_out_of_traffic { 0 } else { terms.drain_seconds };
     let quiet_from = drain.withdrawn_at.map(|at| later(at, lag_seconds));
     let empty_at = pod.reading.as_ref().filter(|reading| reading.open == Ok(0)).map(|reading| reading.at);
-    let has_no_server = pod.state == PodState::Starting && !pod.listed && !pod.partly_up;
+    // Until it is withdrawn, it may turn ready and get a request before that is seen.
+    let has_no_server = pod.state == PodState::Starting && !pod.listed && !pod.partly_up && withdrawn != Some(false);
     let is_idle_within = |seconds| {
         has_no_server || empty_at.zip(quiet_from).is_some_and(|(empty, quiet)| later(empty, seconds) >= quiet)
     };
