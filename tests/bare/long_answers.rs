@@ -23,6 +23,7 @@ async fn images(scene: &Scene) -> Vec<String> {
 #[tokio::test]
 async fn a_new_proxy_image_comes_three_environments_at_a_time_and_cuts_no_answer() {
     let _turn = TURN.lock().await;
+    scale_operator(2).await;
     let scenes = join_all([(); 4].map(|()| proxied("proxy-image"))).await;
     let answer = scenes[0].caller(Mode::Proxy, "v1").await.ask(100.0).await.expect("an answer begins");
     let answer = tokio::spawn(answer.whole());

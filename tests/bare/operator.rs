@@ -61,7 +61,8 @@ pub async fn run(program: &str, args: &[&str]) -> Result<String, String> {
     if output.status.success() { Ok(text(&output.stdout)) } else { Err(text(&output.stderr)) }
 }
 
-/// Installs the chart of this checkout, with these arguments to Helm.
+/// Installs the chart of this checkout, with these arguments to Helm. Helm refuses if the operator was scaled by hand to
+/// another size than the chart's.
 pub async fn install(args: &[&str]) {
     run(&format!("{REPOSITORY}/tests/testbed/install-chart"), args).await.expect("the chart installs");
 }

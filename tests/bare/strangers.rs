@@ -55,6 +55,7 @@ async fn is_closed(connection: &mut TcpStream, seconds: u64) -> bool {
 #[tokio::test]
 async fn the_chart_s_network_policy_covers_the_operator_and_admits_the_proxies() {
     let _turn = TURN.lock().await;
+    scale_operator(2).await;
     install(&["--set=networkPolicy.enabled=true"]).await;
     let scene = Scene::new("network-policy", Limits::new(1, 1)).await;
     scene.serve(scene.environment(1).proxied(1), deployment("v1").simulated()).await;

@@ -18,8 +18,8 @@ async fn only_an_environment_s_own_proxy_gets_its_configuration_and_nobody_its_a
     let token = async |account, audience| scene.kubectl(&["create", "token", account, "--audience", audience]).await;
     let own = token("web-rollway-proxy", "rollway.dev/xds").await;
 
-    // That of v1, and the one for what is not HTTP.
-    assert_eq!(clusters(Some(&own), "web").await, Ok(2));
+    // That of v1, the one for what is not HTTP, and the one with which a stopping proxy waits.
+    assert_eq!(clusters(Some(&own), "web").await, Ok(3));
     assert_eq!(clusters(Some(&own), "other").await, Err(Code::PermissionDenied));
     assert_eq!(clusters(Some(&token("default", "rollway.dev/xds").await), "web").await, Err(Code::PermissionDenied));
     assert_eq!(clusters(Some(&token("web-rollway-proxy", "elsewhere").await), "web").await, Err(Code::Unauthenticated));
