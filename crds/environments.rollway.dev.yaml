@@ -106,7 +106,9 @@ spec:
                       - CloudEvents
                       type: string
                     phases:
-                      description: The phases to announce. The default is all.
+                      description: >-
+                        The phases to announce. The default is all. With Failed comes the warning that
+                        a run will miss its deadline.
                       items:
                         description: The stage that a Promotion is in.
                         enum:
@@ -420,6 +422,18 @@ spec:
                     x-kubernetes-validations:
                     - message: must be between 0 and 50
                       rule: self >= 0 && self <= 50
+                  progressDeadlineSeconds:
+                    description: |-
+                      When set, it replaces deadlineSeconds: the promotion fails if it goes this long without gaining a pod or moving
+                      traffic. 1-2592000.
+                    format: int32
+                    maximum: 2592000.0
+                    minimum: 1.0
+                    nullable: true
+                    type: integer
+                    x-kubernetes-validations:
+                    - message: must be between 1 and 2592000
+                      rule: self >= 1 && self <= 2592000
                   replicaOverheadPercent:
                     default: 0
                     description: |-
@@ -433,6 +447,18 @@ spec:
                     x-kubernetes-validations:
                     - message: must be between 0 and 500
                       rule: self >= 0 && self <= 500
+                  restartLimit:
+                    description: >-
+                      The restarts of one container that are no crash loop yet. 0-100. The default is
+                      2.
+                    format: int32
+                    maximum: 100.0
+                    minimum: 0.0
+                    nullable: true
+                    type: integer
+                    x-kubernetes-validations:
+                    - message: must be between 0 and 100
+                      rule: self >= 0 && self <= 100
                   rollback:
                     default: Graceful
                     description: >-
@@ -486,9 +512,9 @@ spec:
                       rule: self.isSorted() && self.all(a, self.exists_one(b, a == b))
                   unhealthyAfterSeconds:
                     default: 30
-                    description: >-
-                      How long an image or configuration error, or a loss of readiness, may last
-                      before the promotion fails. 0-3600.
+                    description: |-
+                      How long an image or configuration error, or a loss of readiness, may last. Then the promotion fails or, if only
+                      a few pods have it, they are replaced. 0-3600.
                     format: int32
                     maximum: 3600.0
                     minimum: 0.0
@@ -967,9 +993,9 @@ spec:
                 nullable: true
                 type: string
               conditions:
-                description: >-
-                  Ready, Reconciling and Stalled; with shadows, also Shadowing. Pinning and
-                  PortsApplied are there while False.
+                description: |-
+                  Ready, Reconciling and Stalled; with shadows, also Shadowing. OnSchedule, Pinning and PortsApplied are there while
+                  False.
                 items:
                   description: One aspect of an object's state.
                   properties:
@@ -1195,6 +1221,61 @@ spec:
                         format: int32
                         minimum: 0.0
                         type: integer
+                      faults:
+                        description: The pods that are failing, and those that were given up. At most 100.
+                        items:
+                          description: A pod that failed during a run.
+                          properties:
+                            ailment:
+                              description: How it failed.
+                              enum:
+                              - NodeSetup
+                              - NodePressure
+                              - Unready
+                              - CannotStart
+                              - Evicted
+                              - CrashLoop
+                              type: string
+                            givenUpAt:
+                              description: When it was found that it will not recover.
+                              format: date-time
+                              nullable: true
+                              type: string
+                            markedAt:
+                              description: Since when it is seen to be the first that its workload would remove.
+                              format: date-time
+                              nullable: true
+                              type: string
+                            message:
+                              description: The same in Kubernetes' words, once it is given up.
+                              type: string
+                            node:
+                              description: Its node.
+                              nullable: true
+                              type: string
+                            pod:
+                              description: Its name.
+                              type: string
+                            replacement:
+                              default: 0
+                              description: 0 for the first pod to fail, 1 for its replacement, and so on.
+                              format: int32
+                              minimum: 0.0
+                              type: integer
+                            since:
+                              description: When that was first seen.
+                              format: date-time
+                              type: string
+                            version:
+                              description: Its version.
+                              type: string
+                          required:
+                          - ailment
+                          - pod
+                          - since
+                          - version
+                          type: object
+                        type: array
                       forced:
                         description: Whether the run may break the budget to get to its end.
                         type: boolean
@@ -1340,6 +1421,38 @@ spec:
                         format: int32
                         minimum: 0.0
                         type: integer
+                      progress:
+                        description: How it has got on since then.
+                        properties:
+                          expectedSeconds:
+                            description: The earliest that it can end, at its pace so far.
+                            format: int32
+                            minimum: 0.0
+                            nullable: true
+                            type: integer
+                          lastStepSeconds:
+                            default: 0
+                            description: When it last gained a pod or moved traffic.
+                            format: int32
+                            minimum: 0.0
+                            type: integer
+                          mostPods:
+                            additionalProperties:
+                              format: int32
+                              minimum: 0.0
+                              type: integer
+                            description: >-
+                              For each version that it is headed for, the most pods that were available at
+                              once.
+                            type: object
+                          spares:
+                            additionalProperties:
+                              format: int32
+                              minimum: 0.0
+                              type: integer
+                            description: For each that keeps losing pods, how many more it asks for.
+                            type: object
+                        type: object
                       promotion:
                         description: The Promotion's name.
                         type: string
@@ -1584,6 +1697,18 @@ spec:
                             x-kubernetes-validations:
                             - message: must be between 0 and 50
                               rule: self >= 0 && self <= 50
+                          progressDeadlineSeconds:
+                            description: |-
+                              When set, it replaces deadlineSeconds: the promotion fails if it goes this long without gaining a pod or moving
+                              traffic. 1-2592000.
+                            format: int32
+                            maximum: 2592000.0
+                            minimum: 1.0
+                            nullable: true
+                            type: integer
+                            x-kubernetes-validations:
+                            - message: must be between 1 and 2592000
+                              rule: self >= 1 && self <= 2592000
                           replicaOverheadPercent:
                             description: |-
                               Pods added to the previous version before any traffic moves, as a percent of the replicas. They come on top of
@@ -1596,6 +1721,18 @@ spec:
                             x-kubernetes-validations:
                             - message: must be between 0 and 500
                               rule: self >= 0 && self <= 500
+                          restartLimit:
+                            description: >-
+                              The restarts of one container that are no crash loop yet. 0-100. The default is
+                              2.
+                            format: int32
+                            maximum: 100.0
+                            minimum: 0.0
+                            nullable: true
+                            type: integer
+                            x-kubernetes-validations:
+                            - message: must be between 0 and 100
+                              rule: self >= 0 && self <= 100
                           rollback:
                             description: >-
                               How a failed promotion returns. Graceful keeps the budget. Immediate acts like
@@ -1643,9 +1780,9 @@ spec:
                             - message: must be rising percentages between 1 and 100
                               rule: self.isSorted() && self.all(a, self.exists_one(b, a == b))
                           unhealthyAfterSeconds:
-                            description: >-
-                              How long an image or configuration error, or a loss of readiness, may last
-                              before the promotion fails. 0-3600.
+                            description: |-
+                              How long an image or configuration error, or a loss of readiness, may last. Then the promotion fails or, if only
+                              a few pods have it, they are replaced. 0-3600.
                             format: int32
                             maximum: 3600.0
                             minimum: 0.0
@@ -1679,12 +1816,17 @@ spec:
                           type: integer
                         description: The allocation to reach.
                         type: object
+                      turnedAt:
+                        description: When it last changed direction.
+                        format: date-time
+                        nullable: true
+                        type: string
                       uid:
                         default: ""
                         description: The Promotion's UID.
                         type: string
                       unhealthySince:
-                        description: Since when a new version has been unhealthy.
+                        description: Since when a new version has been unhealthy, or a return blocked.
                         format: date-time
                         nullable: true
                         type: string
@@ -1837,6 +1979,55 @@ spec:
                           type: integer
                       required:
                       - openRequests
+                      - pods
+                      - replicas
+                      type: object
+                    holdups:
+                      description: Its pods that are in trouble or have been waited on for a minute, if it has any.
+                      nullable: true
+                      properties:
+                        pods:
+                          description: The 10 in the worst state.
+                          items:
+                            description: A pod that is in trouble, or has been waited on for a minute.
+                            properties:
+                              container:
+                                description: The container whose log may say more. Absent if none has run.
+                                nullable: true
+                                type: string
+                              createdAt:
+                                description: When it was created.
+                                format: date-time
+                                type: string
+                              message:
+                                description: The cause, in Kubernetes' words.
+                                type: string
+                              name:
+                                description: Its name.
+                                type: string
+                              node:
+                                description: Its node, if it has one.
+                                nullable: true
+                                type: string
+                              previous:
+                                description: Whether that is the log of its previous run.
+                                type: boolean
+                              reason:
+                                description: The cause, as one word for programs.
+                                type: string
+                            required:
+                            - createdAt
+                            - message
+                            - name
+                            - reason
+                            type: object
+                          type: array
+                        replicas:
+                          description: How many there are.
+                          format: int32
+                          minimum: 0.0
+                          type: integer
+                      required:
                       - pods
                       - replicas
                       type: object

@@ -285,6 +285,18 @@ spec:
                     x-kubernetes-validations:
                     - message: must be between 0 and 50
                       rule: self >= 0 && self <= 50
+                  progressDeadlineSeconds:
+                    description: |-
+                      When set, it replaces deadlineSeconds: the promotion fails if it goes this long without gaining a pod or moving
+                      traffic. 1-2592000.
+                    format: int32
+                    maximum: 2592000.0
+                    minimum: 1.0
+                    nullable: true
+                    type: integer
+                    x-kubernetes-validations:
+                    - message: must be between 1 and 2592000
+                      rule: self >= 1 && self <= 2592000
                   replicaOverheadPercent:
                     description: |-
                       Pods added to the previous version before any traffic moves, as a percent of the replicas. They come on top of
@@ -297,6 +309,18 @@ spec:
                     x-kubernetes-validations:
                     - message: must be between 0 and 500
                       rule: self >= 0 && self <= 500
+                  restartLimit:
+                    description: >-
+                      The restarts of one container that are no crash loop yet. 0-100. The default is
+                      2.
+                    format: int32
+                    maximum: 100.0
+                    minimum: 0.0
+                    nullable: true
+                    type: integer
+                    x-kubernetes-validations:
+                    - message: must be between 0 and 100
+                      rule: self >= 0 && self <= 100
                   rollback:
                     description: >-
                       How a failed promotion returns. Graceful keeps the budget. Immediate acts like
@@ -344,9 +368,9 @@ spec:
                     - message: must be rising percentages between 1 and 100
                       rule: self.isSorted() && self.all(a, self.exists_one(b, a == b))
                   unhealthyAfterSeconds:
-                    description: >-
-                      How long an image or configuration error, or a loss of readiness, may last
-                      before the promotion fails. 0-3600.
+                    description: |-
+                      How long an image or configuration error, or a loss of readiness, may last. Then the promotion fails or, if only
+                      a few pods have it, they are replaced. 0-3600.
                     format: int32
                     maximum: 3600.0
                     minimum: 0.0
@@ -426,7 +450,7 @@ spec:
             description: How far the Promotion is.
             properties:
               conditions:
-                description: Ready, Reconciling and Stalled.
+                description: Ready, Reconciling and Stalled. OnSchedule is there while False.
                 items:
                   description: One aspect of an object's state.
                   properties:

@@ -18,6 +18,11 @@ pub fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
 }
 
+/// The time in a JSON string.
+pub fn time(value: &Value) -> Option<jiff::Timestamp> {
+    value.as_str()?.parse().ok()
+}
+
 /// The condition of this type in a status.
 pub fn condition<'a>(status: &'a Value, kind: &str) -> &'a Value {
     items(&status["conditions"]).find(|condition| condition["type"] == kind).unwrap_or(&Value::Null)

@@ -14,7 +14,7 @@ pub const DEPLOYMENT: &str = "rollway.dev/deployment";
 pub const MANAGED_BY: &str = "app.kubernetes.io/managed-by";
 /// What a spec, or a workload's pod template, was rendered from.
 pub const RENDERED_FROM: &str = "rollway.dev/rendered-from";
-/// On a workload: changed to cut short the ReplicaSet controller's back-off.
+/// On a workload or a Service: changed to have Kubernetes' controllers look at it again.
 pub const RETRIED_AT: &str = "rollway.dev/retried-at";
 
 /// On a workload: the generation at which its template was last rolled in place.

@@ -50,6 +50,22 @@ fn with_settings(settings: &str) -> String {
 }
 
 #[test]
+fn a_plan_warns_of_a_deadline_that_slow_starts_will_miss_and_a_progress_deadline_lets_them_finish() {
+    let hundred = |settings| with_settings(settings).replace("replicas: 4", "replicas: 100");
+    let missed = run("plan -f - --pod-start 15m", hundred("maxSurgePercent: 10"));
+    let warning = "Warning:  at this pace the run takes at least 2h 3";
+    assert!(!missed.status.success() && String::from_utf8_lossy(&missed.stdout).contains(warning), "{missed:?}");
+    let plan = preview("-f - --pod-start 15m", hundred("progressDeadlineSeconds: 1800"));
+    assert_eq!((&plan["phase"], &plan["deadlineWarning"]), (&json!("Succeeded"), &Value::Null));
+}
+
+#[test]
+fn a_plan_warns_of_a_version_without_a_readiness_probe() {
+    assert!(!printed("plan -f -", INLINE).contains("Warning"));
+    assert!(printed("plan -f -", INLINE.replace("readinessProbe", "livenessProbe")).contains("has no readiness probe"));
+}
+
+#[test]
 fn a_plan_in_unavailable_mode_needs_no_spare_gpu() {
     let plan = preview("-f examples/gpu-model-server.yaml -f examples/gpu-model-server-v2.yaml --pod-start 10m", "");
     assert_eq!(figures(&plan), json!(["Succeeded", 4, 4, 3]));

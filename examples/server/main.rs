@@ -6,6 +6,7 @@
 //! | --- | --- |
 //! | `GET /healthz`, `GET /health` | 200 while ready, else 503 |
 //! | `POST /healthz/off`, `POST /healthz/on` | switches readiness |
+//! | `POST /crash` | none: it exits with an error |
 //! | `GET /stream?seconds=N` | one line a second, then `done` |
 //! | `/v1/completions?milliseconds=N` | as a [`model`] server: tokens as server-sent events for that long, then `[DONE]` |
 //! | `GET /metrics` | vLLM's gauges and first-token histogram, of those |
@@ -76,6 +77,9 @@ struct Options {
     /// Exit with an error this long after the start.
     #[arg(long, env)]
     crash_after_seconds: Option<u64>,
+    /// Exit with this error at the start, unless it is empty.
+    #[arg(long, env, default_value = "")]
+    start_error: String,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -102,6 +106,7 @@ type Shared = State<Arc<Server>>;
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> anyhow::Result<()> {
     let options = Options::parse();
+    anyhow::ensure!(options.start_error.is_empty(), options.start_error);
     // Process 1 of a container ignores every signal that it does not handle.
     let mut terminate = signal(SignalKind::terminate())?;
     if let Some(seconds) = options.crash_after_seconds {
@@ -143,6 +148,7 @@ fn routes(options: Options) -> Router {
         .route("/health", get(health))
         .route("/healthz/on", switch(true))
         .route("/healthz/off", switch(false))
+        .route("/crash", post(crash))
         .route("/stream", get(slow_stream))
         .route("/count", get(count))
         .route("/open", get(async |State(server): Shared| Json(Arc::strong_count(&server.unanswered) - 1)))
@@ -166,6 +172,10 @@ impl Options {
 
 async fn health(State(server): Shared) -> StatusCode {
     if server.ready.load(Relaxed) { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE }
+}
+
+async fn crash() {
+    std::process::exit(1)
 }
 
 async fn socket(upgrade: WebSocketUpgrade) -> Response {

@@ -5,8 +5,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Autoscaling, Condition, DrainingStatus, Notification, Phase, RequestSummary, Rollout, Settings, Shadow, Traffic,
-    VersionState, Weights,
+    Autoscaling, Condition, DrainingStatus, HoldupStatus, Notification, Phase, RequestSummary, Rollout, Settings,
+    Shadow, Traffic, VersionState, Weights,
     schema::{between, distinct_deployments, rule},
     settings::with_defaults,
 };
@@ -161,7 +161,8 @@ pub struct EnvironmentStatus {
     /// The Promotion in flight.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub in_progress_promotion: Option<InProgressPromotion>,
-    /// Ready, Reconciling and Stalled; with shadows, also Shadowing. Pinning and PortsApplied are there while False.
+    /// Ready, Reconciling and Stalled; with shadows, also Shadowing. OnSchedule, Pinning and PortsApplied are there while
+    /// False.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<Condition>,
     /// The last 20 runs that ended, oldest first.
@@ -227,6 +228,9 @@ pub struct VersionStatus {
     /// Its pods that are finishing their requests before they stop, if it has any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub draining: Option<DrainingStatus>,
+    /// Its pods that are in trouble or have been waited on for a minute, if it has any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub holdups: Option<HoldupStatus>,
     /// In proxy mode, its recent requests. Refreshed every 15 seconds, and absent when there are none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub requests: Option<RequestSummary>,

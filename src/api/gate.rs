@@ -153,7 +153,7 @@ pub struct Notification {
     /// The URL, credentials, or both.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub secret_ref: Option<SecretRef>,
-    /// The phases to announce. The default is all.
+    /// The phases to announce. The default is all. With Failed comes the warning that a run will miss its deadline.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 8))]
     pub phases: Vec<Phase>,

@@ -165,7 +165,7 @@ pub struct PromotionStatus {
     /// Stands for this object and the target that this status describes.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub run_id: String,
-    /// Ready, Reconciling and Stalled.
+    /// Ready, Reconciling and Stalled. OnSchedule is there while False.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<Condition>,
 }

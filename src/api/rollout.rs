@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{GateStatus, LastAction, Phase, Settings, Weights};
+use super::{Fault, GateStatus, LastAction, Phase, Settings, Weights};
 
 /// Rollway's record of where the traffic is and how it got there. Read `versions` instead.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -165,7 +165,16 @@ pub struct Run {
     /// Since when that clock stands still.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub clock_stopped_at: Option<Timestamp>,
-    /// Since when a new version has been unhealthy.
+    /// When it last changed direction.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub turned_at: Option<Timestamp>,
+    /// How it has got on since then.
+    #[serde(default, skip_serializing_if = "Progress::is_none")]
+    pub progress: Progress,
+    /// The pods that are failing, and those that were given up. At most 100.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<Fault>,
+    /// Since when a new version has been unhealthy, or a return blocked.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub unhealthy_since: Option<Timestamp>,
     /// What each gate said last.
@@ -179,6 +188,30 @@ pub struct Run {
 impl Run {
     pub(crate) fn clock_start(&self) -> Timestamp {
         self.clock_from.unwrap_or(self.started_at)
+    }
+}
+
+/// How a run gets on. Its times are readings of the deadline's clock.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Progress {
+    /// For each version that it is headed for, the most pods that were available at once.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub most_pods: BTreeMap<String, u32>,
+    /// For each that keeps losing pods, how many more it asks for.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub spares: BTreeMap<String, u32>,
+    /// When it last gained a pod or moved traffic.
+    #[serde(default)]
+    pub last_step_seconds: u32,
+    /// The earliest that it can end, at its pace so far.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expected_seconds: Option<u32>,
+}
+
+impl Progress {
+    fn is_none(&self) -> bool {
+        *self == Self::default()
     }
 }
 

@@ -54,7 +54,17 @@ pub struct Settings {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(transform = between(1, 2_592_000))]
     pub deadline_seconds: Option<u32>,
-    /// How long an image or configuration error, or a loss of readiness, may last before the promotion fails. 0-3600.
+    /// When set, it replaces deadlineSeconds: the promotion fails if it goes this long without gaining a pod or moving
+    /// traffic. 1-2592000.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(transform = between(1, 2_592_000))]
+    pub progress_deadline_seconds: Option<u32>,
+    /// The restarts of one container that are no crash loop yet. 0-100. The default is 2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(transform = between(0, 100))]
+    pub restart_limit: Option<u32>,
+    /// How long an image or configuration error, or a loss of readiness, may last. Then the promotion fails or, if only
+    /// a few pods have it, they are replaced. 0-3600.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(transform = between(0, 3600))]
     pub unhealthy_after_seconds: Option<u32>,
@@ -99,6 +109,7 @@ pub enum Rollback {
 
 const DEADLINE_SECONDS: u32 = 7200;
 const UNHEALTHY_AFTER_SECONDS: u32 = 30;
+const RESTART_LIMIT: u32 = 2;
 
 /// Gives the Environment's settings their defaults. A Promotion's have none, or they would override every one.
 pub(super) fn with_defaults(schema: &mut Schema) {
@@ -112,7 +123,7 @@ pub(super) fn with_defaults(schema: &mut Schema) {
         "deadlineSeconds": DEADLINE_SECONDS,
         "unhealthyAfterSeconds": UNHEALTHY_AFTER_SECONDS,
         "rollback": Rollback::default(),
-    "hedgeStragglers": false,
+        "hedgeStragglers": false,
     });
     for (name, value) in defaults.as_object().into_iter().flatten() {
         if let Some(field) = schema.pointer_mut(&format!("/properties/{name}")) {
@@ -144,6 +155,8 @@ impl Settings {
             replica_overhead_percent: other.replica_overhead_percent.or(self.replica_overhead_percent),
             cleanup_strategy: other.cleanup_strategy.or(self.cleanup_strategy),
             deadline_seconds: other.deadline_seconds.or(self.deadline_seconds),
+            progress_deadline_seconds: other.progress_deadline_seconds.or(self.progress_deadline_seconds),
+            restart_limit: other.restart_limit.or(self.restart_limit),
             unhealthy_after_seconds: other.unhealthy_after_seconds.or(self.unhealthy_after_seconds),
             rollback: other.rollback.or(self.rollback),
             hedge_stragglers: other.hedge_stragglers.or(self.hedge_stragglers),
@@ -159,6 +172,11 @@ impl Settings {
     /// `unhealthyAfterSeconds`, or its default.
     pub fn unhealthy_after(&self) -> u32 {
         self.unhealthy_after_seconds.unwrap_or(UNHEALTHY_AFTER_SECONDS)
+    }
+
+    /// `restartLimit`, or its default.
+    pub fn restarts_tolerated(&self) -> u32 {
+        self.restart_limit.unwrap_or(RESTART_LIMIT)
     }
 
     /// The mode and its percent.

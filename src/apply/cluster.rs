@@ -3,7 +3,7 @@ use std::fmt;
 use jiff::Timestamp;
 
 use crate::{
-    cache::{Cache, Change, Key, Kind, Object},
+    cache::{Cache, Change, Key, Kind, Lookup, Object},
     outbound::{GateRequest, PortCheck, Scrape},
     view::Sources,
     write::{Notice, Write},
@@ -37,6 +37,9 @@ pub trait Cluster: Sync {
 
     /// The same for a pod's metrics.
     fn scrape(&self, environment: &Key, scrape: Scrape);
+
+    /// The same for a pod's Events.
+    fn look_up(&self, environment: &Key, lookup: Lookup);
 }
 
 /// Why a call failed.

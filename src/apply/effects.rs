@@ -50,6 +50,8 @@ pub async fn environment(
     due.into_iter().for_each(|check| cluster.check_port(key, check));
     let (due, next_scrape) = sources.scrapes.schedule(key, effects.scrapes, now);
     due.into_iter().for_each(|scrape| cluster.scrape(key, scrape));
+    let (due, next_lookup) = sources.pod_events.schedule(key, effects.lookups, now);
+    due.into_iter().for_each(|lookup| cluster.look_up(key, lookup));
     let next_turn = if effects.needs_image_turn {
         sources.image_turns.ask(key, now)
     } else {
@@ -59,7 +61,8 @@ pub async fn environment(
     memory.remember(effects.record);
 
     let inputs_changed = refusal_lapsed || rerouted || first.max(second) == Replan::Afterwards;
-    Ok(earliest([effects.wake, next_check, next_scrape, next_turn, memory.next_retry(), inputs_changed.then_some(now)]))
+    let next_reading = earliest([next_check, next_scrape, next_lookup]);
+    Ok(earliest([effects.wake, next_reading, next_turn, memory.next_retry(), inputs_changed.then_some(now)]))
 }
 
 /// For a Promotion or a Deployment, which has no proxies, gates or ports.

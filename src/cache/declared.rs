@@ -21,6 +21,7 @@ pub struct Declared {
 #[serde(default, rename_all = "camelCase")]
 pub struct PodNetwork {
     pub host_network: bool,
+    pub node_name: Option<String>,
     termination_grace_period_seconds: Option<i64>,
     containers: Vec<Container>,
     init_containers: Vec<Container>,
@@ -30,9 +31,9 @@ pub struct PodNetwork {
 #[serde(default, rename_all = "camelCase")]
 struct Container {
     ports: Vec<ContainerPort>,
-    readiness_probe: Probe,
-    liveness_probe: Probe,
-    startup_probe: Probe,
+    readiness_probe: Option<Probe>,
+    liveness_probe: Option<Probe>,
+    startup_probe: Option<Probe>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
@@ -58,22 +59,34 @@ struct Probed {
 impl PodNetwork {
     /// `None` for a template that Kubernetes would refuse.
     pub fn of(template: &Template) -> Option<Self> {
+        Self::of_template(template.text())
+    }
+
+    /// The same for a pod template as JSON text.
+    pub fn of_template(json: &str) -> Option<Self> {
         #[derive(Deserialize)]
         struct PodTemplate {
             spec: PodNetwork,
         }
-        Some(serde_json::from_str::<PodTemplate>(template.text()).ok()?.spec)
+        Some(serde_json::from_str::<PodTemplate>(json).ok()?.spec)
     }
 
     pub fn grace_seconds(&self) -> u32 {
         self.termination_grace_period_seconds.map_or(DEFAULT_GRACE_SECONDS, |own| own.clamp(0, u32::MAX.into()) as u32)
     }
 
+    /// Whether its pods count as ready the moment that they run. A startup probe holds that back too.
+    pub fn lacks_probe(&self) -> bool {
+        let has_probe = |one: &Container| one.readiness_probe.is_some() || one.startup_probe.is_some();
+        !self.containers.iter().any(has_probe)
+    }
+
     pub fn declared(&self) -> Declared {
         let containers = || self.containers.iter().chain(&self.init_containers);
         let listed = containers().flat_map(|container| container.ports.iter().cloned()).collect();
         let declared = Declared { listed, probed: Box::default() };
-        let probes = containers().flat_map(|one| [&one.readiness_probe, &one.liveness_probe, &one.startup_probe]);
+        let probes =
+            containers().flat_map(|one| [&one.readiness_probe, &one.liveness_probe, &one.startup_probe]).flatten();
         let probed = probes.flat_map(|probe| [&probe.http_get, &probe.tcp_socket, &probe.grpc]).flatten();
         Declared { probed: probed.filter_map(|probed| declared.number_of(&probed.port)).collect(), ..declared }
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Cached, Index, Object, Pod, Workload, label, workload::Spec};
+use super::{Cached, Index, Object, Pod, PodNetwork, Workload, label, workload::Spec};
 use crate::{json::text, names::Labels};
 
 #[derive(Debug, PartialEq)]
@@ -12,6 +12,7 @@ pub struct ForeignWorkload {
     pub selector: Option<Labels>,
     /// What controls it, and would undo its scaling.
     pub controller: Option<String>,
+    pub lacks_probe: bool,
 }
 
 fn controller(object: &Object) -> Option<String> {
@@ -23,9 +24,10 @@ impl Cached for ForeignWorkload {
     fn trim(object: &Object) -> serde_json::Result<Self> {
         let spec: Spec = object.spec.read()?;
         let workload = Workload::with_spec(object, &spec)?;
+        let lacks_probe = PodNetwork::of_template(spec.template.text()).is_some_and(|pod| pod.lacks_probe());
         let has_expressions = spec.selector.match_expressions.is_some_and(|expressions| !expressions.is_empty());
         let selector = (!has_expressions).then(|| spec.selector.match_labels.unwrap_or_default());
-        Ok(Self { selector, controller: controller(object), workload })
+        Ok(Self { selector, controller: controller(object), workload, lacks_probe })
     }
 
     fn indexes(&self) -> Vec<Index> {

@@ -11,11 +11,15 @@ mod meta;
 mod object;
 mod owned;
 mod pod;
+mod pod_events;
 mod proxy_workload;
 mod route;
 mod service;
 mod slice;
 mod store;
+mod symptoms;
+#[cfg(test)]
+mod symptoms_tests;
 mod workload;
 
 use std::{collections::HashSet, sync::Arc};
@@ -24,7 +28,8 @@ use parking_lot::Mutex;
 
 pub use self::{
     change::*, custom::*, declared::*, foreign::*, gateway::*, key::*, kind::Kind, meta::*, object::*, owned::Owned,
-    pod::Pod, proxy_workload::ProxyWorkload, route::*, service::Service, slice::Slice, store::*, workload::*,
+    pod::Pod, pod_events::*, proxy_workload::ProxyWorkload, route::*, service::Service, slice::Slice, store::*,
+    workload::*,
 };
 
 #[derive(Default)]

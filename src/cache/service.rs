@@ -22,6 +22,7 @@ pub struct Service {
     pub ports: Vec<Port>,
     pub cluster_ip: Option<IpAddr>,
     pub workload_ref: Option<WorkloadRef>,
+    pub retried_at: Option<jiff::Timestamp>,
 }
 
 impl Service {
@@ -47,6 +48,7 @@ impl Cached for Service {
             ports: field(spec, "/ports")?,
             cluster_ip: text(&spec["clusterIP"]).parse().ok(),
             admits: selector.contains_key(names::ADMITTED),
+            retried_at: annotation(meta, names::RETRIED_AT).and_then(|time| time.parse().ok()),
             workload_ref: annotation(meta, names::WORKLOAD_REF).and_then(|json| serde_json::from_str(json).ok()),
         })
     }

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use super::promotions;
 use crate::{
     api::Autoscaling,
-    cache::{self, Kind},
+    cache::{self, Kind, PodEvent},
     names,
     planner::{Pod, PodState, Snapshot, Trouble, TroubleKind, Version},
     router,
@@ -21,10 +21,13 @@ pub fn snapshot(view: &View) -> Snapshot {
     let version = |name, workload| Version { idle_limit: idle_limit(name), ..version(view, name, workload) };
     let mut versions: BTreeMap<_, _> =
         view.versions.iter().map(|(name, workload)| (name.clone(), version(name, workload))).collect();
-    for found in view.pods() {
+    let events = view.sources.pod_events.of(view.key);
+    for found in view.pods().filter(|found| found.pod.state.is_some() || found.pod.symptoms.is_some()) {
         if let Some(version) = versions.get_mut(found.version) {
             let activity = activities.as_mut().and_then(|all| all.remove(&found.pod.id)).unwrap_or_default();
-            version.pods.extend(pod(view, found, version.idle_limit, activity));
+            let pod = pod(view, found, version.idle_limit, activity, events.get(&found.pod.id).map(|event| &**event));
+            version.may_ignore_marks |= view.memory.refusal(found.kind, &found.pod.name).is_some();
+            if found.pod.state.is_some() { &mut version.pods } else { &mut version.ended }.push(pod);
         }
     }
     let shadows = spec.shadows.iter().filter(|shadow| shadow_obstacle(view, &shadow.deployment).is_none());
@@ -43,22 +46,25 @@ pub fn snapshot(view: &View) -> Snapshot {
     }
 }
 
-/// `None` for one that has ended.
-fn pod(view: &View, VersionPod { version, kind, pod }: VersionPod, idle_limit: u32, activity: Activity) -> Option<Pod> {
+fn pod(view: &View, found: VersionPod, idle_limit: u32, activity: Activity, event: Option<&PodEvent>) -> Pod {
+    let VersionPod { version, kind, pod } = found;
+    let with_event = event.zip(pod.symptoms.as_deref()).and_then(|(event, symptoms)| event.added_to(symptoms));
     // A pod that no request can reach is of no more use than one that is starting, and must not block a fix.
-    let state = if pod.is_ready() && view.ports.is_closed(version) { PodState::Starting } else { pod.state? };
+    let is_unreachable = pod.is_ready() && view.ports.is_closed(version);
+    let state = pod.state.filter(|_| !is_unreachable).unwrap_or(PodState::Starting);
     let is_held_back = !pod.admitted && idle_limit == 0 && leaves_by_weight(view, version);
-    Some(Pod {
+    Pod {
         name: pod.name.clone(),
         state,
         created: pod.created,
         listed: view.endpoints.pods.contains(&pod.id) || is_held_back,
-        trouble: pod.trouble.clone(),
+        node: pod.node.clone(),
+        symptoms: with_event.map(Arc::new).or_else(|| pod.symptoms.clone()),
         partly_up: pod.state == Some(PodState::Starting) && pod.address.is_some(),
         withdrawn: activity.withdrawn,
         marked: pod.deletion_cost <= names::NEXT_COST || view.memory.refusal(kind, &pod.name).is_some(),
         reading: activity.reading,
-    })
+    }
 }
 
 /// Whether the version's Service has only as many of its pods as its weight needs. The others could serve at once.
@@ -76,9 +82,12 @@ fn version(view: &View, name: &str, workload: &WorkloadState) -> Version {
         own_size: spec.and_then(|spec| spec.own_size()),
         pods_reported: scale.map_or(0, |scale| scale.pods_reported),
         status_lags: scale.is_some_and(|scale| scale.status_lags),
+        may_ignore_marks: scale.is_some_and(|scale| scale.rolling),
         has_endpoints: view.endpoints.versions.contains(name),
         idle_limit: 0,
         pods: Vec::new(),
+        ended: Vec::new(),
+        lacks_probe: workload.lacks_probe,
         trouble: trouble(view, name, workload).map(Arc::new).or_else(|| scale?.trouble.clone()),
     }
 }

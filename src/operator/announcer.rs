@@ -44,9 +44,7 @@ impl Announcer {
     ) {
         let mut turns = self.turns.lock();
         turns.retain(|_, turn| Arc::strong_count(turn) > 1);
-        for (index, to) in
-            receivers.enumerate().filter(|(_, to)| to.phases.is_empty() || to.phases.contains(&what.phase))
-        {
+        for (index, to) in receivers.enumerate().filter(|(_, to)| what.is_for(to)) {
             let key = (what.namespace.clone(), what.environment.clone(), index);
             let turn = turns.entry(key).or_insert_with(|| Arc::new(Semaphore::new(1))).clone();
             let (client, about, outbound, to, what) =

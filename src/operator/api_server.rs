@@ -4,13 +4,14 @@ use std::time::Duration;
 
 use anyhow::Context;
 use axum::http::{Method, Request, header};
+use k8s_openapi::api::core::v1::Event;
 use kube::{
     Client, Resource,
-    api::{DeleteParams, Preconditions},
+    api::{DeleteParams, ListParams, Preconditions},
 };
 use serde_json::Value;
 use tokio::{
-    sync::RwLock,
+    sync::{RwLock, Semaphore},
     time::{Instant, timeout},
 };
 
@@ -25,6 +26,8 @@ use crate::{
 };
 
 const CALL_TIMEOUT: Duration = Duration::from_secs(10);
+/// No cache of the API server has Events, so each list of them costs its database a scan of the namespace's.
+const EVENT_LISTS_AT_ONCE: usize = 2;
 
 pub async fn connect() -> anyhow::Result<Client> {
     let mut settings =
@@ -40,11 +43,12 @@ pub struct ApiServer {
     term: Option<Term>,
     /// Held for reading by each write in flight.
     writing: RwLock<()>,
+    event_lists: Semaphore,
 }
 
 impl ApiServer {
     pub fn new(client: Client, term: Option<Term>) -> Self {
-        Self { client, term, writing: RwLock::new(()) }
+        Self { client, term, writing: RwLock::new(()), event_lists: Semaphore::new(EVENT_LISTS_AT_ONCE) }
     }
 
     /// Waits for the writes in flight and lets no other start, so that the next leader reads them all.
@@ -59,6 +63,15 @@ impl ApiServer {
             Ok(object) => Ok(Some(object)),
             Err(failure) => failure.map_or(Ok(None), Err),
         }
+    }
+
+    /// The list of the Events about a pod.
+    pub async fn events_of(&self, namespace: &str, pod: &str) -> Result<Value, String> {
+        let _turn = self.event_lists.acquire().await;
+        let about_it = ListParams::default().fields(&format!("involvedObject.kind=Pod,involvedObject.name={pod}"));
+        let request = kube::core::Request::new(Event::url_path(&(), Some(namespace))).list(&about_it);
+        let reply = timeout(CALL_TIMEOUT, self.client.request(request.map_err(|error| error.to_string())?)).await;
+        reply.map_err(|_| format!("no answer within {CALL_TIMEOUT:?}"))?.map_err(|error| connection::cause(&error))
     }
 
     pub async fn write(&self, namespace: &str, write: &Write) -> Result<Option<Object>, Failure> {

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     apply::{Cluster, Failure},
-    cache::{Change, Key, Kind, Object, Request},
+    cache::{Change, Key, Kind, Lookup, Object, Request},
     installation::Installation,
     outbound::{self, GateRequest, Outbound, PodClient, PortCheck, Scrape},
     view::Sources,
@@ -104,7 +104,7 @@ impl Cluster for Context {
         match notice {
             Notice::Event(event) => self.announcer.event(about, event),
             Notice::RunEnded(run) => self.metrics.run_ended(run),
-            Notice::PhaseChanged(what) => {
+            Notice::Announcement(what) => {
                 let environment = self.cache().environments.get(&what.namespace, &what.environment);
                 self.announcer.notify(environment.iter().flat_map(|found| &found.spec.notifications), what, &about);
             }
@@ -135,6 +135,18 @@ impl Cluster for Context {
         tokio::spawn(async move {
             let figures = scrape.run(&this.pod_client).await;
             this.sources.scrapes.finish(&key, &scrape, at, figures, this.now());
+            this.request_pass(key);
+        });
+    }
+
+    fn look_up(&self, environment: &Key, lookup: Lookup) {
+        let (Some(this), key) = (self.this.upgrade(), environment.clone()) else { return };
+        tokio::spawn(async move {
+            let list = this.api_server.events_of(&key.namespace, &lookup.pod).await;
+            if let Err(error) = &list {
+                tracing::warn!(namespace = key.namespace, pod = lookup.pod, error, "cannot read a pod's events");
+            }
+            this.sources.pod_events.finish(&key, &lookup, list.as_ref().ok(), this.now());
             this.request_pass(key);
         });
     }

@@ -21,7 +21,7 @@ pub use self::{
     client::Outbound,
     gate_request::{GateRequest, PromotionState},
     judge::judge,
-    notification::{Announcement, deliver},
+    notification::{Announcement, Occasion, deliver},
     pod_client::{PodClient, Unread},
     port_checks::{Answer, PortCheck, PortChecks},
     proxy_counts::{ClusterCounts, EndpointCounts, ProxyCounts},

@@ -1,4 +1,4 @@
-//! Announces a change of phase, as a Slack message or a CloudEvent.
+//! Announces a change of phase or a warning, as a Slack message or a CloudEvent.
 
 use std::time::Duration;
 
@@ -29,14 +29,32 @@ pub struct Announcement {
     pub percent_traffic_to_new_version: u32,
     pub reason: String,
     pub message: String,
+    #[serde(skip)]
+    pub occasion: Occasion,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Occasion {
+    PhaseChanged,
+    /// That the run is going to fail. Its reason says why.
+    Warning,
 }
 
 impl Announcement {
+    pub fn is_for(&self, receiver: &Notification) -> bool {
+        let phase = if self.occasion == Occasion::Warning { Phase::Failed } else { self.phase };
+        receiver.phases.is_empty() || receiver.phases.contains(&phase)
+    }
+
+    fn headline(&self) -> String {
+        if self.occasion == Occasion::Warning { self.reason.clone() } else { self.phase.to_string() }
+    }
+
     fn slack(&self) -> Value {
-        let Self { namespace, environment, phase, from, to, percent_traffic_to_new_version: percent, message, .. } =
-            self;
+        let Self { namespace, environment, from, to, percent_traffic_to_new_version: percent, message, .. } = self;
+        let headline = self.headline();
         let tag = self.tag.as_ref().map(|tag| format!(" ({tag})")).unwrap_or_default();
-        let text = format!("{namespace}/{environment}: {phase}. {from} to {to}{tag}, at {percent}%: {message}");
+        let text = format!("{namespace}/{environment}: {headline}. {from} to {to}{tag}, at {percent}%: {message}");
         // Slack reads these three as markup, such as <!channel>, even in plain text.
         let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
         json!({"text": text, "mrkdwn": false, "metadata": {"event_type": "rollway_promotion", "event_payload": {"id": self.id}}})
@@ -49,7 +67,7 @@ impl Announcement {
             "time": self.time,
             "source": format!("/apis/rollway.dev/v1alpha1/namespaces/{}/environments/{}", self.namespace, self.environment),
             "subject": self.promotion,
-            "type": format!("dev.rollway.promotion.{}", self.phase.to_string().to_lowercase()),
+            "type": format!("dev.rollway.promotion.{}", self.headline().to_lowercase()),
             "datacontenttype": "application/json",
             "data": self,
         })

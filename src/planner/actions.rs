@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::{Order, Promotion, Report, Reported};
-use crate::api::{Action, LastAction, Outcome, Phase, Rollout, Run};
+use crate::api::{Action, LastAction, Outcome, Phase, Progress, Rollout, Run};
 
 /// What an order did, or why it did nothing.
 type Effect<'a> = Result<&'a str, &'a str>;
@@ -102,6 +102,7 @@ pub enum Pace {
 pub fn turn(run: &mut Run, returning: Option<Outcome>, pace: Pace, now: Timestamp) {
     if run.returning.is_some() != returning.is_some() {
         (run.moves, run.clock_from, run.clock_stopped_at) = (0, Some(now), None);
+        (run.turned_at, run.progress) = (Some(now), Progress::default());
     }
     (run.returning, run.forced) = (returning, pace == Pace::Forced);
     (run.paused, run.holding, run.unhealthy_since) = (false, false, None);

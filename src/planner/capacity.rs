@@ -22,6 +22,15 @@ pub fn total(sizes: &Sizes) -> u32 {
     sizes.values().sum()
 }
 
+/// Each version's larger size.
+pub fn larger_of(mut sizes: Sizes, others: Sizes) -> Sizes {
+    for (name, other) in others {
+        let size = sizes.entry(name).or_default();
+        *size = other.max(*size);
+    }
+    sizes
+}
+
 /// Shares in units that sum to [`Capacity::total`].
 pub type Units<'a> = BTreeMap<&'a str, u64>;
 

@@ -14,6 +14,8 @@ pub struct Count {
     /// Pods that are not terminating.
     pub live: u32,
     pub terminating: u32,
+    /// Those of them that are long past their grace period.
+    pub stuck: u32,
     /// Pods that the workload's status counts and the pods' watch does not show, such as a lost pod's replacement.
     pub unseen: u32,
     /// Ready pods. This and the three below leave out pods that a scale-down is about to take.
@@ -33,7 +35,7 @@ pub struct Count {
 }
 
 impl Count {
-    fn of(version: &Version, drains: &BTreeMap<String, Drain>, clock: &Clock) -> Self {
+    fn of(version: &Version, drains: &BTreeMap<String, Drain>, restart_limit: u32, clock: &Clock) -> Self {
         let replicas = version.replicas.unwrap_or(0);
         let unseen = version.pods_reported.saturating_sub(version.pods.len() as u32);
         let mut count = Self { exists: version.replicas.is_some(), replicas, unseen, ..Self::default() };
@@ -41,6 +43,7 @@ impl Count {
             match pod.state {
                 PodState::Terminating => {
                     count.terminating += 1;
+                    count.stuck += u32::from(pod.is_stuck(clock));
                     continue;
                 }
                 PodState::Abandoned { until } => {
@@ -60,7 +63,7 @@ impl Count {
                 PodState::Starting => {}
             }
             count.live += 1;
-            if let Some(trouble) = &pod.trouble {
+            if let Some(trouble) = pod.trouble(restart_limit) {
                 count.note(trouble, 1);
             }
         }
@@ -100,13 +103,16 @@ impl Count {
 pub struct Census {
     counts: BTreeMap<String, Count>,
     none: Count,
+    /// The one in force, which decides what is a crash loop.
+    pub restart_limit: u32,
 }
 
 impl Census {
     pub fn take(rollout: &mut Rollout, snapshot: &Snapshot, clock: &Clock) -> Self {
-        let count = |version| Count::of(version, &rollout.drains, clock);
+        let restart_limit = snapshot.settings_of(rollout).restarts_tolerated();
+        let count = |version| Count::of(version, &rollout.drains, restart_limit, clock);
         let counts = snapshot.versions.iter().map(|(name, version)| (name.clone(), count(version)));
-        let mut census = Self { counts: counts.collect(), none: Count::default() };
+        let mut census = Self { counts: counts.collect(), none: Count::default(), restart_limit };
         census.delay_first_weights(rollout, snapshot, clock);
         census
     }
@@ -149,7 +155,7 @@ mod tests {
         let pod = |listed| Pod { state: PodState::Ready { since: now }, listed, ..Pod::default() };
         let serving_at = |replicas| {
             let version = Version { replicas: Some(replicas), pods: vec![pod(true), pod(false)], ..Version::default() };
-            Count::of(&version, &BTreeMap::new(), &Clock::new(now)).serving
+            Count::of(&version, &BTreeMap::new(), 0, &Clock::new(now)).serving
         };
         assert_eq!((serving_at(1), serving_at(0)), (1, 0));
     }
@@ -160,7 +166,7 @@ mod tests {
         let pod = Pod { state: PodState::Ready { since: now }, ..Pod::default() };
         let count = |has_endpoints| {
             let version = Version { replicas: Some(1), pods: vec![pod.clone()], has_endpoints, ..Version::default() };
-            let Count { serving, available, .. } = Count::of(&version, &BTreeMap::new(), &Clock::new(now));
+            let Count { serving, available, .. } = Count::of(&version, &BTreeMap::new(), 0, &Clock::new(now));
             (serving, available)
         };
         assert_eq!((count(true), count(false)), ((1, 0), (0, 0)));

@@ -26,6 +26,11 @@ impl Clock {
         seconds == 0 || self.reached(later(start, seconds))
     }
 
+    /// The same with no wake-up, for a moment after which there is nothing new to do.
+    pub fn is_older(&self, moment: Timestamp, seconds: u32) -> bool {
+        later(moment, seconds) <= self.now
+    }
+
     pub fn wake(&self) -> Option<Timestamp> {
         self.wake.get()
     }
@@ -33,4 +38,9 @@ impl Clock {
 
 pub fn later(start: Timestamp, seconds: u32) -> Timestamp {
     start.checked_add(SignedDuration::from_secs(seconds.into())).unwrap_or(Timestamp::MAX)
+}
+
+/// Rounded down, to compare with Kubernetes' times.
+pub fn whole_second(moment: Timestamp) -> Timestamp {
+    Timestamp::from_second(moment.as_second()).unwrap_or(moment)
 }

@@ -1,12 +1,13 @@
-//! Takes traffic off versions that have no ready pod, and gives it back as their pods return.
+//! Takes traffic off versions that have no ready pod, or too few, and gives it back as their pods return.
 
 use super::{
-    Census, Count, Course,
+    Census, Count, Course, RunState, Snapshot,
     capacity::{Units, units_of},
+    goal, overload,
 };
 use crate::api::{Rollout, Weights};
 
-/// The weights for the router: the split, as far as it can be served. `last_split` is the split of the last pass.
+/// The weights for the router: the split, as far as it can be served.
 ///
 /// The traffic is handed out in four rounds, each of which gets what the earlier ones left. Take a demand of 10, which
 /// is 1,000 units, and a split of a 50%, b 30% and c 20%. All of c's pods are down, a has 6 ready pods and b has 3.
@@ -17,7 +18,9 @@ use crate::api::{Rollout, Weights};
 /// | 2 | What its pods can carry | 600 | 300 | 100 |
 /// | 3 | What it had | 600 | 300 | 100 |
 /// | 4 | None: the rest overloads all pods alike | 667 | 333 | 0 |
-pub fn weights(rollout: &Rollout, last_split: &Weights, course: &Course, census: &Census) -> Weights {
+///
+/// A candidate gets nothing in rounds 2 and 4 while another version serves, and no more in any than [`overload`] allows.
+pub fn weights(rollout: &Rollout, course: &Course, census: &Census, snapshot: &Snapshot) -> Weights {
     let (split, capacity) = (&rollout.split, &course.capacity);
     let routed = rollout.steps.last().map(|step| step.weights.clone()).unwrap_or_default();
     let may_take_traffic =
@@ -29,22 +32,30 @@ pub fn weights(rollout: &Rollout, last_split: &Weights, course: &Course, census:
         return if is_first_route { Weights::default() } else { split.clone() };
     }
     let all_serve = split.names().all(|name| census.get(name).serving > 0);
-    let had_failed_over = routed != *last_split;
-    if all_serve && !had_failed_over {
+    let had_failed_over = routed != snapshot.rollout.split;
+    let candidates: Vec<_> = rollout.active_run().into_iter().flat_map(|run| goal::candidates(run, rollout)).collect();
+    let others: Vec<_> = serving.iter().copied().filter(|(name, _)| !candidates.contains(name)).collect();
+    let relieved = overload::limits(&candidates, &others, rollout, course, census, snapshot);
+    let has_jumped = course.state == RunState::Forced && *split == course.goal;
+    if all_serve && (has_jumped || (!had_failed_over && relieved.is_empty())) {
         return split.clone();
     }
 
+    // A version outside the split is overloaded only if none inside it can take the traffic.
+    let trusted = if others.is_empty() { &serving } else { &others };
+    let inside: Vec<_> = trusted.iter().copied().filter(|(name, _)| split.has(name)).collect();
+    let takers = if inside.is_empty() { trusted } else { &inside };
+    let takers: Weights = takers.iter().map(|(name, count)| (*name, count.serving.into())).collect();
+
     let (intended, present) = (capacity.units(split), capacity.units(&routed));
     let carries = |name: &str| capacity.carries(name, census.get(name).serving);
-    let had = |name: &str| units_of(&present, name);
+    let had = |name: &str| units_of(&present, name).min(relieved.get(name).copied().unwrap_or(u64::MAX));
+    let steps_in = |name: &str| takers.has(name) && (split.has(name) || !relieved.is_empty());
     let mut handout = Handout::among(&serving, capacity.total());
     handout.fill_up_to(|name| units_of(&intended, name).min(carries(name).max(had(name))));
-    handout.fill_up_to(|name| if split.has(name) { carries(name) } else { 0 });
+    handout.fill_up_to(|name| if steps_in(name) { carries(name) } else { 0 });
     handout.fill_up_to(had);
-    // A version outside the split is overloaded only if none inside it serves.
-    let none_serves = split.names().all(|name| census.get(name).serving == 0);
-    let takers = serving.iter().filter(|(name, _)| none_serves || split.has(name));
-    let units = handout.spread_rest(&takers.map(|(name, count)| (*name, count.serving.into())).collect());
+    let units = handout.spread_rest(&takers);
 
     // The exact ratios are kept where possible, since units round.
     let is_as_intended = units.iter().all(|(name, held)| *held == units_of(&intended, name));

@@ -1,29 +1,50 @@
-//! Decides when a run has failed.
+//! Decides when a run has failed, and when its way back is blocked.
 
 use super::{
-    Census, Clock, Count, Move, RunState, Snapshot, TroubleKind, Wait,
+    Census, Clock, Health, Move, RunState, Snapshot, Wait,
     actions::{Pace, turn},
+    blame::Charge,
     gates, goal,
-    progress::{self, AWAITING_IDLE},
+    outlook::Outlook,
+    pace,
+    progress::AWAITING_IDLE,
 };
-use crate::api::{Outcome, Phase, Rollback, Rollout, Settings};
+use crate::api::{Outcome, Phase, Rollback, Rollout, Run};
 
-/// A remembered rejection may be of an earlier template, which the write of the same pass puts right.
-const REJECTION_SECONDS: u32 = 2;
+/// How long trouble that is nobody's fault, such as a lack of room, blocks a return before that counts as stalled.
+const BLOCKED_SECONDS: u32 = 60;
 
 /// Turns the run in `rollout` back if the move that was `planned` from it shows that it has failed. Returns whether so.
-pub fn judge(rollout: &mut Rollout, planned: &mut Move, census: &Census, snapshot: &Snapshot, clock: &Clock) -> bool {
+pub fn judge(
+    rollout: &mut Rollout,
+    planned: &mut Move,
+    charge: Option<Charge>,
+    census: &Census,
+    snapshot: &Snapshot,
+    clock: &Clock,
+) -> bool {
     let settings = snapshot.settings_of(rollout);
-    let Some(run) = rollout.active_run().filter(|run| run.returning.is_none()) else { return false };
+    let Some(run) = rollout.active_run() else { return false };
     // Whoever forces a version through has seen how it is doing.
-    if run.forced && planned.rollout.split == run.target {
+    if run.forced && run.returning.is_none() && planned.rollout.split == run.target {
         return false;
     }
-    let worst = goal::candidates(run, rollout).filter_map(|name| health_problem(name, census.get(name), &settings));
-    let worst = worst.min_by_key(|(_, grace_seconds)| *grace_seconds);
-    let since = worst.as_ref().map(|_| run.unhealthy_since.map_or(clock.now, |since| since.min(clock.now)));
+    let is_going_back = *goal::end(run, rollout) == rollout.settled;
+    let problem = if is_going_back {
+        blockage(run, planned, charge, census, snapshot, clock)
+    } else {
+        charge.map(|charge| (charge.cause, charge.grace_seconds))
+    };
+    let since = problem.as_ref().map(|_| run.unhealthy_since.map_or(clock.now, |since| since.min(clock.now)));
     planned.rollout.run.iter_mut().for_each(|run| run.unhealthy_since = since);
-    let unhealthy = worst.zip(since).filter(|((_, grace_seconds), since)| clock.passed(*since, *grace_seconds));
+    let lasting = problem.zip(since).filter(|((_, grace_seconds), since)| clock.passed(*since, *grace_seconds));
+    let mut unhealthy = lasting.map(|((cause, _), _)| cause);
+    if let Some(cause) = unhealthy.take_if(|_| is_going_back) {
+        planned.wait = Some(Wait { health: Health::Stalled, ..cause });
+    }
+    if run.returning.is_some() {
+        return false;
+    }
 
     let rests = run.holding || run.clock_stopped_at.is_some() || planned.course.state == RunState::Paused;
     let overdue = || {
@@ -31,13 +52,11 @@ pub fn judge(rollout: &mut Rollout, planned: &mut Move, census: &Census, snapsho
         let is_cleanup =
             |wait: &&Wait| planned.rollout.split == run.target && ["Draining", "RemovingPods"].contains(&wait.reason);
         let wait = planned.wait.as_ref().filter(|wait| !rests && !is_cleanup(wait) && wait.reason != AWAITING_IDLE)?;
-        let message = format!("the deadline of {}s passed: {}", settings.deadline(), wait.message);
-        clock.passed(run.clock_start(), settings.deadline()).then(|| Wait::on("DeadlineExceeded", message))
+        let deadline = pace::overdue(planned.rollout.run.as_ref()?, &settings, clock)?;
+        Some(Wait::on("DeadlineExceeded", format!("{deadline}: {}", wait.message)))
     };
-    let Some(cause) = unhealthy
-        .map(|((cause, _), _)| cause)
-        .or_else(|| gates::failed(rollout, settings.gates.as_deref().unwrap_or_default()))
-        .or_else(overdue)
+    let Some(cause) =
+        unhealthy.or_else(|| gates::failed(rollout, settings.gates.as_deref().unwrap_or_default())).or_else(overdue)
     else {
         return false;
     };
@@ -52,18 +71,27 @@ pub fn judge(rollout: &mut Rollout, planned: &mut Move, census: &Census, snapsho
     true
 }
 
-/// What is wrong with a new version, and for how many seconds that is tolerated. Lack of room is nothing wrong with it.
-fn health_problem(name: &str, count: &Count, settings: &Settings) -> Option<(Wait, u32)> {
-    let grace_seconds = match count.trouble.as_ref().map(|(trouble, _)| trouble.kind) {
-        Some(TroubleKind::CrashLoop) => Some(0),
-        Some(TroubleKind::Rejected) => Some(REJECTION_SECONDS),
-        Some(TroubleKind::CannotStart) => Some(settings.unhealthy_after()),
-        _ => None,
+/// Why a return cannot go on, and for how many seconds that is tolerated.
+fn blockage(
+    run: &Run,
+    planned: &Move,
+    charge: Option<Charge>,
+    census: &Census,
+    snapshot: &Snapshot,
+    clock: &Clock,
+) -> Option<(Wait, u32)> {
+    let Move { rollout, course, sizes, wait, .. } = planned;
+    let has_further_to_go = rollout.split != course.aim && course.state != RunState::Paused;
+    let wait = wait.as_ref().filter(|wait| has_further_to_go && wait.health == Health::Reconciling)?;
+    let outlook = Outlook { rollout, course, census, snapshot, clock };
+    let is_blocked = || !course.aim.names().any(|name| outlook.is_under_way(name, sizes));
+    let is_overdue = || {
+        let is_waiting_for_pods = wait.reason != AWAITING_IDLE && run.clock_stopped_at.is_none();
+        is_waiting_for_pods && pace::is_standing_still(run, &snapshot.settings_of(rollout), clock)
     };
-    let started = count.lapsed + count.ready;
-    let lapsed = count.lapsed > 0 && (count.ready == 0 || (count.lapsed > 1 && count.lapsed * 4 >= started));
-    let message = || format!("{} of {started} {name} pods lost their readiness", count.lapsed);
-    progress::trouble(name, count)
-        .zip(grace_seconds)
-        .or_else(|| lapsed.then(|| (Wait::on("Unready", message()), settings.unhealthy_after())))
+    match charge {
+        Some(charge) if charge.is_endless || is_blocked() => Some((charge.cause, charge.grace_seconds)),
+        _ if is_overdue() => Some((wait.clone(), 0)),
+        _ => (wait.is_trouble && is_blocked()).then(|| (wait.clone(), BLOCKED_SECONDS)),
+    }
 }

@@ -7,10 +7,10 @@ use jiff::Timestamp;
 use super::{
     Census, Course, Health, Promotion, Report, Reported, RunState, Snapshot, Wait,
     actions::{self, Pace},
-    goal,
+    goal, pod_on_node,
     progress::AWAITING_IDLE,
 };
-use crate::api::{Action, LastAction, Outcome, PastRun, Phase, Rollout, Run, Weights};
+use crate::api::{Action, LastAction, Outcome, PastRun, Phase, Progress, Rollout, Run, Weights};
 
 /// The reason of a run that succeeded without a ready pod of its new version.
 pub const UNTRIED: &str = "Untried";
@@ -134,7 +134,7 @@ fn follow_promotion(rollout: &mut Rollout, snapshot: &Snapshot, updates: &Update
     run.settings = promotion.settings.clone().map(Box::new);
     let hold = promotion.target_percent.filter(|percent| *percent < 100);
     if hold != run.hold {
-        (run.hold, run.holding) = (hold, false);
+        (run.hold, run.holding, run.progress.expected_seconds) = (hold, false, None);
     }
 }
 
@@ -175,13 +175,25 @@ pub fn conclude(
     } else if wait.is_none() {
         let promoted = || match untried {
             Some(why) => Outcome::new(Phase::Succeeded, UNTRIED, format!("switched to {}, but {why}", run.target)),
-            None => Outcome::new(Phase::Succeeded, "Succeeded", format!("promoted {}", run.target)),
+            None => Outcome::new(Phase::Succeeded, "Succeeded", format!("promoted {}{}", run.target, replaced(run))),
         };
         let outcome = run.returning.clone().unwrap_or_else(promoted);
         rollout.settled = course.aim.clone();
         return end(rollout, outcome, now);
     }
     None
+}
+
+/// The end of a message that names the pods that were given up, if there were any.
+fn replaced(run: &Run) -> String {
+    const NAMED: usize = 3;
+    let given_up = run.faults.iter().filter(|fault| fault.given_up_at.is_some());
+    let mut pods: Vec<_> = given_up.map(|fault| pod_on_node(&fault.pod, fault.node.as_deref())).collect();
+    if pods.len() > NAMED {
+        let more = pods.drain(NAMED..).count();
+        pods.push(format!("and {more} more"));
+    }
+    if pods.is_empty() { String::new() } else { format!(", having given up {}", pods.join(", ")) }
 }
 
 /// Says so if a version that the run is trying out has no pod to show for it, as at 0 replicas or after a forced move.
@@ -207,7 +219,7 @@ fn run_the_clock(run: &mut Run, now: Timestamp) {
 fn end(rollout: &mut Rollout, outcome: Outcome, now: Timestamp) -> Option<PastRun> {
     let served = rollout.split.clone();
     let run = rollout.active_run_mut()?;
-    run.outcome = Some(outcome.clone());
+    (run.outcome, run.faults, run.progress) = (Some(outcome.clone()), Vec::new(), Progress::default());
     let Outcome { phase, reason, message } = outcome;
     let (promotion, target, peak_percent) = (run.promotion.clone(), run.target.clone(), run.peak_percent);
     Some(PastRun {

@@ -4,8 +4,10 @@
 //! is in flight and [`course`] turns it into end points and limits. The steps after that know nothing of runs:
 //! [`shift`] moves traffic as far as ready pods allow, [`steps`] tracks what the router may still follow, and
 //! [`sizing`] frees and requests pods. Of those that the [`surplus`] leaves over, [`drains`] frees each when it is idle.
+//! [`blame`] tells a bad pod, which [`replacement`] removes, from a bad version, for which [`failure`] turns the run.
 
 mod actions;
+mod blame;
 mod capacity;
 mod census;
 mod clock;
@@ -13,12 +15,18 @@ mod course;
 mod drains;
 mod failover;
 mod failure;
+mod forecast;
 mod gates;
 mod goal;
+mod holdups;
 mod lifecycle;
 mod moves;
+mod outlook;
+mod overload;
 mod own_size;
+mod pace;
 mod progress;
+mod replacement;
 mod report;
 mod shift;
 mod sizing;
@@ -27,6 +35,7 @@ mod snapshot;
 mod steps;
 mod stragglers;
 mod surplus;
+mod symptoms;
 mod wait;
 #[cfg(test)]
 mod worked_examples;
@@ -46,11 +55,12 @@ pub use self::{
     drains::{Fate, Leaver, Shedding},
     gates::Check,
     lifecycle::UNTRIED,
-    report::Report,
+    report::{NO_READINESS_PROBE, Report, SERVICE_GAP, Warning, no_readiness_probe},
     snapshot::*,
+    symptoms::*,
     wait::{Health, Wait},
 };
-use crate::api::{Cleanup, LastAction, PastRun, Rollout, Slots, Weights};
+use crate::api::{Cleanup, Holdup, LastAction, PastRun, Rollout, Slots, Weights};
 
 /// What should be done now.
 #[derive(Clone, Debug, PartialEq)]
@@ -77,6 +87,8 @@ pub struct Plan {
     pub cleanup: Cleanup,
     /// What stands between the Environment and rest.
     pub wait: Option<Wait>,
+    /// Whether Kubernetes seems to have missed a change of pods, and is to be prompted.
+    pub are_endpoints_overdue: bool,
     /// The demand being served.
     pub demand: u32,
     /// When to plan again, if nothing changes before.
@@ -95,6 +107,10 @@ pub struct VersionPlan {
     pub copies: Option<u32>,
     /// How it gives up pods, unless that is left to its workload.
     pub shedding: Option<Shedding>,
+    /// Its pods that were given up, and are to be marked for their workload to remove them first.
+    pub removals: Vec<String>,
+    /// Its pods that are in trouble or have long been waited on, the worst first.
+    pub holdups: Vec<Holdup>,
     /// Its pods as they were observed.
     pub count: Count,
 }
@@ -173,16 +189,30 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
     let clock = Clock::new(now);
     let mut rollout = snapshot.rollout.clone();
     steps::observe(&mut rollout, snapshot, &clock);
-    let census = Census::take(&mut rollout, snapshot, &clock);
     let mut updates = lifecycle::choose(&mut rollout, snapshot, now);
-
+    let census = Census::take(&mut rollout, snapshot, &clock);
     gates::absorb(&mut rollout, snapshot);
+    let charge = blame::assess(&mut rollout, &census, snapshot, &clock);
+    let has_gained_a_pod = pace::observe(&mut rollout, &census, snapshot, &clock);
 
     let mut planned = Move::plan(rollout.clone(), &census, snapshot, &clock);
-    if failure::judge(&mut rollout, &mut planned, &census, snapshot, &clock) {
+    if failure::judge(&mut rollout, &mut planned, charge, &census, snapshot, &clock) {
         planned = Move::plan(rollout, &census, snapshot, &clock);
     }
-    let Move { mut rollout, course, weights, sizes, mut drains, mut wait } = planned;
+    let Move {
+        mut rollout,
+        course,
+        weights,
+        sizes,
+        mut drains,
+        mut removals,
+        mut wait,
+        mut holdups,
+        are_endpoints_overdue,
+    } = planned;
+    if has_gained_a_pod {
+        forecast::update(&mut rollout, &course, &census, snapshot, now);
+    }
 
     // The stored table follows the split, so that the keys of a version that failed over go back to it.
     let reassign = |table: &[Slots], from, to| match snapshot.router.splitting {
@@ -210,6 +240,8 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
             admitted: admitted.get(name).copied().unwrap_or(0),
             copies: snapshot.shadows.get(name).copied().filter(|_| course.is_shadow(name)),
             shedding: drains.remove(name),
+            removals: removals.remove(name).unwrap_or_default(),
+            holdups: holdups.remove(name).unwrap_or_default(),
             count: count.clone(),
         };
         (name.to_owned(), version)
@@ -226,6 +258,7 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
         answers: updates.answers,
         ended: updates.ended,
         wait,
+        are_endpoints_overdue,
         demand: course.demand,
         wake: clock.wake(),
     }

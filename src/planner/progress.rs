@@ -1,13 +1,16 @@
 //! Says what a move is waiting for.
 
 use super::{
-    Census, Confirmation, Count, Course, Health, RunState, Snapshot, TroubleKind, Wait, capacity::Sizes,
-    drains::Drains, steps::UNDATED_SECONDS,
+    Census, Confirmation, Count, Course, Health, RunState, Snapshot, Wait, capacity::Sizes, drains::Drains,
+    steps::UNDATED_SECONDS,
 };
 use crate::api::Rollout;
 
 /// The reason of a wait for pods' open requests. It has a limit of its own, and does not count toward the deadline.
 pub const AWAITING_IDLE: &str = "AwaitingIdle";
+pub const AWAITING_ROOM: &str = "AwaitingRoom";
+pub const AWAITING_ROUTER: &str = "AwaitingRouter";
+pub const STUCK_TERMINATING: &str = "StuckTerminating";
 
 /// The most telling thing that is not done yet. `None` means that the course is complete.
 pub fn awaited(
@@ -23,10 +26,21 @@ pub fn awaited(
     let overhead = course.overhead.as_ref().filter(|_| has_yet_to_move).map(|overhead| &overhead.version);
     let awaited = course.replicas.headed_for.keys().chain(overhead).map(|name| (name.as_str(), census.get(name)));
     let short: Vec<_> = awaited.filter(|(name, count)| is_awaited(name, count, rollout, course)).collect();
-    let requested = |name: &str| sizes.get(name).copied().unwrap_or(0);
+    // Pods that were given up are not waited for.
+    let given_up = |name: &str| {
+        let (version, run) = snapshot.versions.get(name).zip(rollout.active_run())?;
+        Some(version.given_up(&run.faults).filter(|(_, pod)| pod.ailment(census.restart_limit).is_some()).count() as u32)
+    };
+    let given_up = |name: &str| given_up(name).unwrap_or(0);
+    let requested = |name: &str| sizes.get(name).copied().unwrap_or(0).saturating_sub(given_up(name));
+    let is_dealt_with = |name: &str, count: &Count| {
+        let is_only_in_pods = snapshot.versions.get(name).is_some_and(|version| version.trouble.is_none());
+        is_only_in_pods && count.trouble.as_ref().is_some_and(|(_, affected)| *affected <= given_up(name))
+    };
+    let troubled = short.iter().filter(|(name, count)| !is_dealt_with(name, count));
     let starting = short.iter().find(|(name, count)| !count.exists || count.available < requested(name));
     refusal(snapshot)
-        .or_else(|| short.iter().find_map(|(name, count)| trouble(name, count)))
+        .or_else(|| troubled.clone().find_map(|(name, count)| trouble(name, count)))
         .or_else(|| confirmation(rollout, snapshot))
         .or_else(|| starting.map(|(name, count)| pods(name, count, requested(name))))
         .or(freeze)
@@ -37,7 +51,8 @@ pub fn awaited(
 }
 
 /// Whether the move has to wait for more of this version's pods. Once its traffic is where it belongs, a forced move
-/// waits for none, and a return does not wait for a version that was broken to begin with.
+/// waits for none, and a return does not wait for a version that was broken to begin with. Nor does any run wait for all
+/// pods to be ready at once while it keeps losing them.
 fn is_awaited(name: &str, count: &Count, rollout: &Rollout, course: &Course) -> bool {
     let returning = rollout.active_run().is_some_and(|run| run.returning.is_some());
     let hopeless = course.return_is_overdue || count.trouble.is_some() || count.lapsed > 0 || count.ready == 0;
@@ -46,7 +61,10 @@ fn is_awaited(name: &str, count: &Count, rollout: &Rollout, course: &Course) -> 
     } else {
         course.size(name)
     };
-    let excused = rollout.split == course.aim && (course.state == RunState::Forced || (returning && hopeless));
+    let keeps_losing_pods = rollout.active_run().is_some_and(|run| run.progress.spares.contains_key(name));
+    let is_only_catching_up = keeps_losing_pods && count.trouble.is_none() && count.lapsed == 0 && count.available > 0;
+    let excused = rollout.split == course.aim
+        && (course.state == RunState::Forced || (returning && hopeless) || is_only_catching_up);
     !excused && (!count.exists || count.available < size)
 }
 
@@ -60,18 +78,7 @@ fn refusal(snapshot: &Snapshot) -> Option<Wait> {
 
 pub(super) fn trouble(name: &str, count: &Count) -> Option<Wait> {
     let (trouble, affected) = count.trouble.as_ref()?;
-    let (some, detail) = (format!("{affected} of {} {name} pods", count.replicas.max(*affected)), &trouble.detail);
-    let (reason, message) = match trouble.kind {
-        TroubleKind::Unschedulable => ("Unschedulable", format!("{some} unschedulable: {detail}")),
-        TroubleKind::Quota => ("QuotaExceeded", format!("{some} cannot be created: {detail}")),
-        TroubleKind::Unreachable => ("PortUnreachable", format!("{name} gets no traffic: {detail}")),
-        TroubleKind::PortConflict => ("PortConflict", format!("{name} gets no traffic: {detail}")),
-        TroubleKind::Clash => ("NameClash", format!("{name} cannot run: {detail}")),
-        TroubleKind::Blocked => ("WorkloadBlocked", format!("{name} cannot run: {detail}")),
-        TroubleKind::CannotStart => ("CannotStart", format!("{some} cannot start: {detail}")),
-        TroubleKind::CrashLoop => ("CrashLoop", format!("{some} keep crashing: {detail}")),
-        TroubleKind::Rejected => ("TemplateRejected", format!("Kubernetes rejected {name}: {detail}")),
-    };
+    let (reason, message) = (trouble.kind.reason(), trouble.describe(name, *affected, count.replicas));
     let health = if trouble.kind.stops_the_workload() { Health::Stalled } else { Health::Reconciling };
     Some(Wait { reason, message, health, is_trouble: true })
 }
@@ -86,7 +93,7 @@ fn confirmation(rollout: &Rollout, snapshot: &Snapshot) -> Option<Wait> {
         }
         _ => format!("waiting for {router} to confirm the weights"),
     };
-    Some(Wait::on("AwaitingRouter", message))
+    Some(Wait::on(AWAITING_ROUTER, message))
 }
 
 fn pods(name: &str, count: &Count, size: u32) -> Wait {
@@ -124,14 +131,21 @@ fn idle(drains: &Drains, snapshot: &Snapshot) -> Option<Wait> {
 
 fn room(name: &str, course: &Course, census: &Census) -> Wait {
     let unready = census.iter().find(|(_, count)| count.ready < count.replicas);
-    let message = match (census.iter().map(|(_, count)| count.terminating).sum(), unready) {
+    let (terminating, stuck) =
+        census.iter().fold((0, 0), |(all, stuck), (_, count)| (all + count.terminating, stuck + count.stuck));
+    if stuck > 0 && stuck == terminating {
+        let message =
+            format!("{stuck} pods are terminating long past their grace period, and hold the room for {name}");
+        return Wait::stalled(STUCK_TERMINATING, &message);
+    }
+    let message = match (terminating, unready) {
         (0, Some((other, count))) => {
             format!("no pod can be spared: {} of {} {other} pods ready", count.ready, count.replicas)
         }
         (0, None) => format!("waiting for room for {name} within the budget of {} pods", course.budget),
-        (pods @ 1u32.., _) => format!("waiting for {pods} terminating pods to exit and make room for {name}"),
+        (pods, _) => format!("waiting for {pods} terminating pods to exit and make room for {name}"),
     };
-    Wait::on("AwaitingRoom", message)
+    Wait::on(AWAITING_ROOM, message)
 }
 
 fn leftovers(rollout: &Rollout, course: &Course, census: &Census) -> Option<Wait> {

@@ -1,6 +1,6 @@
 //! What a Promotion is told.
 
-use super::{Course, Health, RunState, Snapshot, Wait, goal};
+use super::{Course, Health, RunState, Snapshot, Wait, forecast, goal};
 use crate::api::{GateStatus, Outcome, Phase, Rollout, Run, Weights};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -12,8 +12,24 @@ pub struct Report {
     /// `None` leaves the figure where it was.
     pub percent: Option<u32>,
     pub gates: Vec<GateStatus>,
-    /// Something to know when the run starts.
-    pub warning: Option<&'static str>,
+    /// What there is to know when the run starts.
+    pub warnings: Vec<Warning>,
+    /// Why it is expected to miss its deadline.
+    pub lateness: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Warning {
+    pub reason: &'static str,
+    pub message: String,
+}
+
+pub const SERVICE_GAP: &str = "ServiceGap";
+pub const NO_READINESS_PROBE: &str = "NoReadinessProbe";
+
+/// The warning for a version or a workload of that name.
+pub fn no_readiness_probe(name: &str) -> String {
+    format!("{name} has no readiness probe, so its pods get requests, and replace others, before they can answer")
 }
 
 impl Report {
@@ -33,7 +49,8 @@ impl Report {
             message,
             percent: (phase == Phase::Succeeded).then_some(100),
             gates: Vec::new(),
-            warning: None,
+            warnings: Vec::new(),
+            lateness: None,
         }
     }
 }
@@ -53,21 +70,31 @@ pub fn of_run(
         None => {
             let (wait, percent) = (wait?, goal::percent(run, shares));
             let cause = run.returning.as_ref().map(|outcome| format!("{}; going back: ", outcome.message));
-            let gap = course.demand == 1 && course.capacity.min_available == 0 && !run.start.is_empty();
+            let lateness = forecast::warning(rollout, snapshot);
+            let late = lateness.as_ref().map(|lateness| format!("; {lateness}"));
             Report {
                 phase: phase(run, rollout, course),
                 health: wait.health,
                 reason: wait.reason.into(),
-                message: cause.unwrap_or_default() + &wait.message,
+                message: cause.unwrap_or_default() + &wait.message + &late.unwrap_or_default(),
                 percent: Some(percent),
                 gates: Vec::new(),
-                warning: gap.then_some(
-                    "with 1 replica and maxUnavailablePercent, there is a gap in service until the new pod is ready",
-                ),
+                warnings: warnings(run, rollout, course, snapshot),
+                lateness,
             }
         }
     };
     Some((run.promotion.clone(), Report { gates: run.gates.clone(), ..report }))
+}
+
+fn warnings(run: &Run, rollout: &Rollout, course: &Course, snapshot: &Snapshot) -> Vec<Warning> {
+    let has_gap = course.demand == 1 && course.capacity.min_available == 0 && !run.start.is_empty();
+    let gap = "with 1 replica and maxUnavailablePercent, there is a gap in service until the new pod is ready";
+    let gap = has_gap.then(|| Warning { reason: SERVICE_GAP, message: gap.into() });
+    let lacks_probe = |name: &&str| snapshot.versions.get(*name).is_some_and(|version| version.lacks_probe);
+    let unprobed = goal::candidates(run, rollout).filter(lacks_probe);
+    let unprobed = unprobed.map(|name| Warning { reason: NO_READINESS_PROBE, message: no_readiness_probe(name) });
+    gap.into_iter().chain(unprobed).collect()
 }
 
 fn phase(run: &Run, rollout: &Rollout, course: &Course) -> Phase {

@@ -1,12 +1,15 @@
 //! Moves the split toward the goal, as far as ready pods allow.
 
+use jiff::Timestamp;
+
 use super::{
     Census, Confirmation, Course, RunState, Snapshot,
     capacity::{Units, units_of},
+    pace,
 };
 use crate::api::{Rollout, Weights};
 
-pub fn advance(rollout: &mut Rollout, course: &Course, census: &Census, snapshot: &Snapshot) {
+pub fn advance(rollout: &mut Rollout, course: &Course, census: &Census, snapshot: &Snapshot, now: Timestamp) {
     if rollout.split == course.goal {
         return;
     }
@@ -23,6 +26,7 @@ pub fn advance(rollout: &mut Rollout, course: &Course, census: &Census, snapshot
     if split != rollout.split {
         rollout.split = split;
         rollout.run.iter_mut().for_each(|run| run.moves = run.moves.saturating_add(1));
+        rollout.active_run_mut().into_iter().for_each(|run| pace::note_move(run, now));
     }
 }
 

@@ -5,6 +5,8 @@ use super::{
     capacity::Sizes,
     clock::later,
     drains::{self, Drains},
+    outlook::Outlook,
+    replacement::{self, Removals},
     surplus::Surplus,
 };
 use crate::api::{Reservation, Rollout};
@@ -12,7 +14,8 @@ use crate::api::{Reservation, Rollout};
 /// The least time for which withdrawn pods that were never seen keep their room.
 const RESERVATION_SECONDS: u32 = 2;
 
-/// The size for every version in the census, and what becomes of the pods that are to go. During a `freeze`, sizes follow only a rise in demand.
+/// The size for every version in the census, and what becomes of the pods that are to go. During a `freeze`, sizes
+/// follow only a rise in demand.
 pub fn resize(
     rollout: &mut Rollout,
     course: &Course,
@@ -20,13 +23,17 @@ pub fn resize(
     census: &Census,
     snapshot: &Snapshot,
     clock: &Clock,
-) -> (Sizes, Drains) {
+) -> (Sizes, Drains, Removals) {
     let surplus = Surplus::of(rollout, course, freeze, census, snapshot);
     let (mut sizes, drains) = drains::advance(rollout, &surplus, course, census, snapshot, clock);
     reserve(rollout, &sizes, census, snapshot, clock);
     grow(&mut sizes, rollout, course, freeze, census);
+    let removals = replacement::remove_given_up(&Outlook { rollout, course, census, snapshot, clock }, &mut sizes);
+    if !removals.is_empty() {
+        reserve(rollout, &sizes, census, snapshot, clock);
+    }
     reserve_leavers(rollout, &sizes, census, clock);
-    (sizes, drains)
+    (sizes, drains, removals)
 }
 
 /// The pods for which a version holds room.

@@ -4,7 +4,14 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use jiff::Timestamp;
 
-use crate::api::{Action, GateStatus, Outcome, Phase, Rollout, Settings, Weights};
+use super::{
+    Clock,
+    symptoms::{Stage, Symptoms, Trouble, TroubleKind},
+};
+use crate::api::{Action, Ailment, Fault, GateStatus, Outcome, Phase, Rollout, Settings, Weights};
+
+/// A pod that is still there this long after its grace period will not go by itself.
+const STUCK_SECONDS: u32 = 60;
 
 /// One Environment as it was observed. Any part may lag the cluster, except what Rollway wrote itself.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -35,14 +42,41 @@ pub struct Version {
     /// The most seconds for which a pod that is to go is waited for, to become idle. With 0 its workload picks the pods.
     pub idle_limit: u32,
     pub pods: Vec<Pod>,
+    /// The pods that the kubelet has refused or evicted. They hold no room.
+    pub ended: Vec<Pod>,
+    /// Whether nothing tells Kubernetes when its pods are ready.
+    pub lacks_probe: bool,
     /// How many pods, terminating ones included, the workload's status counts.
     pub pods_reported: u32,
     /// Whether that status is from before its present size.
     pub status_lags: bool,
+    /// Whether its workload may remove another pod than the one that is marked, as in the middle of a restart.
+    pub may_ignore_marks: bool,
     /// Whether its EndpointSlices list any pod as ready, be it none of `pods`.
     pub has_endpoints: bool,
     /// Why the workload cannot be made, cannot make pods, or makes pods that requests cannot reach.
     pub trouble: Option<Arc<Trouble>>,
+}
+
+impl Version {
+    /// The median time that its ready pods took to start, of those created from then on. `None` with too few of them.
+    pub(super) fn usual_start_seconds(&self, fewest_pods: usize, created_from: Timestamp) -> Option<u32> {
+        let start_time = |pod: &Pod| match pod.state {
+            PodState::Ready { since } if pod.created >= created_from => {
+                Some((since.as_second() - pod.created.as_second()).clamp(0, u32::MAX.into()) as u32)
+            }
+            _ => None,
+        };
+        let mut times: Vec<_> = self.pods.iter().filter_map(start_time).collect();
+        let middle = times.len() / 2;
+        (times.len() >= fewest_pods.max(1)).then(|| *times.select_nth_unstable(middle).1)
+    }
+
+    /// Its pods that were given up and are not terminating yet.
+    pub(super) fn given_up<'a>(&'a self, faults: &'a [Fault]) -> impl Iterator<Item = (&'a Fault, &'a Pod)> {
+        let pod_of = |fault: &Fault| self.pods.iter().find(|pod| pod.name == fault.pod && !pod.state.is_leaving());
+        faults.iter().filter(|fault| fault.given_up_at.is_some()).filter_map(move |fault| Some((fault, pod_of(fault)?)))
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -52,7 +86,9 @@ pub struct Pod {
     pub created: Timestamp,
     /// Whether the version's EndpointSlices list it as ready.
     pub listed: bool,
-    pub trouble: Option<Arc<Trouble>>,
+    pub node: Option<Arc<str>>,
+    /// A ready pod has none.
+    pub symptoms: Option<Arc<Symptoms>>,
     /// Whether a container of it serves although the pod is starting, as while another one restarts.
     pub partly_up: bool,
     /// Whether the router sends it no new request, if that is known.
@@ -76,6 +112,38 @@ impl Pod {
     pub fn open_requests(&self) -> Option<u32> {
         self.reading.as_ref()?.open.as_ref().ok().copied()
     }
+
+    pub(super) fn trouble(&self, restart_limit: u32) -> Option<&Arc<Trouble>> {
+        self.symptoms.as_ref()?.worst_trouble(restart_limit)
+    }
+
+    /// What is wrong with a live pod, if that may be its own fault or its version's.
+    pub(super) fn ailment(&self, restart_limit: u32) -> Option<Ailment> {
+        match self.trouble(restart_limit).map(|trouble| trouble.kind) {
+            Some(TroubleKind::CrashLoop) => Some(Ailment::CrashLoop),
+            Some(TroubleKind::CannotStart) => Some(Ailment::CannotStart),
+            Some(TroubleKind::NodeSetup) => Some(Ailment::NodeSetup),
+            Some(_) => None,
+            None => (self.state == PodState::Lapsed).then_some(Ailment::Unready),
+        }
+    }
+
+    pub(super) fn stage(&self) -> Stage {
+        self.symptoms.as_ref().map(|symptoms| symptoms.stage).unwrap_or_default()
+    }
+
+    /// Since when it has been in its state.
+    pub(super) fn since(&self) -> Timestamp {
+        match self.state {
+            PodState::Ready { since } => since,
+            _ => self.symptoms.as_ref().map_or(self.created, |symptoms| symptoms.since),
+        }
+    }
+
+    pub(super) fn is_stuck(&self, clock: &Clock) -> bool {
+        let grace_ends = self.symptoms.as_ref().and_then(|symptoms| symptoms.grace_ends);
+        self.state == PodState::Terminating && grace_ends.is_some_and(|end| clock.passed(end, STUCK_SECONDS))
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -88,7 +156,7 @@ pub enum PodState {
     /// It was ready, and is not any more.
     Lapsed,
     Terminating,
-    /// Evicted from a lost node, where nothing will confirm its end. It holds no room once its grace period is over.
+    /// Terminating on a lost node, where nothing will confirm its end. It holds no room once its grace period is over.
     Abandoned {
         until: Timestamp,
     },
@@ -97,39 +165,6 @@ pub enum PodState {
 impl PodState {
     pub fn is_leaving(self) -> bool {
         matches!(self, Self::Terminating | Self::Abandoned { .. })
-    }
-}
-
-/// Why pods are not ready, in the platform's own words.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Trouble {
-    pub kind: TroubleKind,
-    pub detail: String,
-}
-
-/// From the mildest to the worst.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum TroubleKind {
-    Unschedulable,
-    Quota,
-    /// The pods are ready, and do not listen on the routed port.
-    Unreachable,
-    /// The router cannot lead to this version's port and to that of the one that serves.
-    PortConflict,
-    /// Someone else's object has the name of the workload or its Service.
-    Clash,
-    /// The workload cannot be written for now, as when a policy forbids it.
-    Blocked,
-    /// An image or configuration error, or a pod that admission refuses.
-    CannotStart,
-    CrashLoop,
-    /// The API server refuses the pod template.
-    Rejected,
-}
-
-impl TroubleKind {
-    pub(super) fn stops_the_workload(self) -> bool {
-        matches!(self, Self::PortConflict | Self::Clash | Self::Blocked | Self::Rejected)
     }
 }
 
@@ -143,6 +178,8 @@ pub struct RouterState {
     /// Its own number for them.
     pub revision: i64,
     pub confirmation: Confirmation,
+    /// For messages: which object is behind, for as long as it has not confirmed them and gives no reason.
+    pub silence: String,
     pub splitting: Splitting,
 }
 

@@ -24,6 +24,10 @@ impl Wait {
         Self { reason, message, health: Health::Reconciling, is_trouble: false }
     }
 
+    pub(super) fn trouble(reason: &'static str, message: String) -> Self {
+        Self { is_trouble: true, ..Self::on(reason, message) }
+    }
+
     pub fn stalled(reason: &'static str, message: &str) -> Self {
         Self { reason, message: message.into(), health: Health::Stalled, is_trouble: true }
     }

@@ -4,6 +4,7 @@ mod autoscalers;
 mod backup;
 mod gates;
 mod generated;
+mod lookups;
 pub mod status;
 mod version_services;
 
@@ -13,7 +14,10 @@ use crate::{
     cache::Promotion,
     observe::Observation,
     planner::{Plan, Snapshot, Splitting},
-    router::{self, services::withdrawal},
+    router::{
+        self,
+        services::{prompt, withdrawal},
+    },
     write::{Effects, Load},
 };
 
@@ -56,6 +60,8 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     effects.writes.extend(backup::note_settled(view, plan));
     effects.writes.extend(autoscalers::writes(view, plan));
     effects.writes.extend(generated::surplus(view, plan));
+    prompt::render(view, plan, &mut effects);
+    lookups::render(view, plan, &mut effects);
     let scrapes = router::of(&view.spec().traffic).scrapes(view, plan);
     Effects { scrapes, gates: gates::requests(view, plan), port_checks: view.ports.checks.clone(), ..effects }
 }

@@ -9,6 +9,7 @@ use super::{
 };
 use crate::{
     api::Gateway,
+    cache::Kind,
     outbound::Scrape,
     planner::{Plan, RouterState, Splitting},
     view::{Activities, View},
@@ -29,6 +30,11 @@ impl Router for Gateway {
             weights: route.map(|route| route.weights(view.name(), view.versions.keys())).unwrap_or_default(),
             revision: route.map_or(0, |route| route.meta.generation),
             confirmation: routes::confirmation(view, self),
+            silence: format!(
+                "the status of {} {} is of an earlier generation",
+                Kind::from(self.kind).name(),
+                view.name()
+            ),
             splitting: self.splitting(),
         }
     }

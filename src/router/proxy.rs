@@ -12,10 +12,10 @@ use super::{
 };
 use crate::{
     api::{Gateway, Port, Proxy, Rule},
-    cache::Kind,
+    cache::{Kind, Pod},
     names,
     outbound::Scrape,
-    planner::{Confirmation, Plan, RouterState, Splitting},
+    planner::{Confirmation, Plan, PodState, RouterState, Splitting, pod_on_node},
     view::{Activities, View},
     write::{Effects, Write},
     xds,
@@ -37,7 +37,8 @@ impl Router for Proxy {
             .or_else(|| refused(Kind::ProxyWorkload))
             .or_else(|| services::unwritable(view))
             .unwrap_or_else(|| confirmation(view, self));
-        RouterState { name: "the proxies", weights, revision, confirmation, splitting: self.splitting() }
+        let silence = format!("not every pod of {} has acknowledged its configuration", names::proxy(view.name()));
+        RouterState { name: "the proxies", weights, revision, confirmation, silence, splitting: self.splitting() }
     }
 
     fn activities(&self, view: &View) -> Option<Activities> {
@@ -105,7 +106,12 @@ fn acknowledgement(view: &View) -> Confirmation {
             None => silent = Some(format!("{} is not connected", pod.name)),
         }
     }
-    let trouble = || pods.iter().find_map(|pod| Some(format!("none is ready: {}", pod.trouble.as_ref()?.detail)));
+    let why_unready = |pod: &Pod| {
+        let symptoms = pod.symptoms.as_ref().filter(|_| !pod.state.is_some_and(PodState::is_leaving))?;
+        let why = symptoms.worst_trouble(0).map_or(&symptoms.activity, |trouble| &trouble.detail);
+        Some(format!("none is ready: {why} ({})", pod_on_node(&pod.name, pod.node.as_deref())))
+    };
+    let trouble = || pods.iter().max_by_key(|pod| (pod.state.is_some(), pod.created)).and_then(|pod| why_unready(pod));
     match (silent, oldest) {
         (Some(why), _) => Confirmation::Pending(why),
         (None, Some(revision)) => Confirmation::UpTo(revision),

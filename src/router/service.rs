@@ -31,6 +31,7 @@ impl Router for ServiceRouter {
             weights: in_force.map(|step| step.weights.clone()).unwrap_or_default(),
             revision: 0,
             confirmation: services::unwritable(view).unwrap_or(Confirmation::UpTo(0)),
+            silence: format!("the EndpointSlices of Service {} do not list just the admitted pods", view.name()),
             splitting: self.splitting(),
         }
     }

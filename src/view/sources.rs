@@ -1,7 +1,7 @@
 use jiff::Timestamp;
 
 use crate::{
-    cache::{Cache, Key},
+    cache::{Cache, Key, PodEvents},
     installation::Installation,
     outbound::{PortChecks, Readings, Scrapes},
     write::Memory,
@@ -18,6 +18,7 @@ pub struct Sources {
     pub gate_readings: Readings,
     pub port_checks: PortChecks,
     pub scrapes: Scrapes,
+    pub pod_events: PodEvents,
     pub installation: Installation,
 }
 
@@ -32,6 +33,7 @@ impl Sources {
         self.gate_readings.forget(environment);
         self.port_checks.forget(environment);
         self.scrapes.forget(environment);
+        self.pod_events.forget(environment);
         self.image_turns.end(environment);
     }
 }

@@ -18,6 +18,8 @@ pub struct WorkloadState {
     pub unlabelled_pods: Vec<Arc<Pod>>,
     pub shutdown: Shutdown,
     pub template: TemplateState,
+    /// Whether nothing tells Kubernetes when its pods are ready.
+    pub lacks_probe: bool,
     /// Whether it has pods that run on if its Deployment is deleted.
     pub outlives_deployment: bool,
     /// Why it cannot be scaled.
@@ -37,6 +39,8 @@ pub struct Scale {
     pub pods_reported: u32,
     /// Whether that status is of an earlier spec.
     pub status_lags: bool,
+    /// Whether pods of an earlier template remain.
+    pub rolling: bool,
     /// Why it cannot create pods.
     pub trouble: Option<Arc<Trouble>>,
 }
@@ -63,7 +67,7 @@ pub enum TemplateState {
 
 impl From<&Workload> for Scale {
     fn from(workload: &Workload) -> Self {
-        let Workload { replicas, min_ready_seconds, pods_reported, status_lags, .. } = *workload;
-        Self { replicas, min_ready_seconds, pods_reported, status_lags, trouble: workload.trouble.clone() }
+        let Workload { replicas, min_ready_seconds, pods_reported, status_lags, rolling, .. } = *workload;
+        Self { replicas, min_ready_seconds, pods_reported, status_lags, rolling, trouble: workload.trouble.clone() }
     }
 }

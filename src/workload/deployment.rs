@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::{Inventory, Workload, pod_template, strategy};
 use crate::{
     api::{self, Template, UpdatePolicy},
-    cache::{self, Deployment, Kind, RenderedFrom},
+    cache::{self, Deployment, Kind, PodNetwork, RenderedFrom},
     json::to_value,
     names,
     planner::{Plan, TroubleKind, VersionPlan},
@@ -110,7 +110,9 @@ impl Workload for OwnDeployment {
     fn observe(&self, inventory: &Inventory) -> Option<WorkloadState> {
         let (environment, memory) = (&inventory.inputs.key.name, inventory.inputs.memory);
         let running = self.found.as_deref().filter(|workload| workload.replicas > 0);
+        let template = self.source.as_ref().and_then(|source| source.spec.template.as_ref());
         Some(WorkloadState {
+            lacks_probe: template.and_then(PodNetwork::of).is_some_and(|pod| pod.lacks_probe()),
             scale: self.found.as_deref().map(Into::into),
             selector: Some(names::pod_labels(environment, &self.version)),
             template: running.map(|running| self.template_state(running)).unwrap_or_default(),

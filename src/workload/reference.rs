@@ -120,6 +120,7 @@ impl Workload for Reference {
             selector: self.selector(inventory),
             unlabelled_pods: self.pods.iter().filter(|_| self.is_taken_over).map(|found| found.pod.clone()).collect(),
             shutdown: Shutdown::AtOnce,
+            lacks_probe: self.found.as_ref().is_some_and(|found| found.lacks_probe),
             obstacle: self.obstacle.clone(),
             conflicts: self.conflicts(inventory),
             service_annotations: names::labels([(names::WORKLOAD_REF, &*to_value(&self.target).to_string())]),

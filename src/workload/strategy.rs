@@ -26,7 +26,8 @@ pub fn of(workload: &Workload, source: &DeploymentSpec, count: &Count, room: Roo
     let making_room = rolling_update(percent(surge), IntOrString::Int(1));
     let is_restarting =
         workload.rolling && workload.foreign_annotations.is_some() && source.update_policy != UpdatePolicy::InPlace;
-    let lacks_room = count.trouble.as_ref().is_some_and(|(trouble, _)| trouble.kind <= TroubleKind::Quota);
+    let is_about_room = |kind| matches!(kind, TroubleKind::Unschedulable | TroubleKind::Quota);
+    let lacks_room = count.trouble.as_ref().is_some_and(|(trouble, _)| is_about_room(trouble.kind));
     let has_no_room_coming = lacks_room && count.terminating == 0;
     if is_restarting && (has_no_room_coming || workload.strategy == making_room) { making_room } else { usual(room) }
 }

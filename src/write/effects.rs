@@ -2,6 +2,7 @@ use jiff::Timestamp;
 
 use super::{Record, Write};
 use crate::{
+    cache::Lookup,
     outbound::{GateRequest, PortCheck, Scrape},
     xds,
 };
@@ -18,6 +19,8 @@ pub struct Effects {
     pub gates: Option<Vec<GateRequest>>,
     pub port_checks: Vec<PortCheck>,
     pub scrapes: Vec<Scrape>,
+    /// The pods whose Events are wanted.
+    pub lookups: Vec<Lookup>,
     /// Whether the proxies wait for their turn at a new image, or are still taking it.
     pub needs_image_turn: bool,
     /// When the next pass is due, if nothing changes before.

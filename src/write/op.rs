@@ -39,7 +39,7 @@ pub enum Notice {
     /// About the object written.
     Event(Event),
     RunEnded(PastRun),
-    PhaseChanged(Box<Announcement>),
+    Announcement(Box<Announcement>),
 }
 
 /// A Kubernetes Event.

@@ -100,7 +100,7 @@ async fn hold_back_endpoints_of_v2(scene: &Scene) {
 }
 
 #[tokio::test]
-async fn a_ready_pod_gets_no_weight_until_its_endpoint_is_published() {
+async fn a_ready_pod_gets_no_weight_until_its_endpoint_is_published_and_a_late_one_is_prompted() {
     let scene = Scene::new("late-endpoints", Limits::new(2, 1)).await;
     scene.serve(scene.environment(1), deployment("v1")).await;
     let load = scene.load("v1").await;
@@ -108,8 +108,9 @@ async fn a_ready_pod_gets_no_weight_until_its_endpoint_is_published() {
 
     scene.promote(deployment("v2")).await;
     scene.sees("v2 has a ready pod", |view| view.ready("v2") == 1).await;
-    throughout(4, "v1 is whole", async || scene.view().is_whole("v1", 1)).await;
-    assert!(!scene.view().is_published(&scene.a_pod_of("v2")));
+    let is_prompted = |service: &Value| service["metadata"]["annotations"]["rollway.dev/retried-at"].is_string();
+    scene.object(Kind::Service, "web-v2", "is touched, for the controller to look at it again", is_prompted).await;
+    assert!(scene.view().is_whole("v1", 1) && !scene.view().is_published(&scene.a_pod_of("v2")));
 
     scene.kubectl(&["delete", "validatingadmissionpolicybinding", &scene.namespace]).await;
     scene.settled_on("v2").await;

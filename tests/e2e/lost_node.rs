@@ -4,40 +4,91 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-#[tokio::test]
-async fn a_promotion_ends_although_the_old_pods_are_stuck_on_a_lost_node() {
-    let scene = Scene::new("lost-node", Limits::new(3, 2)).await;
-    // No kubelet runs the node's pods, so this one answers for them.
-    let server = deployment("").env("VERSION", "v1").0["spec"]["template"]["spec"].take();
-    let node = format!("unreachable-{}", scene.namespace);
-    let taint = json!({"key": "testbed.rollway.dev/lost", "effect": "NoSchedule"});
-    let lost = Manifest::new("v1", "Node", &node, json!({"taints": [taint]}));
-    scene
-        .apply([Manifest::new("v1", "Pod", "stand-in", server), lost.set("/metadata/labels/lost", node.as_str())])
-        .await;
-    let ready = |pod: &Value| condition(pod, "Ready")["status"] == "True";
-    let stand_in = scene.object(Kind::Pod, "stand-in", "is ready", ready).await;
+/// A node without a kubelet, for which the test speaks until it falls silent.
+struct PlayedNode<'a> {
+    scene: &'a Scene,
+    name: String,
+    /// Of a real pod that answers for the node's own.
+    address: String,
+}
 
-    let heartbeat = async || {
+impl<'a> PlayedNode<'a> {
+    async fn start(scene: &'a Scene, version: &str) -> Self {
+        let server = deployment("").env("VERSION", version).0["spec"]["template"]["spec"].take();
+        let name = format!("unreachable-{}", scene.namespace);
+        let node = Manifest::new("v1", "Node", &name, json!({"taints": [Self::taint()]}));
+        let node = node.set("/metadata/labels/lost", name.as_str());
+        scene.apply([Manifest::new("v1", "Pod", "stand-in", server), node]).await;
+        let ready = |pod: &Value| condition(pod, "Ready")["status"] == "True";
+        let stand_in = scene.object(Kind::Pod, "stand-in", "is ready", ready).await;
+        Self { scene, name, address: text(&stand_in["status"]["podIP"]).into() }
+    }
+
+    fn taint() -> Value {
+        json!({"key": "testbed.rollway.dev/lost", "effect": "NoSchedule"})
+    }
+
+    /// Lets a version's pods onto the node, and has them evicted this long after it is lost.
+    fn tolerated_by(version: Manifest, seconds: u32) -> Manifest {
+        let unreachable = json!({"key": "node.kubernetes.io/unreachable", "operator": "Exists", "effect": "NoExecute", "tolerationSeconds": seconds});
+        version.pod("tolerations", json!([Self::taint(), unreachable])).pod("terminationGracePeriodSeconds", 1)
+    }
+
+    async fn heartbeat(&self) {
         let now = jiff::Timestamp::now().strftime("%FT%TZ").to_string();
         let conditions = [json!({"type": "Ready", "status": "True", "lastHeartbeatTime": now})];
         let status = json!({"capacity": {"pods": "10"}, "allocatable": {"pods": "10"}, "conditions": conditions});
-        scene.set_status(Kind::Node, &node, status).await.expect("the node's status is written");
-    };
-    let briefly = json!({"key": "node.kubernetes.io/unreachable", "operator": "Exists", "effect": "NoExecute", "tolerationSeconds": 1});
-    let old = deployment("v1")
-        .pod("nodeSelector", json!({"lost": node}))
-        .pod("tolerations", json!([taint, briefly]))
-        .pod("terminationGracePeriodSeconds", 1);
-    scene.apply([scene.environment(2), old, promotion("v1")]).await;
-    until("both pods are on the node", async || {
-        heartbeat().await;
-        scene.view().pods.values().filter(|pod| pod.scheduled).count() == 2
-    })
-    .await;
-    for pod in scene.view().pods.keys() {
-        scene.start_pod(pod, text(&stand_in["status"]["podIP"]).into()).await;
+        self.scene.set_status(Kind::Node, &self.name, status).await.expect("the node's status is written");
     }
+
+    /// Waits until this many pods of a version are on it, and makes them ready.
+    async fn run(&self, version: &str, pods: usize) {
+        until("the pods are on the node", async || {
+            self.heartbeat().await;
+            self.scene.view().pods_of(version).filter(|(_, pod)| pod.scheduled).count() == pods
+        })
+        .await;
+        for (pod, _) in self.scene.view().pods_of(version) {
+            self.scene.start_pod(pod, self.address.clone()).await;
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_hold_outlasts_the_node_of_its_only_pod_and_returns_with_a_new_one() {
+    let scene = Scene::new("silent-node", Limits::new(3, 2)).await;
+    scene.serve(scene.environment(2).setting("unhealthyAfterSeconds", 1), deployment("v1")).await;
+    let node = PlayedNode::start(&scene, "v2").await;
+    // The real node has the label only once the first is lost.
+    let candidate = PlayedNode::tolerated_by(deployment("v2"), 10).pod("nodeSelector", json!({&node.name: "yes"}));
+    let label = format!("{}=yes", node.name);
+    scene.kubectl(&["label", "node", &node.name, &label]).await;
+    scene.apply([candidate, promotion("v2").hold(10)]).await;
+    node.run("v2", 1).await;
+    scene.message("holding at 10%").await;
+
+    let (pod, load) = (scene.a_pod_of("v2"), scene.load("v1").await);
+    scene.observer.excuse(&pod);
+    let status = scene.message(&format!("(pod {pod} on node {})", node.name)).await;
+    assert!(text(&status["message"]).starts_with("1 of 1 v2 pods are on a lost node"), "{status}");
+    scene.sees("v1 has all the traffic", |view| view.percent("v1") == 100).await;
+
+    scene.kubectl(&["label", "nodes", "--selector=type!=kwok,!lost", &label]).await;
+    assert_eq!(scene.message("holding at 10%").await["percentTrafficToNewVersion"], 10);
+    assert_ne!(scene.a_pod_of("v2"), pod);
+    load.finish(&["v1", "v2"]).await;
+    scene.kubectl(&["delete", "node", &node.name]).await;
+    scene.finish().await;
+}
+
+#[tokio::test]
+async fn a_promotion_ends_although_the_old_pods_are_stuck_on_a_lost_node() {
+    let scene = Scene::new("lost-node", Limits::new(3, 2)).await;
+    let played = PlayedNode::start(&scene, "v1").await;
+    let node = played.name.clone();
+    let old = PlayedNode::tolerated_by(deployment("v1"), 1).pod("nodeSelector", json!({"lost": node}));
+    scene.apply([scene.environment(2), old, promotion("v1")]).await;
+    played.run("v1", 2).await;
     scene.settled_on("v1").await;
     let (load, stuck) = (scene.load("v1").await, scene.view().pods);
 

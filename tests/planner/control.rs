@@ -208,20 +208,10 @@ fn a_candidate_that_cannot_start_fails_with_its_cause() {
             let start = world.now / 1000;
             world.promote("v2");
             assert_eq!((world.finish("v2"), world.ready("v1"), world.size("v2")), (Phase::Failed, 4, 0));
-            assert!(world.message("v2").ends_with("why"), "{}", world.message("v2"));
+            assert!(world.message("v2").contains(": why (pod v2-"), "{}", world.message("v2"));
             assert!((seconds..seconds + 10).contains(&(world.now / 1000 - start)));
         }
     }
-}
-
-#[test]
-fn one_lost_pod_is_no_failure_but_a_lasting_loss_is_even_in_a_hold() {
-    let mut world = held(8, surge(25), 50);
-    world.lapse("v2", 1);
-    world.run_for(600);
-    assert_eq!(world.phase("v2"), Phase::Paused);
-    world.lapse("v2", 1);
-    assert_eq!((world.finish("v2"), &*world.reports["v2"].reason), (Phase::Failed, "Unready"));
 }
 
 #[test]
@@ -246,7 +236,10 @@ fn lack_of_room_waits_for_the_deadline_and_paused_time_does_not_count() {
     assert_eq!(world.phase("v2"), Phase::Releasing);
     world.run_for(10);
     assert_eq!(world.phase("v2"), Phase::Failed);
-    assert_eq!(world.message("v2"), "the deadline of 100s passed: 1 of 1 v2 pods unschedulable: why");
+    assert_eq!(
+        world.message("v2"),
+        "the deadline of 100s passed: 1 of 1 v2 pods unschedulable: why (pod v2-5 on node node-5)"
+    );
 }
 
 #[test]

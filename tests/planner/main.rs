@@ -1,14 +1,20 @@
 //! The planner, driven through a simulated cluster.
 
+mod blame;
 mod control;
+mod deadlines;
 mod drains;
+mod flaws;
+mod fleets;
 mod gates;
+mod losses;
 mod properties;
 mod rolling;
 mod rules;
 mod splits;
 mod stragglers;
 mod strategies;
+mod waits;
 mod world;
 
 #[global_allocator]

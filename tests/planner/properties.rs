@@ -9,6 +9,7 @@ use rollway::{
 };
 
 use crate::{
+    flaws::Flaw,
     strategies::blue_green,
     world::{NEVER, Pace, World, stamp, surge, unavailable},
 };
@@ -46,6 +47,7 @@ pub fn shake(world: &mut World, mut rng: Rng) {
     if rng.bool() {
         (world.idle_limit, world.longest_answer) = (rng.u32(1..40), rng.i64(0..20_000));
     }
+    world.pull = if rng.bool() { 0 } else { rng.i64(0..3000) };
     world.rng = rng;
 }
 
@@ -130,8 +132,19 @@ fn any_settings(rng: &mut Rng, demand: u32) -> Settings {
         hedge_stragglers: Some(rng.bool()),
         rollback: rng.choice([Rollback::Graceful, Rollback::Graceful, Rollback::Immediate]),
         deadline_seconds: Some(if rng.u8(..5) == 0 { rng.u32(5..100) } else { 40_000 }),
+        progress_deadline_seconds: (rng.u8(..8) == 0).then(|| rng.u32(5..100)),
+        restart_limit: Some(rng.u32(..4)),
         ..base
     }
+}
+
+fn any_flaw(rng: &mut Rng) -> Flaw {
+    use TroubleKind::*;
+    let time = rng.i64(500..8000);
+    let troubles = [CannotStart, NodeSetup, Unschedulable].map(Flaw::Has);
+    let ends = [Refused, Evicted, NodePressure].map(|kind| Flaw::Ends(kind, time));
+    rng.choice([[Flaw::Crashes(time), Flaw::CrashesAtFirst(3), Flaw::CrashesLate(time)], troubles, ends].concat())
+        .unwrap()
 }
 
 /// One thing that a user or the cluster might do.
@@ -140,7 +153,7 @@ fn disturb(world: &mut World, rng: &mut Rng, any_target: impl Fn(&mut Rng) -> We
     let name = rng.choice(["a", "a", "a", "b"]).unwrap();
     let exists = world.input.promotions.iter().any(|promotion| promotion.name == name);
     let version = format!("v{}", rng.u8(1..5));
-    match rng.u8(..14) {
+    match rng.u8(..16) {
         0..5 if exists => {
             let action =
                 rng.choice([Pause, Resume, Resume, Cancel, Cancel, ForceCancel, ForceRollForward, Retry, Retry]);
@@ -158,6 +171,14 @@ fn disturb(world: &mut World, rng: &mut Rng, any_target: impl Fn(&mut Rng) -> We
         11 => world
             .broken
             .extend(rng.choice([TroubleKind::CrashLoop, TroubleKind::CannotStart]).map(|kind| (version, kind))),
+        12 => world.evict(&version, rng.usize(1..4)),
+        13 => {
+            let (flaw, percent) = (any_flaw(rng), rng.u8(1..40));
+            world.scheduler = Some(Box::new(move |_, pod, _, rng| {
+                (pod.node, pod.flaw) =
+                    (Some(rng.u8(..8).to_string().into()), (rng.u8(..100) < percent).then_some(flaw));
+            }));
+        }
         _ => world.promote_split(name, any_target(rng)).target_percent = None,
     }
 }
@@ -173,8 +194,9 @@ pub fn survives_disturbance(mut rng: Rng, any_target: impl Fn(&mut Rng) -> Weigh
         disturb(&mut world, &mut rng, &any_target);
     }
     world.broken.clear();
+    world.scheduler = None;
     let pods = world.workloads.values_mut().flat_map(|workload| &mut workload.pods);
-    pods.for_each(|pod| pod.ready_at = pod.ready_at.min(world.now + 20_000));
+    pods.for_each(|pod| (pod.ready_at, pod.flaw) = (pod.ready_at.min(world.now + 20_000), None));
     world.tick();
     if let Some(run) = world.input.rollout.active_run().filter(|run| run.paused).cloned() {
         assert!(world.order(&run.promotion, Action::Resume));

@@ -148,7 +148,7 @@ fn one_replica_in_unavailable_mode_warns_of_its_gap() {
     world.promote("v2");
     world.until(|world| world.ready("v2") == 1);
     assert_eq!((&world.live, world.peak), (&Weights::only("v2"), 1));
-    assert!(world.reports["v2"].warning.is_some());
+    assert_eq!(world.reports["v2"].warnings[0].reason, "ServiceGap");
 }
 
 #[test]

@@ -92,6 +92,7 @@ pub fn check(world: &World, snapshot: &Snapshot, plan: &Plan) {
                 None
             }
         })
+        .or_else(|| trust(world, snapshot, plan, &limits))
         .or_else(|| order(world, plan, &limits))
         .or_else(|| floor_without_draining_pods(world, snapshot, plan, &limits));
     if let Some(rule) = broken {
@@ -149,6 +150,19 @@ fn capacity(world: &World, snapshot: &Snapshot, plan: &Plan, limits: &Limits) ->
         (raised && overloaded && !failing_over && !old.is_empty() && plan.demand > 0)
             .then(|| format!("rule 3: {name} raised to {} on {} pods", new.share(name), listed(name)))
     })
+}
+
+/// A candidate does not step in for a previous version that still has a pod.
+fn trust(world: &World, snapshot: &Snapshot, plan: &Plan, limits: &Limits) -> Option<String> {
+    let rollout = &plan.rollout;
+    let run = rollout.active_run()?;
+    let is_candidate = |name: &&str| run.target.share(name) > rollout.settled.share(name);
+    let serves = |name: &str| plan.versions[name].count.serving > 0 && world.ready(name) > 0;
+    let previous_serves = rollout.split.names().any(|name| !is_candidate(&name) && serves(name));
+    let allowed = |name| rollout.split.share(name).max(snapshot.router.weights.share(name));
+    let excess = |name| (plan.weights.share(name) - allowed(name)) * f64::from(limits.floor.max(1));
+    let raised = run.target.names().filter(is_candidate).find(|name| previous_serves && excess(name) > ROUNDING)?;
+    Some(format!("rule 12: {raised} raised to {}", plan.weights.share(raised)))
 }
 
 fn order(world: &World, plan: &Plan, limits: &Limits) -> Option<String> {

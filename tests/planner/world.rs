@@ -1,6 +1,7 @@
 //! A cluster as the planner meets it: ReplicaSets, pods that take time, and a router that lags.
 
 use std::{
+    cmp::Reverse,
     collections::{BTreeMap, VecDeque},
     sync::Arc,
 };
@@ -10,12 +11,14 @@ use jiff::Timestamp;
 use rollway::{
     api::{Action, LastAction, PastRun, Phase, Settings, Weights},
     planner::{
-        self, Confirmation, Fate, Order, Plan, PodState, Promotion, Reading, Report, Reported, Snapshot, Trouble,
-        TroubleKind,
+        self, Confirmation, Fate, Order, Plan, PodState, Promotion, Reading, Report, Reported, Snapshot, TroubleKind,
     },
 };
 
-use crate::rules;
+use crate::{
+    flaws::{self, Flaw},
+    rules,
+};
 
 /// Milliseconds.
 pub type Time = i64;
@@ -35,6 +38,13 @@ pub struct Pod {
     /// When the plan chose it to go.
     pub chosen_at: Option<Time>,
     pub marked: bool,
+    pub node: Option<Arc<str>>,
+    pub flaw: Option<Flaw>,
+    /// Until when it is Pending.
+    pub pulled_at: Time,
+    /// When it lapsed, ended or began to terminate.
+    pub changed_at: Time,
+    pub late_crashes: u32,
 }
 
 impl Pod {
@@ -47,7 +57,12 @@ impl Pod {
 pub struct Workload {
     pub replicas: u32,
     pub pods: Vec<Pod>,
+    /// By the kubelet.
+    pub ended: Vec<Pod>,
 }
+
+/// Gives a new pod of a version its node and its flaw. It sees all pods that exist.
+pub type Scheduler = Box<dyn FnMut(&str, &mut Pod, &[&Pod], &mut Rng)>;
 
 /// How long things take.
 #[derive(Clone, Debug)]
@@ -77,6 +92,11 @@ pub struct World {
     pub history: Vec<PastRun>,
     /// Versions whose pods never become ready, and why.
     pub broken: BTreeMap<String, TroubleKind>,
+    pub scheduler: Option<Scheduler>,
+    /// How long a new pod is Pending.
+    pub pull: Time,
+    /// How many pods were created.
+    pub made: u32,
     /// Every version's limit on the wait for an idle pod.
     pub idle_limit: u32,
     /// Pods that get traffic are given requests of up to this length all the time.
@@ -91,7 +111,6 @@ pub struct World {
     pub peak: u32,
     pending: VecDeque<(Time, i64, Weights)>,
     confirmed: i64,
-    made: u32,
     /// The planner runs only when this changes or its wake-up is due, as in the operator.
     last_seen: Option<Snapshot>,
 }
@@ -110,6 +129,10 @@ pub fn weights(parts: &[(&str, u64)]) -> Weights {
 
 pub fn stamp(time: Time) -> Timestamp {
     Timestamp::from_millisecond(time).unwrap()
+}
+
+fn flaw_of(version: &str, pod: &Pod, broken: &BTreeMap<String, TroubleKind>) -> Option<Flaw> {
+    pod.flaw.or_else(|| broken.get(version).filter(|_| !pod.lapsed).map(|kind| Flaw::Has(*kind)))
 }
 
 impl World {
@@ -140,6 +163,8 @@ impl World {
             answers: BTreeMap::new(),
             history: Vec::new(),
             broken: BTreeMap::new(),
+            scheduler: None,
+            pull: 0,
             idle_limit: 0,
             longest_answer: 0,
             unreadable: None,
@@ -198,7 +223,14 @@ impl World {
     pub fn lapse(&mut self, version: &str, pods: usize) {
         let now = self.now;
         let ready = self.live_pods(version).filter(|pod| pod.ready_at <= now);
-        ready.take(pods).for_each(|pod| (pod.ready_at, pod.lapsed) = (NEVER, true));
+        ready.take(pods).for_each(|pod| (pod.ready_at, pod.lapsed, pod.changed_at) = (NEVER, true, now));
+    }
+
+    /// Has this many of a version's ready pods terminate, as a drain of their node does.
+    pub fn evict(&mut self, version: &str, pods: usize) {
+        let (now, exit) = (self.now, self.pace.exit);
+        let ready = self.live_pods(version).filter(|pod| pod.ready_at <= now);
+        ready.take(pods).for_each(|pod| (pod.gone_at, pod.changed_at) = (Some(now + exit), now));
     }
 
     pub fn phase(&self, promotion: &str) -> Phase {
@@ -295,7 +327,8 @@ impl World {
 
     /// What Kubernetes and the router do by themselves.
     fn advance(&mut self) {
-        let (now, drains) = (self.now, &self.input.rollout.drains);
+        self.run_kubelets();
+        let (now, drains, mut lacking) = (self.now, &self.input.rollout.drains, Vec::new());
         let is_freed = |pod: &Pod| drains.get(&pod.name).is_some_and(|drain| drain.freed_at.is_some());
         for (name, workload) in &mut self.workloads {
             workload.pods.retain(|pod| pod.gone_at.is_none_or(|gone| gone > now));
@@ -303,30 +336,61 @@ impl World {
             let (have, want) = (live.len(), workload.replicas as usize);
             if have > want {
                 live.sort_by_key(|pod| {
-                    (pod.ready_at > now, is_freed(pod), pod.marked, pod.chosen_at.is_some(), pod.created)
+                    let stage = Reverse(flaws::stage(pod, flaw_of(name, pod, &self.broken), now));
+                    (stage, pod.ready_at > now, is_freed(pod), pod.marked, pod.chosen_at.is_some(), pod.created)
                 });
                 for pod in live.drain(want..) {
-                    pod.gone_at = Some(now + self.pace.exit);
+                    (pod.gone_at, pod.changed_at) = (Some(now + self.pace.exit), now);
                     if pod.busy_until > now {
                         rules::check_cut(pod, self.idle_limit, &self.input.rollout, now);
                         self.cut.push(pod.name.clone());
                     }
                 }
             }
-            let delay = if self.broken.contains_key(name) { NEVER..=NEVER } else { self.pace.start.clone() };
-            let start = |_| {
-                self.made += 1;
-                let (name, ready_at) = (format!("{name}-{}", self.made), now + self.rng.i64(delay.clone()));
-                Pod { name, created: now, ready_at, ..Pod::default() }
-            };
-            workload.pods.extend((have..want).map(start));
+            lacking.extend((have..want).map(|_| name.clone()));
         }
+        lacking.iter().for_each(|version| self.create_pod(version));
         self.peak = self.peak.max(self.pods());
         while let Some((_, revision, weights)) = self.pending.pop_front_if(|(at, ..)| *at <= now) {
             self.retired.push((now, std::mem::replace(&mut self.live, weights)));
             self.confirmed = revision;
         }
         self.retired.retain(|(since, _)| now < since + Time::from(self.input.drain_seconds) * 1000);
+    }
+
+    fn create_pod(&mut self, version: &str) {
+        self.made += 1;
+        let (name, created) = (format!("{version}-{}", self.made), self.now);
+        let (pulled_at, node) = (created + self.pull, Some(format!("node-{}", self.made).into()));
+        let ready_at = pulled_at + self.rng.i64(self.pace.start.clone());
+        let mut pod = Pod { name, created, ready_at, pulled_at, node, ..Pod::default() };
+        if let Some(scheduler) = &mut self.scheduler {
+            let others: Vec<_> = self.workloads.values().flat_map(|workload| &workload.pods).collect();
+            scheduler(version, &mut pod, &others, &mut self.rng);
+        }
+        match flaw_of(version, &pod, &self.broken) {
+            Some(Flaw::CrashesAtFirst(times)) => pod.ready_at += Time::from(times) * 1000,
+            Some(flaw) if flaw.prevents_a_start() => pod.ready_at = NEVER,
+            _ => {}
+        }
+        self.workloads.get_mut(version).unwrap().pods.push(pod);
+    }
+
+    fn run_kubelets(&mut self) {
+        let now = self.now;
+        for Workload { pods, ended, .. } in self.workloads.values_mut() {
+            let is_over = |pod: &mut Pod| {
+                pod.gone_at.is_none() && matches!(pod.flaw, Some(Flaw::Ends(_, after)) if pod.created + after <= now)
+            };
+            ended.extend(pods.extract_if(.., is_over).map(|pod| Pod { ready_at: NEVER, changed_at: now, ..pod }));
+            for pod in pods {
+                if let Some(Flaw::CrashesLate(after)) = pod.flaw
+                    && pod.ready_at + after <= now
+                {
+                    (pod.ready_at, pod.late_crashes, pod.busy_until) = (now + after, pod.late_crashes + 1, 0);
+                }
+            }
+        }
     }
 
     /// The weights that are written and not live yet.
@@ -345,6 +409,7 @@ impl World {
             version.replicas = Some(workload.replicas);
             version.idle_limit = self.idle_limit;
             version.pods = workload.pods.iter().map(|pod| self.observe(name, pod)).collect();
+            version.ended = workload.ended.iter().map(|pod| self.observe(name, pod)).collect();
         }
         snapshot
     }
@@ -356,11 +421,8 @@ impl World {
             None if pod.lapsed => PodState::Lapsed,
             None => PodState::Starting,
         };
-        let trouble = self
-            .broken
-            .get(version)
-            .filter(|_| state == PodState::Starting)
-            .map(|kind| Arc::new(Trouble { kind: *kind, detail: "why".into() }));
+        let is_ready = matches!(state, PodState::Ready { .. });
+        let symptoms = (!is_ready).then(|| flaws::symptoms(pod, flaw_of(version, pod, &self.broken), self.now));
         let shedding = self.plan.as_ref().and_then(|plan| plan.shedding(version));
         let is_read = pod.chosen_at.is_some() || shedding.is_some_and(|shedding| shedding.compares_pods);
         let open = self.unreadable.map_or(Ok((pod.busy_until > self.now).into()), |why| Err(why.into()));
@@ -373,7 +435,8 @@ impl World {
             state,
             created: stamp(pod.created),
             listed: pod.ready_at + self.pace.listing <= self.now,
-            trouble,
+            node: pod.node.clone(),
+            symptoms,
         }
     }
 
@@ -392,7 +455,8 @@ impl World {
             let marks: BTreeMap<_, _> = leavers.map(|leaver| (&leaver.pod, leaver.is_next)).collect();
             for pod in &mut workload.pods {
                 let mark = marks.get(&pod.name);
-                (pod.chosen_at, pod.marked) = (mark.map(|_| pod.chosen_at.unwrap_or(self.now)), mark == Some(&true));
+                pod.chosen_at = mark.map(|_| pod.chosen_at.unwrap_or(self.now));
+                pod.marked = mark.copied().unwrap_or_else(|| version.removals.contains(&pod.name));
             }
         }
         for (name, report) in &plan.reports {

@@ -51,7 +51,13 @@ pub struct Kubernetes {
     /// The pods that the proxies send requests to.
     pub proxied: Vec<IpAddr>,
     pub cuts: Vec<Cut>,
-    made: u32,
+    /// The version whose next pod is to keep crashing, once it has a ready one.
+    pub bad_pod_for: Option<String>,
+    /// Whether the next update that only adds to a version's endpoints is dropped.
+    pub drops_an_update: bool,
+    /// By Service, its resourceVersion and the endpoints that were not written. They stay so until either changes.
+    dropped: BTreeMap<String, (Value, Value)>,
+    pub made: u32,
 }
 
 pub fn stamp(time: Time) -> Timestamp {
@@ -76,6 +82,9 @@ impl Kubernetes {
             ports: BTreeMap::new(),
             proxied: Vec::new(),
             cuts: Vec::new(),
+            bad_pod_for: None,
+            drops_an_update: false,
+            dropped: BTreeMap::new(),
             made: 0,
         }
     }
@@ -143,14 +152,23 @@ impl Kubernetes {
             for _ in have..size {
                 self.made += 1;
                 let (name, next) = (format!("{version}-{}", self.made), self.now + self.rng.i64(500..5000));
-                self.api.merge(Kind::Pod, &name, &template);
+                let mut pod = template.clone();
+                (pod["metadata"]["creationTimestamp"], pod["spec"]["nodeName"]) = (json!(stamp(self.now)), json!(name));
+                pod["status"] = json!({"phase": "Running"});
+                let has_ready_pod = self.ready(version) > 0;
+                let is_bad = self.bad_pod_for.take_if(|wanted| wanted == version && has_ready_pod).is_some();
+                if is_bad {
+                    let state = json!({"terminated": {"exitCode": 1}});
+                    pod["status"]["containerStatuses"] = json!([{"name": "web", "restartCount": 2, "state": state}]);
+                }
+                self.api.merge(Kind::Pod, &name, &pod);
                 self.pods.insert(
                     name,
                     Pod {
                         version: version.into(),
                         ready: false,
                         leaving: false,
-                        next,
+                        next: if is_bad { Time::MAX } else { next },
                         served_until: None,
                         address: requests::address(self.made),
                         reachable_until: 0,
@@ -188,10 +206,23 @@ impl Kubernetes {
             })
         };
         for (name, slice) in self.api.list(Kind::Service).filter_map(slice).collect::<Vec<_>>() {
-            self.api.merge(Kind::Slice, &name, &slice);
+            if !self.is_dropped(&name, &slice) {
+                self.api.merge(Kind::Slice, &name, &slice);
+            }
         }
         let own = items(&self.api.get(Kind::Slice, "web")["endpoints"]);
         self.endpoints = own.map(|endpoint| text(&endpoint["targetRef"]["name"]).into()).collect();
+    }
+
+    fn is_dropped(&mut self, service: &str, new: &Value) -> bool {
+        let old = self.api.get(Kind::Slice, service);
+        let update = (self.api.get(Kind::Service, service)["metadata"]["resourceVersion"].clone(), new.clone());
+        let stays = |kept: &Value| items(&new["endpoints"]).any(|endpoint| endpoint == kept);
+        let only_adds = service != "web" && old["ports"] == new["ports"] && items(&old["endpoints"]).all(stays);
+        let is_dropped = self.dropped.remove(service).as_ref() == Some(&update)
+            || (only_adds && std::mem::take(&mut self.drops_an_update));
+        self.dropped.extend(is_dropped.then(|| (service.into(), update)));
+        is_dropped
     }
 
     pub fn note_route(&mut self) {

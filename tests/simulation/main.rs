@@ -66,9 +66,11 @@ fn promotions_keep_the_rules_and_end_as_undisturbed_ones_do() {
         "crowded passes",
         "failed scrapes",
         "pods stopped at their limit",
+        "pods that keep crashing",
+        "dropped updates of endpoints",
     ];
     assert!(
-        seeds.count() < 10 || faults.iter().all(|fault| total.contains_key(fault)),
+        seeds.count() < 10 || faults.iter().all(|fault| total.get(fault) > Some(&0)),
         "a kind of fault never happened"
     );
 }

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use rollway::{
     api::{GateStatus, Verdict},
     apply::{Cluster, Failure},
-    cache::{Change, Key, Kind, Object, Request},
+    cache::{Change, Key, Kind, Lookup, Object, Request},
     controller,
     installation::Installation,
     operator::SteadyClock,
@@ -362,5 +362,10 @@ impl Cluster for Simulation {
         let figures = if fails { Err("no answer".into()) } else { requests::read(&world.kubernetes, &scrape) };
         let end = world.kubernetes.now + world.kubernetes.rng.i64(0..1500);
         self.process.lock().scrapes.push((end, scrape, at, figures.map_err(Unread::from)));
+    }
+
+    fn look_up(&self, key: &Key, lookup: Lookup) {
+        self.sources.pod_events.finish(key, &lookup, Some(&json!({"items": []})), self.now());
+        self.process.lock().queue(Request::Environment(key.clone()), 0);
     }
 }

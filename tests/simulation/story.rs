@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use crate::{
     Tally,
     kubernetes::Kubernetes,
-    operator::Simulation,
+    operator::{Simulation, World},
     proxies,
     rules::{Mode, Rules},
 };
@@ -97,11 +97,26 @@ impl Story {
         let (target, kind) = (others[0], self.rng.u8(..6));
         let world = self.simulation.world.get_mut();
         world.rules.plain_since = (kind == 0).then_some(world.kubernetes.now);
+        let (made, deaths) = (world.kubernetes.made, world.kubernetes.deaths.len());
+        if kind == 0 {
+            (world.kubernetes.bad_pod_for, world.kubernetes.drops_an_update) = (Some(target.into()), self.rng.bool());
+        }
+        let drops_an_update = world.kubernetes.drops_an_update;
         // Half of an odd number of pods would raise the budget.
         let hold = (kind == 1 && self.demand.is_multiple_of(2)).then_some(50);
         self.promote(target, hold);
         self.wait_a_while();
         match kind {
+            0 => {
+                self.until("it has ended", |story| ["Succeeded", "Failed"].contains(&story.phase()));
+                let World { kubernetes, tally, .. } = self.simulation.world.get_mut();
+                let bad_pods = u32::from(kubernetes.bad_pod_for.take().is_none());
+                let is_dropped = drops_an_update && !std::mem::take(&mut kubernetes.drops_an_update);
+                *tally.entry("pods that keep crashing").or_default() += u64::from(bad_pods);
+                *tally.entry("dropped updates of endpoints").or_default() += u64::from(is_dropped);
+                let (started, has_deaths) = (kubernetes.made - made, kubernetes.deaths.len() > deaths);
+                assert!(has_deaths || started == self.demand + bad_pods, "{started} pods were started");
+            }
             1 if hold.is_some() => {
                 self.until("it holds", |story| story.phase() == "Paused");
                 self.promote(target, None);

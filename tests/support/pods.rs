@@ -46,6 +46,15 @@ impl Scene {
         self.kubectl(&["delete", "pod", pod]).await;
     }
 
+    /// As a drain of its node does.
+    pub async fn evict_pod(&self, pod: &str) {
+        self.observer.excuse(pod);
+        let eviction = json!({"apiVersion": "policy/v1", "kind": "Eviction", "metadata": {"name": pod}}).to_string();
+        let path = format!("/api/v1/namespaces/{}/pods/{pod}/eviction", self.namespace);
+        self.try_kubectl(&["create", "--raw", &path, "-f", "-"], &eviction).await.expect("the pod is evicted");
+        self.sees(&format!("{pod} is going"), |view| view.pods.get(pod).is_none_or(|pod| pod.terminating)).await;
+    }
+
     /// Gives the first node that the labels select `count` of an extended resource, as a device plugin would.
     pub async fn add_devices(&self, node_labels: &str, resource: &str, count: u32) {
         let nodes = self.list(Kind::Node, node_labels).await;

@@ -2,7 +2,7 @@
 
 use anyhow::{bail, ensure};
 use k8s_openapi::api::{apps::v1 as apps, autoscaling::v2::HorizontalPodAutoscaler, core::v1::Service};
-use rollway::{api::API_VERSION, json::items};
+use rollway::{api::API_VERSION, cache::PodNetwork, json::items, planner::no_readiness_probe};
 use serde_json::{Value, json};
 
 use crate::{
@@ -73,6 +73,9 @@ fn manifests(
     );
 
     let mut notes = vec![format!("remove replicas from {name} in Git: Rollway will scale it")];
+    if PodNetwork::of_template(&spec["template"].to_string()).is_some_and(|pod| pod.lacks_probe()) {
+        notes.push(format!("{}: give the next version one", no_readiness_probe(name)));
+    }
     let labels = &spec["template"]["metadata"]["labels"];
     let selects = |service: &&Value| {
         let selector = service["spec"]["selector"].as_object().filter(|selector| !selector.is_empty());
@@ -146,6 +149,16 @@ mod tests {
             json!({"replicas": 6, "ports": [{"port": 81}], "autoscaling": {"maxReplicas": 9}})
         );
         assert!(notes.concat().contains("delete the HorizontalPodAutoscaler theirs"));
+    }
+
+    #[test]
+    fn a_workload_without_a_readiness_probe_gets_a_note() {
+        let is_noted = |container: Value| {
+            let mut workload = shop();
+            workload["spec"]["template"]["spec"] = json!({"containers": [container]});
+            manifests(&workload, &[], &[], "e").unwrap().1.concat().contains("shop has no readiness probe")
+        };
+        assert!(is_noted(json!({"livenessProbe": {"exec": {}}})) && !is_noted(json!({"readinessProbe": {"exec": {}}})));
     }
 
     #[test]

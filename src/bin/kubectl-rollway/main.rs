@@ -5,6 +5,7 @@ mod cli;
 mod cluster;
 mod complete;
 mod estimate;
+mod holdups;
 mod login;
 mod orders;
 mod output;

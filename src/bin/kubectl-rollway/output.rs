@@ -72,6 +72,20 @@ pub fn table(rows: &[Vec<String>]) -> Vec<String> {
     rows.iter().map(line).collect()
 }
 
+/// Fills lines of that width with clean words.
+pub fn wrap(words: Vec<String>, gap: &str, room: usize) -> Vec<String> {
+    let mut lines = Vec::<String>::new();
+    for word in words {
+        match lines.last_mut() {
+            Some(line) if measure_text_width(line) + gap.len() + measure_text_width(&word) <= room => {
+                *line = format!("{line}{gap}{word}");
+            }
+            _ => lines.push(word),
+        }
+    }
+    lines
+}
+
 pub fn row<const N: usize>(cells: [&str; N]) -> Vec<String> {
     cells.map(clean).into()
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{anyhow, bail};
-use console::Term;
+use console::{Term, measure_text_width, truncate_str};
 use jiff::Timestamp;
 use k8s_openapi::api::core::v1::Pod;
 use rollway::names;
@@ -102,7 +102,12 @@ impl Screen {
 
     /// Draws over the last frame in one write, so that nothing flickers and the scrollback stays.
     fn redraw(&mut self, mut lines: Vec<String>, size: (u16, u16)) {
-        lines.extend(self.trouble.map(|trouble| trouble.chars().take(usize::from(size.1).max(2) - 1).collect()));
+        lines.extend(self.trouble.map(Into::into));
+        // A command may be longer than a line, and a line that wraps would upset the count.
+        let room = usize::from(size.1).max(2) - 1;
+        for line in lines.iter_mut().filter(|line| measure_text_width(line) > room) {
+            *line = truncate_str(line, room, "…").into_owned();
+        }
         lines.truncate(usize::from(size.0).max(2) - 1);
         let back = match self.drawn.replace((lines.len(), size)) {
             Some((count, before)) if before == size => format!("\r\x1b[{count}A"),

@@ -6,7 +6,8 @@ use kube::ResourceExt;
 use rollway::api::{DrainingPod, DrainingStatus, Phase, RequestSummary, Role, VersionState, VersionStatus};
 
 use crate::{
-    output::{clean, row, since, span, table},
+    holdups,
+    output::{clean, row, since, span, table, wrap},
     state::State,
 };
 
@@ -69,7 +70,9 @@ pub fn render(state: &State, now: Timestamp, left: Option<i64>, width: Option<us
     paragraph(state.message());
     let cut =
         |line: String| if measure_text_width(&line) > room { truncate_str(&line, room, "…").into() } else { line };
-    lines.into_iter().map(cut).collect()
+    let mut lines: Vec<_> = lines.into_iter().map(cut).collect();
+    lines.extend(holdups::render(state, now, room));
+    lines
 }
 
 /// The state in one line, for logs.
@@ -167,19 +170,6 @@ fn bar(have: u32, want: u32, whole: u32, width: u32, colour: &Style) -> String {
     let (solid, wanted) = (cells(have), cells(want.max(have)));
     let filled = colour.apply_to("█".repeat(solid) + &"░".repeat(wanted - solid));
     format!("{filled}{} ", Style::new().dim().apply_to("·".repeat(width as usize - wanted)))
-}
-
-fn wrap(words: Vec<String>, gap: &str, room: usize) -> Vec<String> {
-    let mut lines = Vec::<String>::new();
-    for word in words {
-        match lines.last_mut() {
-            Some(line) if measure_text_width(line) + gap.len() + measure_text_width(&word) <= room => {
-                *line = format!("{line}{gap}{word}");
-            }
-            _ => lines.push(word),
-        }
-    }
-    lines
 }
 
 #[cfg(test)]

@@ -7,12 +7,14 @@ mod limits;
 mod overhead;
 mod replicas;
 mod situation;
+mod spares;
 
 pub use self::situation::RunState;
 use self::{blue_green::BlueGreen, overhead::Overhead, replicas::Replicas, situation::Situation};
 use super::{
     Census, Clock, Snapshot, Wait,
-    capacity::{Capacity, Sizes, total},
+    capacity::{Capacity, Sizes, larger_of, total},
+    pace,
 };
 use crate::api::{Rollout, Settings, Weights};
 
@@ -46,7 +48,7 @@ impl Course {
             || overhead.as_ref().is_some_and(|overhead| overhead.is_awaited(&situation, &needed))
             || freeze::awaited_gate(rollout, &situation.settings).is_some();
 
-        let with_spares = replicas::with_spares(&situation, &needed.headed_for);
+        let with_spares = spares::sizes(&situation, &needed.headed_for);
         let standby = replicas::standby(&situation, &needed.headed_for, budget);
         let shadows = replicas::shadows(&situation, &needed.headed_for);
         let outside_budget = if situation.state == RunState::Resting { total(&standby) } else { 0 };
@@ -123,13 +125,5 @@ impl Strategy {
 
 fn return_is_overdue(Situation { run, rollout, settings, clock, .. }: &Situation) -> bool {
     let returning = run.filter(|run| run.returning.is_some());
-    returning.is_some_and(|run| rollout.settled == run.target || clock.passed(run.clock_start(), settings.deadline()))
-}
-
-fn larger_of(mut sizes: Sizes, others: Sizes) -> Sizes {
-    for (name, other) in others {
-        let size = sizes.entry(name).or_default();
-        *size = other.max(*size);
-    }
-    sizes
+    returning.is_some_and(|run| rollout.settled == run.target || pace::overdue(run, settings, clock).is_some())
 }

@@ -8,7 +8,7 @@ use crate::{
     api::{Cleanup, Run, Weights},
     planner::{
         capacity::{Capacity, Sizes, percent_up, total},
-        goal, stragglers,
+        goal,
     },
 };
 
@@ -90,23 +90,6 @@ pub fn ceilings(situation: &Situation) -> Sizes {
     }
     let given_up = situation.census.iter().filter(|(name, _)| !situation.aim.has(name));
     given_up.map(|(name, count)| (name.to_owned(), count.ready)).collect()
-}
-
-/// `hedgeStragglers`: once all of a version's pods are requested, each overdue one gets a spare. Spares stay until
-/// enough pods are ready; the scale-down then takes the unready ones. Returns those versions' sizes with their spares.
-pub fn with_spares(situation: &Situation, headed_for: &Sizes) -> Sizes {
-    let Situation { settings, state, rollout, census, snapshot, clock, .. } = situation;
-    // A first promotion starts all its pods at once, so half of them would always be overdue.
-    if settings.hedge_stragglers != Some(true) || *state != RunState::Advancing || rollout.settled.is_empty() {
-        return Sizes::new();
-    }
-    let hedged = |(name, size): (&String, &u32)| {
-        let count = census.get(name);
-        let only_awaits_readiness = count.ready < *size && count.replicas >= *size;
-        let version = snapshot.versions.get(name).filter(|_| only_awaits_readiness)?;
-        Some((name.clone(), count.replicas.max(size + stragglers::overdue(version, clock))))
-    };
-    headed_for.iter().filter_map(hedged).collect()
 }
 
 /// `cleanupStrategy: Keep`: a previous version holds on to the pods that it has when its last traffic goes, as far as

@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 
+pub use self::verdict::MARK_SECONDS;
 use self::{
     choice::Choice,
     verdict::{Terms, Verdict},

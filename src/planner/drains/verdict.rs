@@ -8,7 +8,7 @@ use crate::{
 };
 
 /// How long a workload's controller is given to learn of a mark.
-const MARK_SECONDS: u32 = 1;
+pub const MARK_SECONDS: u32 = 1;
 /// A pod that looks idle is marked this long before it may stop, so that the mark costs no time.
 const MARK_AHEAD_SECONDS: u32 = 2;
 /// A pod that is past its limit and was never seen withdrawn gets this long, from its mark, for that to happen. The

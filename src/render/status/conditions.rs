@@ -4,6 +4,9 @@ use jiff::Timestamp;
 
 use crate::{api::Condition, planner::Health};
 
+pub const ON_SCHEDULE: &str = "OnSchedule";
+pub const DEADLINE_AT_RISK: &str = "DeadlineAtRisk";
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Status {
     True,
@@ -32,6 +35,14 @@ impl<'a> Conditions<'a> {
             Health::Ready => with_ready,
             Health::Reconciling => with_ready.with("Reconciling", Status::True, reason, message),
             Health::Stalled => with_ready.with("Stalled", Status::True, reason, message),
+        }
+    }
+
+    /// OnSchedule is there only while false.
+    pub fn lateness(self, why: Option<&str>) -> Self {
+        match why {
+            Some(why) => self.with(ON_SCHEDULE, Status::False, DEADLINE_AT_RISK, why),
+            None => self,
         }
     }
 

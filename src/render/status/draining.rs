@@ -4,13 +4,12 @@ use std::cmp::Reverse;
 
 use jiff::Timestamp;
 
+use super::shared::PODS_SHOWN;
 use crate::{
     api::{DrainingPod, DrainingStatus},
     planner::{Fate, Leaver, Plan, VersionPlan},
     write::{Event, EventType},
 };
-
-const PODS_SHOWN: usize = 10;
 
 pub fn status(version: &VersionPlan) -> Option<DrainingStatus> {
     let mut leavers: Vec<_> = version.draining().collect();

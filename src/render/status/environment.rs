@@ -1,10 +1,12 @@
 use super::{
     Pacing,
     conditions::{self, Conditions, Status},
-    draining, shared,
+    draining, holdups, shared,
 };
 use crate::{
-    api::{EnvironmentState, EnvironmentStatus, InProgressPromotion, Phase, Role, Rollout, VersionStatus},
+    api::{
+        EnvironmentState, EnvironmentStatus, InProgressPromotion, Phase, Progress, Role, Rollout, Run, VersionStatus,
+    },
     cache::Kind,
     names, observe,
     planner::{Health, Plan, Wait},
@@ -26,6 +28,7 @@ pub fn render(view: &View, plan: &Plan, pacing: Pacing, effects: &mut Effects) {
             write.notices.push(Notice::Event(Event::new(EventType::Warning, &now.reason, now.message)));
         }
         write.notices.extend(draining::events(plan).map(Notice::Event));
+        write.notices.extend(holdups::events(&stored, plan).into_iter().map(Notice::Event));
         write.notices.extend(plan.ended.iter().cloned().map(Notice::RunEnded));
         effects.writes.push(write);
         stored = plan.rollout.clone();
@@ -51,6 +54,7 @@ fn can_wait(old: &EnvironmentStatus, new: &EnvironmentStatus) -> bool {
     let decisions = |status: &EnvironmentStatus| {
         let Rollout { settled, split, slots, steps, run, listed_at: _, reserved, drains } =
             status.rollout.clone().unwrap_or_default();
+        let run = run.map(|run| Run { progress: Progress::default(), ..run });
         let routed = steps.last().map(|step| (step.weights.clone(), step.pods.clone()));
         let phase = status.in_progress_promotion.as_ref().map(|promotion| promotion.phase);
         (status.observed_generation, status.state, phase, settled, split, slots, routed, run, reserved, drains)
@@ -99,6 +103,8 @@ fn status(view: &View, plan: &Plan) -> EnvironmentStatus {
     let versions = versions(view, plan);
     let mut conditions =
         Conditions::after(&view.environment.status.conditions, generation, view.now).health(health, reason, &message);
+    let report = run.and_then(|run| plan.reports.get(&run.promotion));
+    conditions = conditions.lateness(report.and_then(|report| report.lateness.as_deref()));
     conditions = match shadow_problem(view, plan) {
         Some((reason, message)) => conditions.with("Shadowing", Status::False, reason, &message),
         None if view.spec().shadows.is_empty() => conditions,
@@ -185,6 +191,7 @@ fn versions(view: &View, plan: &Plan) -> Vec<VersionStatus> {
             replicas: version.replicas,
             ready_replicas: version.count.staying(),
             draining: draining::status(version),
+            holdups: holdups::status(version),
             requests: view.sources.proxies.summary(view.key, name),
             tag: deployment.and_then(|deployment| deployment.spec.tag.clone()),
             message: deployment.and_then(|deployment| deployment.spec.message.clone()),

@@ -5,7 +5,8 @@ mod conditions;
 pub mod deployment;
 mod draining;
 pub mod environment;
+mod holdups;
 pub mod promotion;
 mod shared;
 
-pub use self::shared::Pacing;
+pub use self::shared::{PODS_SHOWN, Pacing};

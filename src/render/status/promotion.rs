@@ -2,15 +2,15 @@ use jiff::Timestamp;
 
 use super::{
     Pacing,
-    conditions::{self, Conditions},
+    conditions::{self, Conditions, ON_SCHEDULE},
     shared,
 };
 use crate::{
-    api::{Phase, PromotionStatus, Transition},
+    api::{Condition, Phase, PromotionStatus, Transition},
     cache::{Kind, Promotion},
     names,
     observe::promotions,
-    outbound::Announcement,
+    outbound::{Announcement, Occasion},
     planner::{Health, Plan, Report, UNTRIED},
     render::backup,
     view::View,
@@ -27,7 +27,8 @@ pub fn render(promotion: &Promotion, plan: &Plan, view: Option<&View>, pacing: P
     let due = pacing.figures_due(Kind::Promotion);
     if new != *old && (due.is_none() || !only_figures_differ(&new, old)) {
         let mut notices: Vec<_> = events(old, &new, report).into_iter().map(Notice::Event).collect();
-        notices.extend(announcement(promotion, &new, plan, view).map(|what| Notice::PhaseChanged(Box::new(what))));
+        let announcements = view.into_iter().flat_map(|view| announcements(promotion, &new, plan, view));
+        notices.extend(announcements.map(|what| Notice::Announcement(Box::new(what))));
         effects.writes.push(Write { notices, ..write::replace_status(Kind::Promotion, promotion, &new) });
     } else if promotions::is_answered(promotion) {
         effects.writes.extend(clear_action(promotion));
@@ -49,7 +50,10 @@ fn reported(promotion: &Promotion, report: &Report, now: Timestamp) -> Promotion
     PromotionStatus {
         phase: Some(phase),
         percent_traffic_to_new_version: percent,
-        conditions: conditions.health(report.health, &report.reason, &message).done(),
+        conditions: conditions
+            .health(report.health, &report.reason, &message)
+            .lateness(report.lateness.as_deref())
+            .done(),
         gates: if report.gates.is_empty() && report.phase.is_final() && !changed {
             old.gates.clone()
         } else {
@@ -69,30 +73,41 @@ fn only_figures_differ(a: &PromotionStatus, b: &PromotionStatus) -> bool {
         && conditions::agree(&a.conditions, &b.conditions)
 }
 
-fn announcement(
-    promotion: &Promotion,
-    new: &PromotionStatus,
-    plan: &Plan,
-    view: Option<&View>,
-) -> Option<Announcement> {
-    let view = view.filter(|view| !view.spec().notifications.is_empty())?;
-    let change = new.history.last().filter(|last| Some(*last) != promotion.status.history.last())?;
+/// The condition that says that the run will miss its deadline, if that is news.
+fn new_lateness<'a>(old: &PromotionStatus, new: &'a PromotionStatus) -> Option<&'a Condition> {
+    let was_late = old.run_id == new.run_id && old.conditions.iter().any(|one| one.kind == ON_SCHEDULE);
+    new.conditions.iter().find(|one| one.kind == ON_SCHEDULE && !was_late)
+}
+
+fn announcements(promotion: &Promotion, new: &PromotionStatus, plan: &Plan, view: &View) -> Vec<Announcement> {
+    let Some((phase, ready)) = new.phase.zip(new.conditions.first()).filter(|_| !view.spec().notifications.is_empty())
+    else {
+        return Vec::new();
+    };
     let runs = [plan.rollout.run.as_ref(), view.rollout.run.as_ref()].into_iter().flatten();
     let from = runs.into_iter().find(|run| run.id == new.run_id).map_or(&plan.rollout.settled, |run| &run.start);
-    Some(Announcement {
-        id: format!("{}-{}", new.run_id, names::fingerprint(change.at.to_string())),
-        time: change.at,
+    let announce = |occasion, time: Timestamp, id: String, cause: &Condition| Announcement {
+        id: format!("{}-{}", new.run_id, names::fingerprint(id)),
         namespace: view.key.namespace.clone(),
         environment: view.name().into(),
         promotion: promotion.meta.name.clone(),
-        phase: change.phase,
         from: from.to_string(),
-        to: change.target.clone(),
-        tag: view.deployments.get(&change.target).and_then(|deployment| deployment.spec.tag.clone()),
-        percent_traffic_to_new_version: change.percent,
-        reason: new.conditions.first()?.reason.clone(),
-        message: change.message.clone(),
-    })
+        to: new.target.clone(),
+        tag: view.deployments.get(&new.target).and_then(|deployment| deployment.spec.tag.clone()),
+        percent_traffic_to_new_version: new.percent_traffic_to_new_version,
+        reason: cause.reason.clone(),
+        message: cause.message.clone(),
+        time,
+        phase,
+        occasion,
+    };
+    let change = new.history.last().filter(|last| Some(*last) != promotion.status.history.last());
+    let change = change.map(|change| announce(Occasion::PhaseChanged, change.at, change.at.to_string(), ready));
+    let warning = new_lateness(&promotion.status, new).map(|late| {
+        let at = late.last_transition_time;
+        announce(Occasion::Warning, at, format!("{at} {}", late.reason), late)
+    });
+    change.into_iter().chain(warning).collect()
 }
 
 fn clear_action(promotion: &Promotion) -> Option<Write> {
@@ -117,10 +132,12 @@ fn events(old: &PromotionStatus, new: &PromotionStatus, report: Option<&Report>)
     if is_new_run || old.phase != new.phase {
         let kind = if report.phase == Phase::Failed || report.reason == UNTRIED { Warning } else { Normal };
         events.push(Event::new(kind, &report.phase.to_string(), message));
-    } else if report.health == Health::Stalled && !conditions::agree(&old.conditions, &new.conditions) {
+    } else if report.health == Health::Stalled && old.conditions.iter().all(|one| one.kind != "Stalled") {
         events.push(Event::new(Warning, &report.reason, message));
     }
     let starts = is_new_run || old.phase.is_some_and(|phase| phase == Phase::Pending || phase.is_final());
-    events.extend(report.warning.filter(|_| starts).map(|warning| Event::new(Warning, "ServiceGap", warning)));
+    let warnings = report.warnings.iter().filter(|_| starts);
+    events.extend(warnings.map(|warning| Event::new(Warning, warning.reason, &warning.message)));
+    events.extend(new_lateness(old, new).map(|late| Event::new(Warning, &late.reason, &late.message)));
     events
 }

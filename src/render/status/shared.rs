@@ -10,6 +10,9 @@ use crate::{
     write::{Load, Memory},
 };
 
+/// Of one version, in one list.
+pub const PODS_SHOWN: usize = 10;
+
 /// Decides how soon figures are written.
 #[derive(Clone, Copy)]
 pub struct Pacing<'a> {

@@ -1,6 +1,7 @@
 //! Services: the one named after the Environment, and what it has in common with the versions'.
 
 pub mod admission;
+pub mod prompt;
 pub mod withdrawal;
 
 use k8s_openapi::api::core::v1::{ServicePort, ServiceSpec};

@@ -21,6 +21,9 @@ pub fn marks(view: &View, plan: &Plan) -> Vec<Write> {
     let mark = |found: VersionPod| {
         let VersionPod { pod, version, .. } = found;
         let Some(leaver) = leavers.get(&pod.name) else {
+            if plan.versions.get(version).is_some_and(|version| version.removals.contains(&pod.name)) {
+                return (pod.deletion_cost != FREED_COST).then(|| set_cost(&found, Some(FREED_COST)));
+            }
             let is_marked = [DRAINING_COST, NEXT_COST, FREED_COST].contains(&pod.deletion_cost);
             return is_marked.then(|| set_cost(&found, pod.admitted.then_some(ADMITTED_COST)));
         };

@@ -262,7 +262,7 @@ impl Replay<'_> {
         let homeless: f64 = match had_weight[..] {
             _ if before.route.is_none() => 1.0,
             [] => 1.0,
-            _ => had_weight.iter().filter(|version| before.ready(version) == 0).map(|v| before.share(v)).sum(),
+            _ => had_weight.iter().map(|version| self.share_to_hand_on(version, before)).sum(),
         };
         for (version, share) in &route.shares {
             let (old, broken) = (before.share(version), self.just_broken(Some(version)));
@@ -287,6 +287,13 @@ impl Replay<'_> {
                 self.violation(Rule::Order, format!("{raised} within {first_wait:?} of its first endpoint"));
             }
         }
+    }
+
+    /// All of a version's traffic if it has no ready pod. If it has lost pods, what the rest cannot carry.
+    fn share_to_hand_on(&self, version: &str, view: &View) -> f64 {
+        let has_lost_pods = view.ready(version) == 0 || self.broken.values().any(|(of, _)| of == version);
+        let carried = view.ready(version) as f64 / self.limits.fewest_ready.max(1) as f64;
+        if has_lost_pods { (view.share(version) - carried + ROUNDING).max(0.0) } else { 0.0 }
     }
 
     fn check_stranded(&mut self) {

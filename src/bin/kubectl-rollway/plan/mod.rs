@@ -113,7 +113,7 @@ fn render(preview: &Preview) -> Vec<String> {
         Some(preview.pod_starts).filter(|starts| starts > replicas).map(|starts| format!("Starts:   {starts} pods")),
     );
     lines.extend(preview.assumptions.iter().map(|assumption| format!("Assumed:  {assumption}")));
-    let warnings = preview.warning.into_iter().chain(preview.answer_warning.as_deref());
-    lines.extend(warnings.map(|warning| format!("Warning:  {warning}")));
+    let warnings = [&preview.warning, &preview.probe_warning, &preview.deadline_warning, &preview.answer_warning];
+    lines.extend(warnings.into_iter().flatten().map(|warning| format!("Warning:  {}", clean(warning))));
     lines
 }

@@ -6,7 +6,7 @@ use anyhow::Context;
 use kube::ResourceExt;
 use rollway::{
     api::{Deployment, Environment, Promotion, Weights},
-    cache::DEFAULT_GRACE_SECONDS,
+    cache::{DEFAULT_GRACE_SECONDS, PodNetwork},
 };
 use serde_json::Value;
 
@@ -36,6 +36,7 @@ pub struct Shape {
     pub gpus: u32,
     pub min_ready_seconds: u32,
     pub own_size: Option<u32>,
+    pub lacks_probe: bool,
     grace_seconds: Option<u32>,
 }
 
@@ -43,7 +44,8 @@ impl Shape {
     fn of(template: &Value) -> Self {
         let grace_seconds =
             template["spec"]["terminationGracePeriodSeconds"].as_u64().and_then(|own| own.try_into().ok());
-        Self { gpus: gpus(template), grace_seconds, ..Self::default() }
+        let lacks_probe = PodNetwork::of_template(&template.to_string()).is_some_and(|pod| pod.lacks_probe());
+        Self { gpus: gpus(template), grace_seconds, lacks_probe, ..Self::default() }
     }
 
     pub fn grace_seconds(&self) -> u32 {
@@ -103,7 +105,7 @@ impl Objects {
                             "Deployment {version}, which is not in the files, exists and has the same pods"
                         ));
                     }
-                    Shape { own_size: None, ..model.clone() }
+                    Shape { own_size: None, lacks_probe: false, ..model.clone() }
                 })
             });
         }

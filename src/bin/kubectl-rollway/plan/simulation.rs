@@ -14,7 +14,7 @@ use serde::Serialize;
 
 use super::{
     pods::{Pods, SLOW_ONE_IN},
-    scenario::Scenario,
+    scenario::{Scenario, Shape},
 };
 
 /// Far more than 10,000 replicas take.
@@ -46,7 +46,12 @@ pub struct Preview {
     pub peak_gpus: u64,
     pub lowest_ready: u32,
     pub assumptions: Vec<String>,
-    pub warning: Option<&'static str>,
+    /// Why there would be a gap in service.
+    pub warning: Option<String>,
+    /// Which version has no readiness probe.
+    pub probe_warning: Option<String>,
+    /// Why it would miss its deadline.
+    pub deadline_warning: Option<String>,
     /// Why answers of that length would be cut.
     pub answer_warning: Option<String>,
     pub steps: Vec<Step>,
@@ -106,6 +111,8 @@ pub fn simulate(scenario: &Scenario, Times { start, stop, slow_start, answer }: 
         lowest_ready: u32::MAX,
         assumptions: scenario.assumptions.clone(),
         warning: None,
+        probe_warning: None,
+        deadline_warning: None,
         answer_warning: answer_warning(scenario, &world.snapshot, answer),
         steps: Vec::new(),
     };
@@ -153,13 +160,19 @@ impl Preview {
         let serving = plan.versions.values().filter(|version| version.copies.is_none());
         self.lowest_ready = self.lowest_ready.min(serving.map(|version| version.count.staying()).sum());
         (self.seconds, self.phase, self.message) = (seconds, report.phase, report.message.clone());
-        self.warning = self.warning.or(report.warning);
+        let warning = |reason| report.warnings.iter().find(|one| one.reason == reason).map(|one| one.message.clone());
+        self.warning = self.warning.take().or_else(|| warning(planner::SERVICE_GAP));
+        self.probe_warning = self.probe_warning.take().or_else(|| warning(planner::NO_READINESS_PROBE));
+        self.deadline_warning = report.lateness.clone().or(self.deadline_warning.take());
 
         let figures = plan.versions.iter().map(|(name, version)| {
             let (replicas, percent) = (version.replicas, plan.shares.percent(name));
             (name.clone(), Figures { replicas, ready_replicas: version.count.staying().min(replicas), percent })
         });
-        let step = Step { seconds, phase: report.phase, versions: figures.collect(), message: report.message.clone() };
+        // The warning has a line of its own.
+        let without_warning = |lateness: &String| report.message.strip_suffix(lateness)?.strip_suffix("; ");
+        let message = report.lateness.as_ref().and_then(without_warning).unwrap_or(&report.message).into();
+        let step = Step { seconds, phase: report.phase, versions: figures.collect(), message };
         self.steps.pop_if(|last| last.seconds == seconds);
         if self.steps.last().is_none_or(|last| (last.phase, &last.versions) != (step.phase, &step.versions)) {
             self.steps.push(step);
@@ -181,11 +194,10 @@ impl World {
             snapshot.shadows = spec.shadows.iter().map(|shadow| (shadow.deployment.clone(), shadow.percent)).collect();
         }
         for (name, shape) in &scenario.versions {
-            let (min_ready_seconds, own_size) = (shape.min_ready_seconds, shape.own_size);
+            let Shape { min_ready_seconds, own_size, lacks_probe, .. } = *shape;
             let idle_limit = spec.traffic.idle_limit(|| shape.grace_seconds());
-            snapshot
-                .versions
-                .insert(name.clone(), Version { min_ready_seconds, own_size, idle_limit, ..Version::default() });
+            let version = Version { min_ready_seconds, own_size, idle_limit, lacks_probe, ..Version::default() };
+            snapshot.versions.insert(name.clone(), version);
         }
         Self { now: Timestamp::UNIX_EPOCH, snapshot, pods: Pods::default() }
     }

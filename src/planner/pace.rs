@@ -1,0 +1,71 @@
+//! How a run gets on: the pods that it has gained and lost, and its deadline.
+
+use jiff::Timestamp;
+
+use super::{Census, Clock, Snapshot, clock::later, goal};
+use crate::api::{Rollout, Run, Settings};
+
+/// Notes the pods that the run has gained, and those that it keeps losing. Returns whether it has gained any.
+pub fn observe(rollout: &mut Rollout, census: &Census, snapshot: &Snapshot, clock: &Clock) -> bool {
+    let Some(run) = rollout.active_run() else { return false };
+    let (mut progress, mut has_gained) = (run.progress.clone(), false);
+    for name in goal::growing(run, rollout) {
+        let count = census.get(name);
+        let before = progress.most_pods.get(name).copied().unwrap_or(0);
+        has_gained |= count.available > before;
+        // A lower hold takes pods that are no loss.
+        let most = before.min(count.replicas).max(count.available);
+        progress.most_pods.extend((before.max(most) > 0).then(|| (name.to_owned(), most)));
+
+        let failed = run.faults.iter().filter(|fault| fault.version == name).count() as u32;
+        let lost = most.saturating_sub(count.ready + failed);
+        // One loss is made good in the time of one start.
+        let usual_start = || snapshot.versions.get(name)?.usual_start_seconds(1, Timestamp::MIN);
+        let is_treading_water =
+            || usual_start().is_some_and(|usual| clock.passed(last_step(run), usual.saturating_mul(2)));
+        if lost > 0 && !run.holding && !run.paused && is_treading_water() {
+            let spares = progress.spares.entry(name.into()).or_default();
+            *spares = lost.max(*spares);
+        }
+    }
+    if run.holding {
+        (progress.expected_seconds, progress.spares) = Default::default();
+    }
+    if has_gained {
+        progress.last_step_seconds = elapsed_seconds(run, clock.now);
+    }
+    rollout.run.iter_mut().for_each(|run| run.progress = progress.clone());
+    has_gained
+}
+
+/// A move of traffic is progress too: BlueGreen's steps gain no pod.
+pub fn note_move(run: &mut Run, now: Timestamp) {
+    run.progress.last_step_seconds = elapsed_seconds(run, now);
+}
+
+/// What the deadline's clock shows.
+pub fn elapsed_seconds(run: &Run, now: Timestamp) -> u32 {
+    let elapsed = run.clock_stopped_at.unwrap_or(now).duration_since(run.clock_start());
+    elapsed.as_secs().clamp(0, u32::MAX.into()) as u32
+}
+
+fn last_step(run: &Run) -> Timestamp {
+    later(run.clock_start(), run.progress.last_step_seconds)
+}
+
+/// Says so if the run's time is up.
+pub fn overdue(run: &Run, settings: &Settings, clock: &Clock) -> Option<String> {
+    match settings.progress_deadline_seconds {
+        Some(seconds) => is_standing_still(run, settings, clock)
+            .then(|| format!("no pod was gained within the progress deadline of {seconds}s")),
+        None => (clock.passed(run.clock_start(), settings.deadline()))
+            .then(|| format!("the deadline of {}s passed", settings.deadline())),
+    }
+}
+
+/// Whether a whole deadline has passed since the run's last step.
+pub fn is_standing_still(run: &Run, settings: &Settings, clock: &Clock) -> bool {
+    let seconds = settings.progress_deadline_seconds.unwrap_or(settings.deadline());
+    // The last step's time is rounded down, by less than this second.
+    clock.passed(last_step(run), seconds.saturating_add(1))
+}

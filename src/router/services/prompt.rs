@@ -1,0 +1,33 @@
+//! The EndpointSlice controller can drop an update, and then waits for the next change. Any edit of a Service is one.
+
+use jiff::SignedDuration;
+
+use crate::{
+    cache::{Kind, Service},
+    names,
+    planner::Plan,
+    view::View,
+    write::{Effects, Field, patch},
+};
+
+const INTERVAL: SignedDuration = SignedDuration::from_secs(60);
+
+/// Touches the Services in use, while the plan finds their endpoints overdue. It goes after all other writes.
+pub fn render(view: &View, plan: &Plan, effects: &mut Effects) {
+    if !plan.are_endpoints_overdue {
+        return;
+    }
+    let in_use = plan.in_use();
+    let is_in_use = |service: &Service| service.meta.version.as_deref().is_none_or(|version| in_use.contains(version));
+    for service in view.services.iter().filter(|service| is_in_use(service) && !service.meta.deleting) {
+        let last = service.retried_at.filter(|at| *at <= view.now);
+        let next = last.and_then(|at| at.checked_add(INTERVAL).ok()).filter(|due| view.now < *due);
+        effects.wake_by(next);
+        let is_written =
+            effects.writes.iter().any(|write| write.kind == Kind::Service && write.name == service.meta.name);
+        if next.is_none() && !is_written {
+            let touch = Field::Annotation(names::RETRIED_AT, view.now.to_string());
+            effects.writes.push(patch(Kind::Service, &service.meta, vec![touch]));
+        }
+    }
+}

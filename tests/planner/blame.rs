@@ -1,0 +1,259 @@
+//! A bad pod, or a bad version.
+
+use rollway::{
+    api::{Action, Phase, Settings},
+    planner::TroubleKind::{self, CannotStart, Evicted, NodePressure, NodeSetup, Refused, Unschedulable},
+};
+
+use crate::{
+    control::held,
+    flaws::Flaw,
+    world::{World, surge, unavailable},
+};
+
+const CRASHES: Flaw = Flaw::Crashes(1000);
+
+/// Gives a flaw to those new pods of a version whose turn, from 1, is picked.
+pub fn spoil(world: &mut World, version: &'static str, flaw: Flaw, is_picked: impl Fn(u32) -> bool + 'static) {
+    let mut turn = 0;
+    world.scheduler = Some(Box::new(move |of, pod, _, _| {
+        turn += u32::from(of == version);
+        pod.flaw = (of == version && is_picked(turn)).then_some(flaw);
+    }));
+}
+
+/// A release of 20 pods that take 20 s to start.
+fn release(settings: Settings, flaw: Flaw, is_picked: impl Fn(u32) -> bool + 'static) -> World {
+    let mut world = World::serving(20, settings);
+    (world.pace.start, world.made) = (20_000..=20_000, 0);
+    spoil(&mut world, "v2", flaw, is_picked);
+    world.promote("v2");
+    world
+}
+
+/// How many seconds it takes until the run turns back.
+fn seconds_to_fail(world: &mut World) -> i64 {
+    let start = world.now;
+    world.until(|world| world.phase("v2") == Phase::RampingDown || world.phase("v2").is_final());
+    let seconds = (world.now - start) / 1000;
+    assert_eq!(world.finish("v2"), Phase::Failed, "{}", world.message("v2"));
+    seconds
+}
+
+#[track_caller]
+fn assert_says(world: &World, words: &str) {
+    assert!(world.message("v2").contains(words), "{}", world.message("v2"));
+}
+
+#[test]
+fn one_pod_that_will_not_recover_is_named_and_replaced_within_the_budget() {
+    let ends = [Evicted, NodePressure].map(|kind| Flaw::Ends(kind, 5000));
+    let flaws = [CRASHES, Flaw::CrashesLate(1000), Flaw::Has(CannotStart), Flaw::Has(NodeSetup), ends[0], ends[1]];
+    for (settings, budget) in [(surge(5), 21), (surge(10), 22), (unavailable(5), 20), (unavailable(25), 20)] {
+        for flaw in flaws {
+            let mut world = release(settings.clone(), flaw, |turn| turn == 12);
+            assert_eq!((world.finish("v2"), world.peak), (Phase::Succeeded, budget), "{flaw:?}");
+            assert_eq!(world.message("v2"), "promoted v2, having given up pod v2-12 on node node-12", "{flaw:?}");
+            assert_eq!((world.ready("v2"), world.made), (20, 21), "{flaw:?}");
+        }
+    }
+}
+
+#[test]
+fn where_the_budget_has_room_the_replacement_has_its_node_before_the_bad_pod_goes() {
+    let mut world = held(8, surge(25), 50);
+    (world.pull, world.pace.start) = (60_000, 20_000..=20_000);
+    world.live_pods("v2").take(1).for_each(|pod| (pod.ready_at, pod.flaw) = (i64::MAX / 2, Some(CRASHES)));
+    world.run_for(55);
+    assert_eq!((world.size("v2"), world.pods()), (5, 9), "a workload would remove the pod that is pulling");
+    assert_says(&world, "; replacing pod v2-9 on node node-9: why");
+    world.run_for(10);
+    assert_eq!((world.size("v2"), world.pods(), world.ready("v2")), (4, 8, 3));
+    world.until(|world| world.message("v2").starts_with("holding at 50%"));
+    assert_eq!(world.made, 13);
+}
+
+#[test]
+fn a_spare_that_finds_no_node_does_not_keep_the_bad_pod() {
+    let mut world = held(8, surge(25), 50);
+    world.scheduler =
+        Some(Box::new(|_, pod, others, _| pod.flaw = (others.len() >= 8).then_some(Flaw::Has(Unschedulable))));
+    world.pace.exit = 0;
+    world.live_pods("v2").take(1).for_each(|pod| (pod.ready_at, pod.flaw) = (i64::MAX / 2, Some(CRASHES)));
+    world.run_for(30);
+    assert_eq!((world.ready("v2"), world.size("v2"), world.phase("v2")), (4, 4, Phase::Paused));
+}
+
+#[test]
+fn a_broken_gpu_that_draws_every_pod_is_left_occupied_until_the_end() {
+    let mut world = World::serving(20, surge(10));
+    (world.pace.start, world.made) = (20_000..=20_000, 0);
+    world.scheduler = Some(Box::new(|_, pod, others, _| {
+        if others.iter().all(|other| other.node.as_deref() != Some("broken")) {
+            (pod.node, pod.flaw) = (Some("broken".into()), Some(CRASHES));
+        }
+    }));
+    world.promote("v2");
+    assert_eq!((world.finish("v2"), world.made, world.peak), (Phase::Succeeded, 22, 22), "{}", world.message("v2"));
+    assert_eq!((world.size("v2"), world.ready("v2")), (20, 20));
+}
+
+#[test]
+fn after_three_failed_replacements_it_is_the_version_s_fault() {
+    let ends = [Evicted, NodePressure].map(|kind| Flaw::Ends(kind, 5000));
+    for settings in [surge(5), surge(10), unavailable(10)] {
+        for flaw in [CRASHES, Flaw::Has(CannotStart), Flaw::Has(NodeSetup), ends[0], ends[1]] {
+            let mut world = release(settings.clone(), flaw, |turn| turn >= 20);
+            seconds_to_fail(&mut world);
+            assert_says(&world, "a v2 pod failed, and so did 3 replacements in a row: why (pod v2-23 on node");
+        }
+    }
+}
+
+#[test]
+fn trouble_in_all_pods_fails_the_run_as_soon_as_one_has_it_for_long_enough() {
+    for (flaw, seconds, words) in [
+        (CRASHES, 3, "2 of 2 v2 pods keep crashing: why"),
+        (Flaw::Crashes(660_000), 1980, "2 of 2 v2 pods keep crashing: why"),
+        (Flaw::Has(CannotStart), 30, "2 of 2 v2 pods cannot start: why"),
+        (Flaw::Ends(Refused, 500), 31, "the kubelet has refused 122 v2 pods: why"),
+        (Flaw::Ends(Evicted, 5000), 10, "4 of 6 v2 pods were evicted: why"),
+    ] {
+        let mut world = release(surge(10), flaw, |_| true);
+        assert_eq!(seconds_to_fail(&mut world), seconds, "{flaw:?}");
+        assert_says(&world, words);
+    }
+}
+
+#[test]
+fn the_first_pod_to_pass_the_restart_limit_fails_a_version_whose_other_pods_crash_too() {
+    let mut world = release(surge(50), CRASHES, |_| true);
+    world.tick();
+    world.live_pods("v2").skip(1).for_each(|pod| pod.flaw = Some(Flaw::Crashes(2500)));
+    assert_eq!(seconds_to_fail(&mut world), 3);
+}
+
+#[test]
+fn pods_without_a_node_do_not_hide_a_wrong_image() {
+    let mut world = release(surge(50), Flaw::Has(Unschedulable), |_| true);
+    world.tick();
+    world.live_pods("v2").take(1).for_each(|pod| pod.flaw = Some(Flaw::Has(CannotStart)));
+    assert_eq!(seconds_to_fail(&mut world), 30);
+}
+
+#[test]
+fn a_version_whose_pods_crash_after_they_have_served_fails() {
+    let mut world = release(surge(10), Flaw::CrashesLate(8000), |_| true);
+    assert!(seconds_to_fail(&mut world) < 70);
+    assert_says(&world, "keep crashing");
+}
+
+#[test]
+fn the_restart_limit_lets_pods_exit_a_few_times_before_they_serve() {
+    for (limit, phase) in [(None, Phase::Failed), (Some(3), Phase::Succeeded)] {
+        let mut world = release(Settings { restart_limit: limit, ..surge(10) }, Flaw::CrashesAtFirst(3), |_| true);
+        assert_eq!(world.finish("v2"), phase);
+    }
+    let mut world = release(Settings { restart_limit: Some(0), ..surge(10) }, Flaw::CrashesAtFirst(1), |_| true);
+    assert_eq!(world.finish("v2"), Phase::Failed);
+}
+
+#[test]
+fn a_registry_that_is_down_for_a_quarter_of_an_hour_only_delays_a_run_that_is_under_way() {
+    let mut world = release(surge(10), CRASHES, |_| false);
+    world.until(|world| world.ready("v2") == 12);
+    world.broken.insert("v2".into(), CannotStart);
+    world.run_for(900);
+    world.broken.clear();
+    world.start("v2", 2);
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+    assert!(world.made <= 26, "{} pods were started", world.made);
+}
+
+#[test]
+fn a_node_that_refuses_pods_for_two_minutes_only_delays_a_run_that_is_under_way() {
+    let mut world = release(surge(5), Flaw::Ends(Refused, 500), |turn| (10..250).contains(&turn));
+    world.until(|world| world.made == 200);
+    assert_says(&world, "; pod v2-199 on node node-199: why");
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+
+    let mut world = release(surge(5), Flaw::Ends(Refused, 500), |turn| turn >= 10);
+    seconds_to_fail(&mut world);
+    assert_says(&world, "the kubelet has refused 601 v2 pods");
+}
+
+#[test]
+fn a_retry_is_not_blamed_for_the_pods_that_the_last_run_left() {
+    for kind in [Refused, Evicted] {
+        let mut world = release(surge(10), Flaw::Ends(kind, 500), |_| true);
+        seconds_to_fail(&mut world);
+        world.scheduler = None;
+        world.run_for(1);
+        assert!(world.order("v2", Action::Retry));
+        assert_eq!(world.finish("v2"), Phase::Succeeded);
+    }
+}
+
+#[test]
+fn a_node_under_pressure_that_evicts_half_of_the_pods_at_once_fails_nothing() {
+    let mut world = held(20, surge(10), 50);
+    world.live_pods("v2").take(5).for_each(|pod| pod.flaw = Some(Flaw::Ends(NodePressure, 0)));
+    world.run_for(120);
+    assert_eq!((world.phase("v2"), world.ready("v2")), (Phase::Paused, 10));
+}
+
+#[test]
+fn volumes_that_are_slow_for_every_pod_cost_none_its_place() {
+    let mut world = release(surge(10), Flaw::Has(NodeSetup), |_| true);
+    while !world.phase("v2").is_final() {
+        world.run_for(1);
+        let now = world.now;
+        let attached = world.live_pods("v2").filter(|pod| pod.flaw.is_some() && pod.created + 100_000 <= now);
+        attached.for_each(|pod| (pod.flaw, pod.ready_at) = (None, now));
+    }
+    assert_eq!((world.phase("v2"), world.made), (Phase::Succeeded, 20));
+}
+
+#[test]
+fn one_pod_that_loses_its_readiness_is_replaced_once_its_answers_can_have_ended_and_two_fail_even_a_hold() {
+    let mut world = held(8, surge(25), 50);
+    world.idle_limit = 100;
+    world.lapse("v2", 1);
+    world.run_for(95);
+    assert_eq!((world.size("v2"), world.made), (4, 12));
+    world.run_for(30);
+    assert_eq!((world.phase("v2"), world.ready("v2"), world.size("v2")), (Phase::Paused, 4, 4));
+    world.lapse("v2", 2);
+    assert_eq!((world.finish("v2"), world.message("v2")), (Phase::Failed, "2 of 4 v2 pods lost their readiness"));
+}
+
+#[test]
+fn pods_that_fail_one_after_another_add_up_unless_they_are_hours_apart() {
+    for (apart, phase) in [(100, Phase::Failed), (4000, Phase::Paused)] {
+        let mut world = held(8, surge(25), 50);
+        for _ in 0..3 {
+            world.lapse("v2", 1);
+            world.run_for(apart);
+        }
+        assert_eq!(world.phase("v2"), phase);
+    }
+}
+
+#[test]
+fn a_pause_leaves_a_bad_pod_to_be_looked_into() {
+    let mut world = release(surge(10), CRASHES, |turn| turn == 12);
+    world.until(|world| world.made == 12);
+    world.order("v2", Action::Pause);
+    world.run_for(600);
+    assert!(world.live_pods("v2").any(|pod| pod.name == "v2-12"));
+    world.order("v2", Action::Resume);
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+}
+
+#[test]
+fn trouble_that_is_the_cluster_s_never_fails_a_run_before_its_deadline() {
+    for kind in [Unschedulable, NodeSetup, TroubleKind::NodeLost] {
+        let mut world = release(Settings { deadline_seconds: Some(2000), ..surge(10) }, Flaw::Has(kind), |_| true);
+        assert_eq!((seconds_to_fail(&mut world), world.made), (2000, 2), "{kind:?}");
+    }
+}

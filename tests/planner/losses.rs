@@ -1,0 +1,128 @@
+//! Pods that are taken from a run: by a lost node, a drain or a preemption.
+
+use rollway::{
+    api::{Phase, Settings},
+    planner::{Splitting, TroubleKind},
+};
+
+use crate::{
+    control::held,
+    flaws::Flaw,
+    rolling::by_hand,
+    strategies::blue_green,
+    world::{World, surge, unavailable, weights},
+};
+
+/// The nodes of this many of a version's ready pods fall silent.
+pub fn lose_nodes(world: &mut World, version: &str, pods: usize) {
+    let now = world.now;
+    let ready = world.live_pods(version).filter(|pod| pod.ready_at <= now);
+    ready.take(pods).for_each(|pod| pod.flaw = Some(Flaw::Has(TroubleKind::NodeLost)));
+    world.lapse(version, pods);
+}
+
+#[test]
+fn a_hold_outlasts_the_node_of_its_only_pod() {
+    let mut world = held(10, surge(10), 10);
+    lose_nodes(&mut world, "v2", 1);
+    world.run_for(300);
+    assert_eq!((world.phase("v2"), world.live.single(), world.made), (Phase::Paused, Some("v1"), 11));
+    assert_eq!(world.message("v2"), "1 of 1 v2 pods are on a lost node: why (pod v2-11 on node node-11)");
+    world.kill("v2");
+    world.run_for(10);
+    assert_eq!((world.phase("v2"), world.live.percent("v2")), (Phase::Paused, 10));
+}
+
+#[test]
+fn a_candidate_hands_traffic_back_as_it_loses_pods_and_regains_it_with_them() {
+    let mut world = by_hand(held(10, surge(10), 50));
+    let mut shares = Vec::new();
+    for _ in 0..4 {
+        world.evict("v2", 1);
+        world.run_for(3);
+        shares.push(world.live.percent("v2"));
+    }
+    for _ in 0..4 {
+        world.start("v2", 1);
+        world.run_for(3);
+        shares.push(world.live.percent("v2"));
+    }
+    assert_eq!(shares, [44, 38, 29, 17, 20, 30, 40, 50]);
+    assert_eq!((world.phase("v2"), world.sizes()), (Phase::Paused, (5, 5)));
+}
+
+#[test]
+fn a_loss_of_less_than_a_fifth_moves_no_traffic_and_neither_does_any_with_affinity() {
+    for (splitting, lost) in [(Splitting::ByWeight, 1), (Splitting::ByKey, 9)] {
+        let mut world = by_hand(held(20, surge(10), 50));
+        world.input.router.splitting = splitting;
+        world.evict("v2", lost);
+        world.run_for(10);
+        assert_eq!(world.live.percent("v2"), 50);
+    }
+}
+
+#[test]
+fn a_whole_old_copy_takes_only_what_the_candidate_cannot_carry() {
+    let mut world = by_hand(held(10, blue_green(&[90], 0), 90));
+    world.evict("v2", 4);
+    world.run_for(10);
+    assert_eq!(world.live.percent("v2"), 60);
+}
+
+#[test]
+fn a_candidate_steps_in_only_when_no_previous_pod_is_ready() {
+    let mut world = World::serving_split(10, surge(10), weights(&[("a", 1), ("b", 1)]));
+    world.promote("v2").target_percent = Some(20);
+    world.reach("v2", Phase::Paused);
+    for (version, pods, share) in [("a", 4, 20), ("b", 3, 20), ("b", 1, 100)] {
+        world.lapse(version, pods);
+        world.run_for(5);
+        assert_eq!(world.live.percent("v2"), share);
+    }
+}
+
+/// From 80% on, a node scaler evicts a ready pod every 15 s, and a start takes 20 s.
+fn under_a_node_scaler(demand: u32, settings: Settings, idle_limit: u32) -> World {
+    let mut world = World::serving(demand, settings);
+    (world.pace.start, world.input.drain_seconds) = (20_000..=20_000, 5);
+    (world.idle_limit, world.longest_answer) = (idle_limit, 20_000);
+    world.promote("v2");
+    world.until(|world| world.live.percent("v2") >= 80);
+    while !world.phase("v2").is_final() && world.phase("v2") != Phase::RampingDown {
+        world.evict("v2", 1);
+        world.run_for(15);
+    }
+    world
+}
+
+#[test]
+fn a_run_ends_although_pods_are_evicted_faster_than_they_start() {
+    for (demand, settings) in [(20, surge(10)), (100, surge(10)), (10, surge(25)), (20, unavailable(10))] {
+        for idle_limit in [0, 30] {
+            let world = under_a_node_scaler(demand, settings.clone(), idle_limit);
+            assert_eq!(world.phase("v2"), Phase::Succeeded, "{demand} {idle_limit}: {}", world.message("v2"));
+            assert!(world.now < 1_200_000, "{demand} {idle_limit}: {} s", world.now / 1000);
+        }
+    }
+}
+
+#[test]
+fn with_room_for_only_one_pod_such_a_run_keeps_the_floor_and_says_what_it_needs() {
+    let world = under_a_node_scaler(10, Settings { deadline_seconds: Some(1000), ..surge(10) }, 0);
+    assert!(
+        world.message("v2").contains("v2 keeps losing pods, and the budget has no room for a spare"),
+        "{}",
+        world.message("v2")
+    );
+}
+
+#[test]
+fn a_single_loss_costs_no_spare() {
+    let mut world = World::serving(20, surge(10));
+    (world.pace.start, world.made) = (20_000..=20_000, 0);
+    world.promote("v2");
+    world.until(|world| world.ready("v2") == 18);
+    world.evict("v2", 1);
+    assert_eq!((world.finish("v2"), world.made), (Phase::Succeeded, 21));
+}

@@ -1,0 +1,186 @@
+//! No silent wait: what is named, and when a run is stalled.
+
+use rollway::{
+    api::{Action, Phase, Settings, Weights},
+    planner::{Confirmation, Health, TroubleKind},
+};
+
+use crate::{
+    blame::spoil,
+    control::held,
+    flaws::Flaw,
+    rolling::by_hand,
+    world::{NEVER, World, surge, unavailable},
+};
+
+fn holdups<'a>(world: &'a World, version: &str) -> Vec<(&'a str, &'a str)> {
+    let holdups = &world.plan.as_ref().unwrap().versions[version].holdups;
+    holdups.iter().map(|holdup| (&*holdup.name, &*holdup.reason)).collect()
+}
+
+fn health(world: &World) -> Health {
+    world.reports["v2"].health
+}
+
+#[test]
+fn a_pod_that_is_merely_slow_is_named_after_a_minute() {
+    let mut world = by_hand(World::serving(4, surge(25)));
+    world.promote("v2");
+    world.run_for(59);
+    assert_eq!((world.message("v2"), holdups(&world, "v2")), ("waiting for v2 pods: 0 of 1 ready", vec![]));
+    world.run_for(2);
+    assert_eq!(world.message("v2"), "waiting for v2 pods: 0 of 1 ready; pod v2-5 on node node-5: its state");
+    assert_eq!(holdups(&world, "v2"), [("v2-5", "Starting")]);
+}
+
+#[test]
+fn a_pod_that_is_slow_to_exit_is_named_and_one_that_never_does_stalls_the_run_and_its_return() {
+    for settings in [surge(25), unavailable(25)] {
+        let mut world = World::serving(4, Settings { deadline_seconds: Some(300), ..settings });
+        world.pace.exit = NEVER;
+        world.promote("v2");
+        world.until(|world| !holdups(world, "v1").is_empty());
+        assert_eq!((health(&world), holdups(&world, "v1")), (Health::Reconciling, vec![("v1-4", "Terminating")]));
+        world.run_for(31);
+        let stuck = "1 pods are terminating long past their grace period, and hold the room for";
+        assert_eq!(world.message("v2"), format!("{stuck} v2; pod v1-4 on node node-4: its state"));
+        assert_eq!(health(&world), Health::Stalled);
+
+        world.reach("v2", Phase::RampingDown);
+        world.run_for(5);
+        let returned = world.phase("v2") == Phase::Failed;
+        assert!(
+            returned || (health(&world) == Health::Stalled && world.message("v2").contains(&format!("{stuck} v1")))
+        );
+        world.pace.exit = 0;
+        world.workloads.values_mut().for_each(|workload| workload.pods.retain(|pod| pod.gone_at.is_none()));
+        world.until(|world| world.sizes() == (4, 0) && world.phase("v2") == Phase::Failed);
+    }
+}
+
+#[test]
+fn a_stuck_pod_that_leaves_room_to_go_on_is_listed_and_stalls_nothing() {
+    let mut world = World::serving(8, surge(25));
+    world.pace.start = 60_000..=60_000;
+    world.promote("v2");
+    world.until(|world| world.size("v1") < 8);
+    world.workloads.get_mut("v1").unwrap().pods[7].gone_at = Some(NEVER);
+    world.until(|world| {
+        assert_ne!(health(world), Health::Stalled);
+        world.phase("v2") == Phase::Succeeded
+    });
+    assert_eq!(holdups(&world, "v1"), [("v1-8", "StuckTerminating")]);
+}
+
+#[test]
+fn a_return_to_a_version_whose_new_pods_fail_is_stalled_while_the_candidate_serves() {
+    for (flaw, seconds, words) in [
+        (Flaw::Crashes(1000), 4, "1 of 1 v1 pods keep crashing: why"),
+        (Flaw::Has(TroubleKind::CannotStart), 31, "1 of 1 v1 pods cannot start: why"),
+        (Flaw::Ends(TroubleKind::Refused, 500), 32, "the kubelet has refused"),
+        (Flaw::Has(TroubleKind::Unschedulable), 61, "1 of 2 v1 pods unschedulable: why"),
+    ] {
+        for is_revert in [false, true] {
+            let mut world = held(4, surge(25), 75);
+            world.run_for(5);
+            spoil(&mut world, "v1", flaw, |_| true);
+            if is_revert {
+                world.promote_split("v2", Weights::only("v1")).target_percent = None;
+            } else {
+                world.promotion("v2").order = Some(rollway::planner::Order { action: Action::Cancel, generation: 1 });
+            }
+            world.run_for(seconds);
+            for _ in 0..100 {
+                assert_eq!(
+                    (health(&world), world.live.percent("v2"), world.ready("v2")),
+                    (Health::Stalled, 75, 3),
+                    "{flaw:?}"
+                );
+                assert!(world.message("v2").contains(words), "{}", world.message("v2"));
+                world.run_for(1);
+            }
+            world.scheduler = None;
+            world.live_pods("v1").for_each(|pod| pod.flaw = None);
+            world.start("v1", 1);
+            assert_eq!(world.finish("v2"), if is_revert { Phase::Succeeded } else { Phase::Canceled });
+        }
+    }
+}
+
+#[test]
+fn a_return_replaces_one_bad_pod_and_is_never_stalled() {
+    let mut world = held(20, surge(10), 75);
+    spoil(&mut world, "v1", Flaw::Crashes(1000), |turn| turn == 8);
+    world.order("v2", Action::Cancel);
+    world.until(|world| {
+        assert!(world.phase("v2").is_final() || health(world) == Health::Reconciling, "{}", world.message("v2"));
+        world.phase("v2").is_final()
+    });
+    assert_eq!(world.ready("v1"), 20);
+}
+
+#[test]
+fn a_return_whose_pods_just_never_become_ready_is_stalled_after_a_deadline() {
+    let mut world = by_hand(held(4, Settings { deadline_seconds: Some(200), ..surge(25) }, 75));
+    world.order("v2", Action::Cancel);
+    world.run_for(195);
+    assert_eq!(health(&world), Health::Reconciling);
+    world.run_for(10);
+    assert_eq!((health(&world), world.phase("v2")), (Health::Stalled, Phase::RampingDown));
+}
+
+#[test]
+fn endpoints_that_miss_a_ready_pod_are_prompted_and_then_named() {
+    let mut world = World::serving(4, surge(25));
+    world.run_for(200);
+    world.pace.listing = 100_000;
+    world.promote("v2");
+    world.until(|world| world.ready("v2") == 1);
+    let ready = world.now;
+    world.until(|world| world.plan.as_ref().unwrap().are_endpoints_overdue);
+    assert_eq!(world.now - ready, 15_000);
+    world.run_for(45);
+    assert!(
+        world
+            .message("v2")
+            .ends_with("pod v2-5 on node node-5: it is ready, and no EndpointSlice lists it on the routed port")
+    );
+}
+
+#[test]
+fn a_router_that_gives_no_reason_is_named_after_a_minute() {
+    let mut world = World::serving(4, surge(25));
+    (world.input.router.name, world.input.router.silence) = ("the gateway", "its route is behind".into());
+    world.verdict = Some(Confirmation::UpTo(1));
+    world.promote("v2");
+    world.run_for(60);
+    assert_eq!(world.message("v2"), "waiting for the gateway to confirm the weights");
+    world.run_for(5);
+    assert_eq!(world.message("v2"), "waiting for the gateway to confirm the weights: its route is behind");
+}
+
+#[test]
+fn a_long_drain_names_its_busiest_pod() {
+    let mut world = World::serving(1, surge(25));
+    world.idle_limit = 300;
+    world.live_pods("v1").for_each(|pod| pod.busy_until = 200_000);
+    world.promote("v2");
+    world.run_for(70);
+    assert!(
+        world.message("v2").ends_with("1 are open; pod v1-1 on node node-1 is the busiest"),
+        "{}",
+        world.message("v2")
+    );
+}
+
+#[test]
+fn a_workload_whose_controller_does_nothing_is_named_after_a_minute() {
+    let mut world = by_hand(World::serving(4, surge(25)));
+    world.promote("v2");
+    world.run_for(61);
+    let mut snapshot = world.snapshot();
+    let version = snapshot.versions.get_mut("v2").unwrap();
+    (version.pods, version.status_lags) = (Vec::new(), true);
+    let wait = rollway::planner::plan(&snapshot, crate::world::stamp(world.now)).wait.unwrap();
+    assert!(wait.message.ends_with("; the controller manager has yet to act on the workload of v2"), "{wait:?}");
+}
