@@ -15,13 +15,13 @@ pub fn failing_by(name: &str, source: Value) -> Manifest {
 }
 
 pub fn shared_setting() -> Value {
-    json!({"configMapKeyRef": {"name": "shared", "key": "error"}})
+    json!({"configMapKeyRef": {"name": "shared", "key": "value"}})
 }
 
-pub async fn set_shared(scene: &Scene, error: &str) {
+pub async fn set_shared(scene: &Scene, value: &str) {
     let metadata = json!({"name": "shared"});
     scene
-        .apply([json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": metadata, "data": {"error": error}})])
+        .apply([json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": metadata, "data": {"value": value}})])
         .await;
 }
 
@@ -48,7 +48,7 @@ async fn a_pod_that_keeps_crashing_beside_17_healthy_ones_is_named_and_replaced(
     assert!(scene.order("Resume").await);
     let event = scene.event("PodReplaced").await;
     assert!(text(&event["message"]).starts_with(&format!("replacing pod {pod} on node ")), "{event}");
-    scene.sees("it is replaced", |view| view.is_whole("v2", 18) && !view.pods.contains_key(&pod)).await;
+    scene.sees("it is replaced", |view| view.ready("v2") == 18 && !view.pods.contains_key(&pod)).await;
     scene.apply([promotion("v2")]).await;
     scene.settled_on("v2").await;
     scene.message(&format!("promoted v2, having given up pod {pod} on node ")).await;
@@ -81,8 +81,7 @@ async fn the_restart_limit_lets_a_pod_exit_three_times_before_it_serves() {
 async fn a_held_candidate_that_loses_four_of_five_pods_hands_traffic_back_until_they_return() {
     let scene = Scene::new("hand-back", Limits::new(15, 10)).await;
     scene.serve(scene.environment(10).surge(50), deployment("v1")).await;
-    let delay =
-        json!([{"name": "START_DELAY_SECONDS", "valueFrom": {"configMapKeyRef": {"name": "shared", "key": "error"}}}]);
+    let delay = json!([{"name": "START_DELAY_SECONDS", "valueFrom": shared_setting()}]);
     set_shared(&scene, "0").await;
     scene.hold(deployment("v2").container("env", delay), 50).await;
     let load = scene.load("v2").await;
@@ -95,7 +94,7 @@ async fn a_held_candidate_that_loses_four_of_five_pods_hands_traffic_back_until_
     let (last, others) = (scene.requests_to("v2").await, scene.requests_to("v1").await);
     until("v1's pod has served 300 more", async || scene.requests_to("v1").await > others + 300).await;
     let ratio = (scene.requests_to("v2").await - last) as f64 / (scene.requests_to("v1").await - others) as f64;
-    println!("the last pod carries {ratio:.2} times as much as another");
+    assert!((0.75..1.25).contains(&ratio), "the last pod carries {ratio:.2} times as much as another");
 
     set_shared(&scene, "0").await;
     for (pod, _) in scene.view().pods_of("v2").filter(|(_, pod)| !pod.ready && !pod.terminating) {

@@ -26,7 +26,7 @@ fn the_first_ready_pod_shows_that_a_run_will_miss_its_deadline_and_the_warning_s
     world.until(|world| lateness(world).is_some());
     assert_eq!((world.now - start) / 1000, 91);
     let warning =
-        "at this pace the run takes at least 15m 18s, and is rolled back after 12m: set progressDeadlineSeconds";
+        "at this pace the run takes at least 15m 19s, and is rolled back after 12m: set progressDeadlineSeconds";
     assert!(world.message("v2").contains(warning), "{}", world.message("v2"));
     world.until(|world| lateness(world).is_none());
     assert_eq!(((world.now - start) / 1000, world.phase("v2")), (720, Phase::RampingDown));

@@ -22,14 +22,16 @@ const LOSSES_PER_POD_SECOND: f64 = 0.002;
 /// From a node's falling silent to the eviction of its pod.
 const TOLERATION: Time = 40_000;
 
-/// One release of 20 to 200 replicas with the default settings, until it has succeeded or turned back.
+/// One release of 20 to 200 replicas with the default settings, on any number of nodes, until it has succeeded or turned back.
 ///
 /// A pod on a broken node crashes, cannot pull its image, or is refused by the kubelet. Half of the spot losses are
 /// announced, and the other nodes fall silent.
 fn succeeds(mut rng: Rng, crashing_percent: u8) -> bool {
     let mut world = World::serving(rng.u32(20..=200), Settings::default());
     (world.pace.start, world.rng) = (3000..=7000, rng.fork());
+    let nodes = rng.u32(1..=world.input.demand);
     world.scheduler = Some(Box::new(move |version, pod, _, rng| {
+        pod.node = Some(rng.u32(..nodes).to_string().into());
         let crashes = Flaw::Crashes(rng.i64(500..3000));
         if version == "v2" && rng.u8(..100) < crashing_percent {
             pod.flaw = Some(crashes);

@@ -91,8 +91,11 @@ impl Api {
             _ if old.is_null() => return Err(Failure::Stale),
             Op::Merge(patch) => json_patch::merge(&mut new, patch),
             Op::Patch(patch) | Op::Status(patch) => {
+                // To the API server, a missing field equals null.
+                new["metadata"]["annotations"] = old["metadata"]["annotations"].clone();
                 json_patch::patch(&mut new, &json_patch::Patch::deserialize(patch).unwrap())
                     .map_err(|_| Failure::Stale)?;
+                new["metadata"].as_object_mut().unwrap().retain(|_, value| !value.is_null());
             }
         }
         let same = |field: &str| new["metadata"][field] == old["metadata"][field];
