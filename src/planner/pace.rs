@@ -2,8 +2,8 @@
 
 use jiff::Timestamp;
 
-use super::{Census, Clock, Snapshot, clock::later, goal};
-use crate::api::{Rollout, Run, Settings};
+use super::{Census, Clock, Snapshot, Version, clock::later, goal};
+use crate::api::{Fault, Rollout, Run, Settings};
 
 /// Notes the pods that the run has gained, and those that it keeps losing. Returns whether it has gained any.
 pub fn observe(rollout: &mut Rollout, census: &Census, snapshot: &Snapshot, clock: &Clock) -> bool {
@@ -17,13 +17,8 @@ pub fn observe(rollout: &mut Rollout, census: &Census, snapshot: &Snapshot, cloc
         let most = before.min(count.replicas).max(count.available);
         progress.most_pods.extend((before.max(most) > 0).then(|| (name.to_owned(), most)));
 
-        let failed = run.faults.iter().filter(|fault| fault.version == name).count() as u32;
-        let lost = most.saturating_sub(count.ready + failed);
-        // One loss is made good in the time of one start.
-        let usual_start = || snapshot.versions.get(name)?.usual_start_seconds(1, Timestamp::MIN);
-        let is_treading_water =
-            || usual_start().is_some_and(|usual| clock.passed(last_step(run), usual.saturating_mul(2)));
-        if lost > 0 && !run.holding && !run.paused && is_treading_water() {
+        let version = snapshot.versions.get(name).filter(|_| count.ready < most && !run.holding && !run.paused);
+        if let lost @ 1.. = version.map_or(0, |version| lost_again(name, version, most - count.ready, run, clock)) {
             let spares = progress.spares.entry(name.into()).or_default();
             *spares = lost.max(*spares);
         }
@@ -36,6 +31,16 @@ pub fn observe(rollout: &mut Rollout, census: &Census, snapshot: &Snapshot, cloc
     }
     rollout.run.iter_mut().for_each(|run| run.progress = progress.clone());
     has_gained
+}
+
+/// How many of a version's `missing` pods show that it keeps losing them. One loss is made good in the time of one start,
+/// so that takes two starts' time without a step. Pods that have failed get their own replacements.
+fn lost_again(name: &str, version: &Version, missing: u32, run: &Run, clock: &Clock) -> u32 {
+    let Some(start) = version.usual_start_seconds(1, Timestamp::MIN) else { return 0 };
+    let two_starts = start.saturating_mul(2);
+    let is_recent = |fault: &&Fault| fault.given_up_at.is_none_or(|at| !clock.is_older(at, two_starts));
+    let failed = run.faults.iter().filter(|fault| fault.version == name).filter(is_recent).count() as u32;
+    if missing > failed && clock.passed(last_step(run), two_starts) { missing - failed } else { 0 }
 }
 
 /// A move of traffic is progress too: BlueGreen's steps gain no pod.

@@ -1,8 +1,8 @@
 //! Says what a move is waiting for.
 
 use super::{
-    Census, Confirmation, Count, Course, Health, RunState, Snapshot, Wait, capacity::Sizes, drains::Drains,
-    steps::UNDATED_SECONDS,
+    Census, Confirmation, Count, Course, Health, RunState, Snapshot, TroubleKind, Wait, capacity::Sizes,
+    drains::Drains, steps::UNDATED_SECONDS,
 };
 use crate::api::Rollout;
 
@@ -26,21 +26,16 @@ pub fn awaited(
     let overhead = course.overhead.as_ref().filter(|_| has_yet_to_move).map(|overhead| &overhead.version);
     let awaited = course.replicas.headed_for.keys().chain(overhead).map(|name| (name.as_str(), census.get(name)));
     let short: Vec<_> = awaited.filter(|(name, count)| is_awaited(name, count, rollout, course)).collect();
-    // Pods that were given up are not waited for.
-    let given_up = |name: &str| {
-        let (version, run) = snapshot.versions.get(name).zip(rollout.active_run())?;
-        Some(version.given_up(&run.faults).filter(|(_, pod)| pod.ailment(census.restart_limit).is_some()).count() as u32)
-    };
-    let given_up = |name: &str| given_up(name).unwrap_or(0);
+    let given_up = |name: &str| given_up(name, rollout, census, snapshot);
     let requested = |name: &str| sizes.get(name).copied().unwrap_or(0).saturating_sub(given_up(name));
     let is_dealt_with = |name: &str, count: &Count| {
         let is_only_in_pods = snapshot.versions.get(name).is_some_and(|version| version.trouble.is_none());
         is_only_in_pods && count.trouble.as_ref().is_some_and(|(_, affected)| *affected <= given_up(name))
     };
-    let troubled = short.iter().filter(|(name, count)| !is_dealt_with(name, count));
+    let mut troubled = short.iter().filter(|(name, count)| !is_dealt_with(name, count));
     let starting = short.iter().find(|(name, count)| !count.exists || count.available < requested(name));
     refusal(snapshot)
-        .or_else(|| troubled.clone().find_map(|(name, count)| trouble(name, count)))
+        .or_else(|| troubled.find_map(|(name, count)| trouble(name, count)))
         .or_else(|| confirmation(rollout, snapshot))
         .or_else(|| starting.map(|(name, count)| pods(name, count, requested(name))))
         .or(freeze)
@@ -48,6 +43,12 @@ pub fn awaited(
         .or_else(|| idle(drains, snapshot))
         .or_else(|| short.first().map(|(name, _)| room(name, course, census)))
         .or_else(|| rollout.active_run().and_then(|_| leftovers(rollout, course, census)))
+}
+
+/// A version's pods that are not waited for, since they are being replaced.
+fn given_up(name: &str, rollout: &Rollout, census: &Census, snapshot: &Snapshot) -> u32 {
+    let Some((version, run)) = snapshot.versions.get(name).zip(rollout.active_run()) else { return 0 };
+    version.given_up(&run.faults).filter(|(_, pod)| pod.ailment(census.restart_limit).is_some()).count() as u32
 }
 
 /// Whether the move has to wait for more of this version's pods. Once its traffic is where it belongs, a forced move
@@ -62,7 +63,11 @@ fn is_awaited(name: &str, count: &Count, rollout: &Rollout, course: &Course) -> 
         course.size(name)
     };
     let keeps_losing_pods = rollout.active_run().is_some_and(|run| run.progress.spares.contains_key(name));
-    let is_only_catching_up = keeps_losing_pods && count.trouble.is_none() && count.lapsed == 0 && count.available > 0;
+    let is_only_about_nodes = match &count.trouble {
+        Some((trouble, affected)) => trouble.kind == TroubleKind::NodeLost && count.lapsed <= *affected,
+        None => count.lapsed == 0,
+    };
+    let is_only_catching_up = keeps_losing_pods && is_only_about_nodes && count.available > 0;
     let excused = rollout.split == course.aim
         && (course.state == RunState::Forced || (returning && hopeless) || is_only_catching_up);
     !excused && (!count.exists || count.available < size)

@@ -6,7 +6,12 @@
 
 use std::collections::BTreeMap;
 
-use super::{Pod, RunState, Stage, TroubleKind, capacity::Sizes, drains::MARK_SECONDS, outlook::Outlook};
+use super::{
+    Pod, RunState, Stage, TroubleKind,
+    capacity::{Sizes, total},
+    drains::MARK_SECONDS,
+    outlook::Outlook,
+};
 use crate::api::Fault;
 
 /// How long an unschedulable pod counts as on its way, since a node scaler may be adding a node for it.
@@ -42,7 +47,7 @@ pub fn remove_given_up(outlook: &Outlook, sizes: &mut Sizes) -> Removals {
 }
 
 /// A second failure on a node points at the node. That pod keeps its place there, or the next would take it, for as long
-/// as the run can do without its room.
+/// as the run goes on and such pods take at most half of its room.
 fn choose<'a>(
     ailing: Vec<GivenUp<'a>>,
     name: &str,
@@ -58,10 +63,18 @@ fn choose<'a>(
     if !firsts.is_empty() || repeats.is_empty() {
         return firsts;
     }
-    let count = outlook.census.get(name);
+    let Outlook { course, census, snapshot, clock, .. } = outlook;
+    let count = census.get(name);
     let are_being_removed = count.live > count.replicas && repeats.iter().all(|(_, pod)| pod.marked);
-    let awaits_a_node = |pod: &Pod| is_unschedulable(pod) && !outlook.clock.passed(pod.created, NEW_NODE_SECONDS);
-    let can_stay = outlook.is_under_way(name, sizes) || outlook.snapshot.versions[name].pods.iter().any(awaits_a_node);
+    let awaits_a_node = |pod: &Pod| is_unschedulable(pod) && !clock.passed(pod.created, NEW_NODE_SECONDS);
+    let goes_on = outlook.is_under_way(name, sizes) || snapshot.versions[name].pods.iter().any(awaits_a_node);
+    // On a large fleet something is always under way, so that alone would let them fill the budget.
+    let room = if count.replicas < course.size(name) {
+        course.budget.saturating_sub(course.floor)
+    } else {
+        course.budget.saturating_sub(total(&course.replicas.headed_for))
+    };
+    let can_stay = goes_on && repeats.len() as u32 <= room.div_ceil(2);
     if can_stay && !are_being_removed { Vec::new() } else { repeats }
 }
 

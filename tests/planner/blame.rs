@@ -99,6 +99,25 @@ fn a_broken_gpu_that_draws_every_pod_is_left_occupied_until_the_end() {
 }
 
 #[test]
+fn bad_pods_that_share_a_node_do_not_fill_the_budget_of_a_fleet_that_is_never_still() {
+    for settings in [surge(5), unavailable(5)] {
+        let mut world = World::serving(100, settings);
+        (world.pace.start, world.pace.exit) = (20_000..=20_000, 1000);
+        let mut turn = 0;
+        world.scheduler = Some(Box::new(move |_, pod, _, _| {
+            turn += 1;
+            (pod.node, pod.flaw) = (Some("the same".into()), (turn % 12 == 0).then_some(CRASHES));
+        }));
+        world.promote("v2");
+        while !world.phase("v2").is_final() {
+            world.run_for(19);
+            world.evict("v2", 1);
+        }
+        assert_eq!(world.phase("v2"), Phase::Succeeded, "{}", world.message("v2"));
+    }
+}
+
+#[test]
 fn after_three_failed_replacements_it_is_the_version_s_fault() {
     let ends = [Evicted, NodePressure].map(|kind| Flaw::Ends(kind, 5000));
     for settings in [surge(5), surge(10), unavailable(10)] {

@@ -1,4 +1,4 @@
-//! Releases on a fleet where something is always broken. `--nocapture` prints the counts.
+//! Releases on a fleet where something is always broken. `--nocapture` prints the counts, and why good ones failed.
 
 use std::cell::Cell;
 
@@ -51,6 +51,9 @@ fn succeeds(mut rng: Rng, crashing_percent: u8) -> bool {
         for workload in world.workloads.values_mut() {
             workload.pods.retain(|pod| !pod.lapsed || now < pod.changed_at + TOLERATION);
         }
+    }
+    if crashing_percent == 0 && world.phase("v2") != Phase::Succeeded {
+        println!("{} replicas on {nodes} nodes: {}", world.input.demand, world.message("v2"));
     }
     world.phase("v2") == Phase::Succeeded
 }

@@ -6,6 +6,7 @@ use rollway::{
 };
 
 use crate::{
+    blame::spoil,
     control::held,
     flaws::Flaw,
     rolling::by_hand,
@@ -87,6 +88,8 @@ fn under_a_node_scaler(demand: u32, settings: Settings, idle_limit: u32) -> Worl
     let mut world = World::serving(demand, settings);
     (world.pace.start, world.input.drain_seconds) = (20_000..=20_000, 5);
     (world.idle_limit, world.longest_answer) = (idle_limit, 20_000);
+    // Pods that failed long ago do not explain those that are missing now.
+    spoil(&mut world, "v2", Flaw::Crashes(1000), |turn| turn == 6);
     world.promote("v2");
     world.until(|world| world.live.percent("v2") >= 80);
     while !world.phase("v2").is_final() && world.phase("v2") != Phase::RampingDown {

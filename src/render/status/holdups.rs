@@ -15,8 +15,8 @@ pub fn status(version: &VersionPlan) -> Option<HoldupStatus> {
 /// One for each pod that this plan gives up.
 pub fn events(stored: &Rollout, plan: &Plan) -> Vec<Event> {
     let is_news = |fault: &&Fault| given_up(stored).all(|known| known.pod != fault.pod);
-    let event = |Fault { pod, node, version, message, .. }: &Fault| {
-        let message = format!("replacing {} of {version}: {message}", pod_on_node(pod, node.as_deref()));
+    let event = |Fault { pod, node, message, .. }: &Fault| {
+        let message = format!("replacing {}: {message}", pod_on_node(pod, node.as_deref()));
         Event::new(EventType::Warning, "PodReplaced", message)
     };
     given_up(&plan.rollout).filter(is_news).map(event).collect()
