@@ -25,8 +25,6 @@ async fn a_new_proxy_image_comes_three_environments_at_a_time_and_cuts_no_answer
     let _turn = TURN.lock().await;
     scale_operator(2).await;
     let scenes = join_all([(); 4].map(|()| proxied("proxy-image"))).await;
-    let answer = scenes[0].caller(Mode::Proxy, "v1").await.ask(100.0).await.expect("an answer begins");
-    let answer = tokio::spawn(answer.whole());
     let have_it = async || {
         let all = join_all(scenes.iter().map(images)).await;
         all.iter().filter(|images| images.iter().any(|image| image == NEW_IMAGE)).count()
@@ -37,6 +35,9 @@ async fn a_new_proxy_image_comes_three_environments_at_a_time_and_cuts_no_answer
     until("three have begun", async || have_it().await >= 3).await;
     throughout(7, "the fourth waits", async || have_it().await == 3).await;
 
+    // Only now, so that the time that Helm takes does not use the answer up.
+    let answer = scenes[0].caller(Mode::Proxy, "v1").await.ask(100.0).await.expect("an answer begins");
+    let answer = tokio::spawn(answer.whole());
     let envoy = run("which", &["envoy"]).await.expect("the testbed has Envoy");
     testbed(&["image", NEW_IMAGE, "/envoy", &format!("{}:envoy", envoy.trim())]).await;
     for idle in &scenes[1..] {

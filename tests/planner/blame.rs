@@ -2,13 +2,16 @@
 
 use rollway::{
     api::{Action, Phase, Settings},
-    planner::TroubleKind::{self, CannotStart, Evicted, NodePressure, NodeSetup, Refused, Unschedulable},
+    planner::{
+        self,
+        TroubleKind::{self, CannotStart, Evicted, NodePressure, NodeSetup, Refused, Unschedulable},
+    },
 };
 
 use crate::{
     control::held,
     flaws::Flaw,
-    world::{World, surge, unavailable},
+    world::{World, stamp, surge, unavailable},
 };
 
 const CRASHES: Flaw = Flaw::Crashes(1000);
@@ -71,6 +74,17 @@ fn where_the_budget_has_room_the_replacement_has_its_node_before_the_bad_pod_goe
     assert_eq!((world.size("v2"), world.pods(), world.ready("v2")), (4, 8, 3));
     world.until(|world| world.message("v2").starts_with("holding at 50%"));
     assert_eq!(world.made, 13);
+}
+
+#[test]
+fn a_pod_that_was_given_up_is_not_all_of_its_version_when_its_only_sibling_is_lost() {
+    let mut world = release(surge(5), CRASHES, |turn| turn == 2);
+    world.until(|world| world.message("v2").contains("replacing pod v2-2"));
+    let mut snapshot = world.snapshot();
+    let version = snapshot.versions.get_mut("v2").unwrap();
+    version.pods.retain(|pod| pod.name == "v2-2");
+    version.replicas = Some(1);
+    assert_eq!(planner::plan(&snapshot, stamp(world.now)).rollout.run.unwrap().returning, None);
 }
 
 #[test]

@@ -20,10 +20,12 @@ pub fn charge(suspect: &Suspect, record: &[Fault]) -> Option<Charge> {
     let record: Vec<_> = record.iter().filter(|fault| fault.version == suspect.name).collect();
     [(FATAL, 0), (LASTING, suspect.unhealthy_after)].into_iter().find_map(|(ailments, grace_seconds)| {
         let open = record.iter().filter(|fault| ailments.contains(&fault.ailment) && suspect.is_open(fault));
-        let worst = open.rev().max_by_key(|fault| kind_of(fault.ailment))?;
+        let worst = open.clone().rev().max_by_key(|fault| kind_of(fault.ailment))?;
         let at_present = Share::at_present(suspect, &record, ailments);
         let over_the_run = at_present.with_replaced(suspect, &record, ailments);
-        let is_all = at_present.affected > 0 && at_present.affected == at_present.pods;
+        // A pod that was found to be at fault itself does not become the version's fault when its siblings are lost.
+        let has_undecided_pod = open.into_iter().any(|fault| fault.given_up_at.is_none());
+        let is_all = has_undecided_pod && at_present.affected == at_present.pods;
         let share = if is_all || at_present.is_a_quarter_and_at_least(2) {
             at_present
         } else {
