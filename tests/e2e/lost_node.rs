@@ -60,22 +60,31 @@ async fn a_hold_outlasts_the_node_of_its_only_pod_and_returns_with_a_new_one() {
     scene.serve(scene.environment(2).setting("unhealthyAfterSeconds", 1), deployment("v1")).await;
     let node = PlayedNode::start(&scene, "v2").await;
     // The real node has the label only once the first is lost.
-    let candidate = PlayedNode::tolerated_by(deployment("v2"), 10).pod("nodeSelector", json!({&node.name: "yes"}));
+    let candidate = PlayedNode::tolerated_by(deployment("v2"), 20).pod("nodeSelector", json!({&node.name: "yes"}));
     let label = format!("{}=yes", node.name);
     scene.kubectl(&["label", "node", &node.name, &label]).await;
     scene.apply([candidate, promotion("v2").hold(10)]).await;
     node.run("v2", 1).await;
     scene.message("holding at 10%").await;
 
-    let (pod, load) = (scene.a_pod_of("v2"), scene.load("v1").await);
+    let (pod, caller) = (scene.a_pod_of("v2"), scene.caller(Mode::Gateway, "v1").await);
     scene.observer.excuse(&pod);
     let status = scene.message(&format!("(pod {pod} on node {})", node.name)).await;
     assert!(text(&status["message"]).starts_with("1 of 1 v2 pods are on a lost node"), "{status}");
     scene.sees("v1 has all the traffic", |view| view.percent("v1") == 100).await;
+    // The node has taken the last pod of a version that had weight, so requests fail until the gateway follows.
+    let mut in_a_row = 0;
+    until("the gateway sends all requests to v1", async || {
+        in_a_row = if caller.call().await.is_ok_and(|answer| answer["version"] == "v1") { in_a_row + 1 } else { 0 };
+        in_a_row == 30
+    })
+    .await;
+    let load = caller.load(2);
 
     scene.kubectl(&["label", "nodes", "--selector=type!=kwok,!lost", &label]).await;
     assert_eq!(scene.message("holding at 10%").await["percentTrafficToNewVersion"], 10);
     assert_ne!(scene.a_pod_of("v2"), pod);
+    until("v2 answers again", async || load.tally().answers_from("v2") > 0).await;
     load.finish(&["v1", "v2"]).await;
     scene.kubectl(&["delete", "node", &node.name]).await;
     scene.finish().await;
