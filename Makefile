@@ -87,8 +87,8 @@ bench: ## Run the benchmarks, with a release build of the operator (FILTER=race)
 	    $(WITH_CLUSTER) cargo test --locked --quiet --test bench -- $$name; \
 	done
 
-soak: ## Simulate 100,000 promotions under faults
-	SEEDS=10000 cargo test --locked --release --test simulation -- --nocapture
+soak: ## Simulate 100,000 promotions under faults (SEEDS=10000, each of ten)
+	SEEDS=$(or $(SEEDS),10000) cargo test --locked --release --test simulation -- --nocapture
 
 demo: ## Promote a new version under load on a real cluster
 	cargo build --locked --example demo
