@@ -29,7 +29,7 @@ pub fn judge(
     if run.forced && run.returning.is_none() && planned.rollout.split == run.target {
         return false;
     }
-    let is_going_back = *goal::end(run, rollout) == rollout.settled;
+    let is_going_back = goal::is_going_back(run, rollout);
     let problem = if is_going_back {
         blockage(run, planned, charge, census, snapshot, clock)
     } else {

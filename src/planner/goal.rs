@@ -52,10 +52,14 @@ pub fn candidates<'a>(run: &'a Run, rollout: &'a Rollout) -> impl Iterator<Item 
     run.target.names().filter(|name| run.target.share(name) > rollout.settled.share(name))
 }
 
+/// Whether the run will leave what it found, as a cancel or a revert does.
+pub fn is_going_back(run: &Run, rollout: &Rollout) -> bool {
+    *end(run, rollout) == rollout.settled
+}
+
 /// The versions whose pods the run needs: the candidates or, on its way back, the settled ones.
 pub fn growing<'a>(run: &'a Run, rollout: &'a Rollout) -> Vec<&'a str> {
-    let is_going_back = *end(run, rollout) == rollout.settled;
-    if is_going_back { rollout.settled.names().collect() } else { candidates(run, rollout).collect() }
+    if is_going_back(run, rollout) { rollout.settled.names().collect() } else { candidates(run, rollout).collect() }
 }
 
 /// Whether the run is on its way down, to a lower hold or all the way back.

@@ -52,6 +52,7 @@ use self::{
 };
 pub use self::{
     census::Count,
+    clock::whole_second,
     drains::{Fate, Leaver, Shedding},
     gates::Check,
     lifecycle::UNTRIED,

@@ -166,8 +166,5 @@ fn retry(workload: &cache::Workload, version: &VersionPlan, now: Timestamp, effe
     if !is_refused || version.count.live >= version.replicas {
         return None;
     }
-    let last_try = workload.retried_at.filter(|at| *at <= now);
-    let next_try = last_try.and_then(|at| at.checked_add(QUOTA_RETRY).ok()).filter(|due| now < *due);
-    effects.wake_by(next_try);
-    next_try.is_none().then(|| Field::Annotation(names::RETRIED_AT, now.to_string()))
+    effects.prompt(workload.retried_at, QUOTA_RETRY, now)
 }

@@ -1,8 +1,9 @@
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
-use super::{Record, Write};
+use super::{Field, Record, Write};
 use crate::{
     cache::Lookup,
+    names,
     outbound::{GateRequest, PortCheck, Scrape},
     xds,
 };
@@ -38,6 +39,14 @@ pub enum Proxies {
 impl Effects {
     pub fn only(writes: impl IntoIterator<Item = Write>) -> Self {
         Self { writes: writes.into_iter().collect(), ..Self::default() }
+    }
+
+    /// The change that has Kubernetes' controllers look at an object again, if the `last` is an `interval` ago.
+    /// Otherwise the next pass is due when it will be.
+    pub fn prompt(&mut self, last: Option<Timestamp>, interval: SignedDuration, now: Timestamp) -> Option<Field> {
+        let next = last.filter(|at| *at <= now).and_then(|at| at.checked_add(interval).ok()).filter(|due| now < *due);
+        self.wake_by(next);
+        next.is_none().then(|| Field::Annotation(names::RETRIED_AT, now.to_string()))
     }
 
     pub fn wake_by(&mut self, moment: Option<Timestamp>) {

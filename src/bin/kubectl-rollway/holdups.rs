@@ -5,7 +5,7 @@ use kube::ResourceExt;
 use rollway::api::{Holdup, HoldupStatus};
 
 use crate::{
-    output::{clean, since, wrap},
+    output::{clean, paragraph, since, wrap},
     state::State,
 };
 
@@ -14,7 +14,6 @@ const INDENT: &str = "  ";
 /// A command stays on one line however long it is, so that it can be copied.
 pub fn render(state: &State, now: Timestamp, room: usize) -> Vec<String> {
     let namespace = state.environment.namespace();
-    let paragraph = |text: &str, room| wrap(clean(text).split(' ').map(Into::into).collect(), " ", room);
     let mut lines = Vec::new();
     for version in &state.status.versions {
         let Some(HoldupStatus { replicas, pods }) = &version.holdups else { continue };

@@ -2,7 +2,7 @@
 
 use std::io::{ErrorKind, Write};
 
-use console::{Alignment, measure_text_width, pad_str};
+use console::{Alignment, measure_text_width, pad_str, truncate_str};
 use serde::Serialize;
 use serde_json::json;
 
@@ -84,6 +84,16 @@ pub fn wrap(words: Vec<String>, gap: &str, room: usize) -> Vec<String> {
         }
     }
     lines
+}
+
+/// Someone else's text, in lines of that width.
+pub fn paragraph(text: &str, room: usize) -> Vec<String> {
+    wrap(clean(text).split(' ').map(Into::into).collect(), " ", room)
+}
+
+/// A line, cut to that width.
+pub fn cut(line: String, room: usize) -> String {
+    if measure_text_width(&line) > room { truncate_str(&line, room, "…").into() } else { line }
 }
 
 pub fn row<const N: usize>(cells: [&str; N]) -> Vec<String> {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{anyhow, bail};
-use console::{Term, measure_text_width, truncate_str};
+use console::Term;
 use jiff::Timestamp;
 use k8s_openapi::api::core::v1::Pod;
 use rollway::names;
@@ -105,9 +105,7 @@ impl Screen {
         lines.extend(self.trouble.map(Into::into));
         // A command may be longer than a line, and a line that wraps would upset the count.
         let room = usize::from(size.1).max(2) - 1;
-        for line in lines.iter_mut().filter(|line| measure_text_width(line) > room) {
-            *line = truncate_str(line, room, "…").into_owned();
-        }
+        lines = lines.into_iter().map(|line| output::cut(line, room)).collect();
         lines.truncate(usize::from(size.0).max(2) - 1);
         let back = match self.drawn.replace((lines.len(), size)) {
             Some((count, before)) if before == size => format!("\r\x1b[{count}A"),

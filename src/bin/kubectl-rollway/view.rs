@@ -7,7 +7,7 @@ use rollway::api::{DrainingPod, DrainingStatus, Phase, RequestSummary, Role, Ver
 
 use crate::{
     holdups,
-    output::{clean, row, since, span, table, wrap},
+    output::{self, clean, cut, row, since, span, table, wrap},
     state::State,
 };
 
@@ -45,7 +45,7 @@ pub fn render(state: &State, now: Timestamp, left: Option<i64>, width: Option<us
         lines.extend(versions(state, layout));
     }
     lines.push(String::new());
-    let mut paragraph = |text: String| lines.extend(wrap(clean(&text).split(' ').map(Into::into).collect(), " ", room));
+    let mut paragraph = |text: String| lines.extend(output::paragraph(&text, room));
     for version in &state.status.versions {
         if let Some(summary) = version.requests.as_ref().filter(|_| !layout.requests) {
             paragraph(format!("{}: {}", version.name, requests(summary)));
@@ -68,9 +68,7 @@ pub fn render(state: &State, now: Timestamp, left: Option<i64>, width: Option<us
         paragraph(unmet.message.clone());
     }
     paragraph(state.message());
-    let cut =
-        |line: String| if measure_text_width(&line) > room { truncate_str(&line, room, "…").into() } else { line };
-    let mut lines: Vec<_> = lines.into_iter().map(cut).collect();
+    let mut lines: Vec<_> = lines.into_iter().map(|line| cut(line, room)).collect();
     lines.extend(holdups::render(state, now, room));
     lines
 }

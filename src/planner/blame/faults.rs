@@ -119,7 +119,7 @@ pub fn charge(suspect: &Suspect, record: &[Fault]) -> Option<Charge> {
     let is_last = |fault: &&Fault| fault.version == suspect.name && fault.replacement >= MOST_REPLACEMENTS;
     let fault =
         record.iter().filter(is_last).rfind(|fault| suspect.is_open(fault) && is_beyond_hope(fault, suspect))?;
-    let detail = suspect.pod_of(fault).map_or_else(|| fault.message.clone(), |(pod, _)| suspect.detail(pod));
+    let detail = suspect.detail_of(fault);
     let (version, replacements, pod) =
         (suspect.name, fault.replacement, pod_on_node(&fault.pod, fault.node.as_deref()));
     let message = format!("a {version} pod failed, and so did {replacements} replacements in a row: {detail} ({pod})");

@@ -97,7 +97,7 @@ fn message(worst: &Fault, Share { affected, pods }: Share, suspect: &Suspect) ->
     let Some(kind) = kind_of(worst.ailment) else {
         return format!("{affected} of {pods} {} pods lost their readiness", suspect.name);
     };
-    let detail = suspect.pod_of(worst).map_or_else(|| worst.message.clone(), |(pod, _)| suspect.detail(pod));
+    let detail = suspect.detail_of(worst);
     let pod = pod_on_node(&worst.pod, worst.node.as_deref());
     format!("{} ({pod})", Trouble { kind, detail }.describe(suspect.name, affected, pods))
 }

@@ -44,7 +44,7 @@ impl<'a> Suspect<'a> {
         Self {
             live: live.map(|pod| (pod, pod.ailment(restart_limit))).collect(),
             on_trial_since: whole_second(run.turned_at.unwrap_or(run.started_at)),
-            has_served: *goal::end(run, rollout) == rollout.settled,
+            has_served: goal::is_going_back(run, rollout),
             unhealthy_after: settings.unhealthy_after(),
             name,
             version,
@@ -67,6 +67,11 @@ impl<'a> Suspect<'a> {
     pub fn detail(&self, pod: &Pod) -> String {
         let activity = || pod.symptoms.as_ref().map(|symptoms| symptoms.activity.clone()).unwrap_or_default();
         pod.trouble(self.restart_limit).map_or_else(activity, |trouble| trouble.detail.clone())
+    }
+
+    /// The same for a fault, whose pod may be gone.
+    pub fn detail_of(&self, fault: &Fault) -> String {
+        self.pod_of(fault).map_or_else(|| fault.message.clone(), |(pod, _)| self.detail(pod))
     }
 
     /// A fault's pod, unless that is gone or going.

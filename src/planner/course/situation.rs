@@ -53,7 +53,7 @@ impl<'a> Situation<'a> {
 
     /// The run, if it replaces something that serves by something new, within the rules.
     pub fn replacing_run(&self) -> Option<&'a Run> {
-        let leads_to_something_new = |run: &Run| *goal::end(run, self.rollout) != self.rollout.settled;
+        let leads_to_something_new = |run: &Run| !goal::is_going_back(run, self.rollout);
         self.run.filter(|run| !run.forced && !run.start.is_empty() && leads_to_something_new(run))
     }
 }

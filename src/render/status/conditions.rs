@@ -2,7 +2,10 @@
 
 use jiff::Timestamp;
 
-use crate::{api::Condition, planner::Health};
+use crate::{
+    api::Condition,
+    planner::{Health, whole_second},
+};
 
 pub const ON_SCHEDULE: &str = "OnSchedule";
 pub const DEADLINE_AT_RISK: &str = "DeadlineAtRisk";
@@ -23,7 +26,7 @@ pub struct Conditions<'a> {
 
 impl<'a> Conditions<'a> {
     pub fn after(old: &'a [Condition], generation: i64, now: Timestamp) -> Self {
-        let now = Timestamp::from_second(now.as_second()).unwrap_or(now);
+        let now = whole_second(now);
         Self { old, new: Vec::new(), generation, now }
     }
 

@@ -2,12 +2,10 @@
 
 use std::cmp::Reverse;
 
-use jiff::Timestamp;
-
 use super::shared::PODS_SHOWN;
 use crate::{
     api::{DrainingPod, DrainingStatus},
-    planner::{Fate, Leaver, Plan, VersionPlan},
+    planner::{Fate, Leaver, Plan, VersionPlan, whole_second},
     write::{Event, EventType},
 };
 
@@ -17,7 +15,7 @@ pub fn status(version: &VersionPlan) -> Option<DrainingStatus> {
     let show = |leaver: &&Leaver| DrainingPod {
         name: leaver.pod.clone(),
         open_requests: leaver.open_requests(),
-        until: Timestamp::from_second(leaver.until.as_second()).unwrap_or(leaver.until),
+        until: whole_second(leaver.until),
     };
     (!leavers.is_empty()).then(|| DrainingStatus {
         replicas: leavers.len() as u32,

@@ -4,10 +4,9 @@ use jiff::SignedDuration;
 
 use crate::{
     cache::{Kind, Service},
-    names,
     planner::Plan,
     view::View,
-    write::{Effects, Field, patch},
+    write::{Effects, patch},
 };
 
 const INTERVAL: SignedDuration = SignedDuration::from_secs(60);
@@ -20,13 +19,10 @@ pub fn render(view: &View, plan: &Plan, effects: &mut Effects) {
     let in_use = plan.in_use();
     let is_in_use = |service: &Service| service.meta.version.as_deref().is_none_or(|version| in_use.contains(version));
     for service in view.services.iter().filter(|service| is_in_use(service) && !service.meta.deleting) {
-        let last = service.retried_at.filter(|at| *at <= view.now);
-        let next = last.and_then(|at| at.checked_add(INTERVAL).ok()).filter(|due| view.now < *due);
-        effects.wake_by(next);
+        let touch = effects.prompt(service.retried_at, INTERVAL, view.now);
         let is_written =
             effects.writes.iter().any(|write| write.kind == Kind::Service && write.name == service.meta.name);
-        if next.is_none() && !is_written {
-            let touch = Field::Annotation(names::RETRIED_AT, view.now.to_string());
+        if let Some(touch) = touch.filter(|_| !is_written) {
             effects.writes.push(patch(Kind::Service, &service.meta, vec![touch]));
         }
     }
