@@ -5,6 +5,7 @@
 mod answers;
 mod audit;
 mod cluster;
+mod failures;
 mod footprint;
 mod gateway;
 mod manifests;

@@ -5,6 +5,7 @@ use std::ops::Deref;
 use serde_json::{Value, json};
 
 use super::cluster::{Cluster, Kind, items, text};
+use super::failures;
 use super::manifests::{self, ENVIRONMENT, Manifest, Mode, promotion};
 use super::observer::{Limits, Observer, Report, View};
 use super::traffic::{Caller, Load};
@@ -35,6 +36,7 @@ impl Deref for Scene {
 
 impl Scene {
     pub async fn new(name: &str, limits: Limits) -> Self {
+        failures::announce_at_once();
         let namespace = format!("rollway-{name}-{:05x}", fastrand::u32(..1 << 20));
         let cluster = Cluster::connect(&namespace).await;
         cluster.kubectl(&["create", "namespace", &namespace]).await;
