@@ -75,6 +75,8 @@ impl Workload {
         });
         let status = |key: &str| status[key].as_i64().unwrap_or(0);
         let rolled_at = annotation(meta, names::ROLLED_AT).and_then(|generation| generation.parse().ok());
+        // A ReplicaSet has no strategy and never replaces its pods, so it does not count updated ones.
+        let has_earlier_pods = spec.strategy.type_.is_some() && status("updatedReplicas") < status("replicas");
         let foreign = meta.foreign_spec_fields()?;
         let edits = || foreign.iter().filter_map(|fields| fields.get("f:template"));
         let annotated = edits().any(|template| template["f:metadata"].get("f:annotations").is_some());
@@ -95,7 +97,7 @@ impl Workload {
             foreign_annotations: template.pointer("/metadata/annotations").cloned(),
             pods_reported: (status("replicas") + status("terminatingReplicas")) as u32,
             status_lags: Some(status("observedGeneration")) < meta.generation,
-            rolling: status("updatedReplicas") < status("replicas") || rolled_at > Some(status("observedGeneration")),
+            rolling: has_earlier_pods || rolled_at > Some(status("observedGeneration")),
             retried_at: annotation(meta, names::RETRIED_AT).and_then(|time| time.parse().ok()),
             trouble,
         })
@@ -109,5 +111,22 @@ impl Cached for Workload {
 
     fn indexes(&self) -> Vec<Index> {
         self.meta.indexes().into_iter().chain(self.meta.version.clone().map(Index::Deployment)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_deployment_with_no_updated_pod_is_rolling_and_a_replica_set_never_is() {
+        let is_rolling = |spec: Value| {
+            let object = json!({"spec": spec, "status": {"replicas": 2}});
+            Workload::trim(&serde_json::from_value(object).unwrap()).unwrap().rolling
+        };
+        assert!(is_rolling(json!({"replicas": 2, "strategy": {"type": "RollingUpdate"}})));
+        assert!(!is_rolling(json!({"replicas": 2})));
     }
 }
