@@ -28,6 +28,9 @@ use crate::{
 const CALL_TIMEOUT: Duration = Duration::from_secs(10);
 /// No cache of the API server has Events, so each list of them costs its database a scan of the namespace's.
 const EVENT_LISTS_AT_ONCE: usize = 2;
+/// The API server gives Services their addresses one at a time, and keeps a request in that queue after it was given up.
+/// Once the queue is longer than [`CALL_TIMEOUT`], each retry only adds to it, and no Service is created any more.
+const SERVICE_CREATIONS_AT_ONCE: usize = 4;
 
 pub async fn connect() -> anyhow::Result<Client> {
     let mut settings =
@@ -44,11 +47,18 @@ pub struct ApiServer {
     /// Held for reading by each write in flight.
     writing: RwLock<()>,
     event_lists: Semaphore,
+    service_creations: Semaphore,
 }
 
 impl ApiServer {
     pub fn new(client: Client, term: Option<Term>) -> Self {
-        Self { client, term, writing: RwLock::new(()), event_lists: Semaphore::new(EVENT_LISTS_AT_ONCE) }
+        Self {
+            client,
+            term,
+            writing: RwLock::new(()),
+            event_lists: Semaphore::new(EVENT_LISTS_AT_ONCE),
+            service_creations: Semaphore::new(SERVICE_CREATIONS_AT_ONCE),
+        }
     }
 
     /// Waits for the writes in flight and lets no other start, so that the next leader reads them all.
@@ -75,6 +85,10 @@ impl ApiServer {
     }
 
     pub async fn write(&self, namespace: &str, write: &Write) -> Result<Option<Object>, Failure> {
+        let _turn = match (write.kind, &write.op) {
+            (Kind::Service, Op::Create(_)) => Some(self.service_creations.acquire().await),
+            _ => None,
+        };
         let _writing = self.writing.read().await;
         if self.term.as_ref().is_some_and(|term| Instant::now() >= term.end()) {
             return Err(Failure::Unknown("the lease has run out".into()));

@@ -14,5 +14,6 @@ mod local;
 mod long_answers;
 mod operator;
 mod outages;
+mod slow_addresses;
 mod strangers;
 mod upgrade;

@@ -1,0 +1,60 @@
+//! The API server gives Services their addresses one at a time, and a busy one takes long over each.
+
+use std::net::TcpListener;
+
+use serde_json::json;
+
+use crate::{operator::*, support::*};
+
+/// At a second each, the last of them waits longer than the operator does for an answer.
+const ENVIRONMENTS: usize = 16;
+
+/// Makes each address in the scene's namespace take a second, by a webhook that never answers, until the listener goes.
+async fn delay_addresses(scene: &Scene) -> TcpListener {
+    let silent = TcpListener::bind((setting("HOST"), 0)).expect("a free port");
+    silent.set_nonblocking(true).expect("a socket");
+    let in_scene = format!("object.spec.parentRef.namespace == '{}'", scene.namespace);
+    let webhook = json!({
+        "name": "slow.testbed.rollway.dev",
+        "clientConfig": {"url": format!("https://{}", silent.local_addr().expect("an address"))},
+        "rules": [{"apiGroups": ["networking.k8s.io"], "apiVersions": ["*"], "resources": ["ipaddresses"], "operations": ["CREATE"]}],
+        "matchConditions": [{"name": "in-scene", "expression": in_scene}],
+        "timeoutSeconds": 1, "failurePolicy": "Ignore", "sideEffects": "None", "admissionReviewVersions": ["v1"],
+    });
+    let configuration = json!({
+        "apiVersion": "admissionregistration.k8s.io/v1", "kind": "ValidatingWebhookConfiguration",
+        "metadata": {"name": scene.namespace}, "webhooks": [webhook],
+    });
+    scene.apply([configuration]).await;
+
+    let parent = json!({"parentRef": {"resource": "services", "namespace": scene.namespace, "name": "trial"}});
+    let trial = Manifest::new("networking.k8s.io/v1", "IPAddress", "192.0.2.200", parent).0.to_string();
+    until("the webhook is called", async || {
+        scene.try_kubectl(&["create", "--dry-run=server", "-f", "-"], &trial).await.expect("a dry run");
+        silent.accept().is_ok()
+    })
+    .await;
+    silent
+}
+
+#[tokio::test]
+async fn many_environments_at_once_each_get_their_service_at_the_first_try() {
+    let _turn = TURN.lock().await;
+    scale_operator(2).await;
+    let scene = Scene::new("slow-addresses", Limits::new(0, 0)).await;
+    let _delay = delay_addresses(&scene).await;
+
+    let audit = Audit::from_now();
+    scene.apply((0..ENVIRONMENTS).map(|n| scene.environment(1).service_mode().named(&format!("web-{n}")))).await;
+    let answers = || -> Vec<_> {
+        let writes = audit.writes(&scene.namespace).into_iter();
+        let creations = writes.filter(|call| call["verb"] == "create" && call["objectRef"]["resource"] == "services");
+        creations.map(|call| call["responseStatus"]["code"].clone()).collect()
+    };
+    until("as many requests have ended", async || answers().len() >= ENVIRONMENTS).await;
+    assert_eq!(answers(), [201; ENVIRONMENTS]);
+    assert_eq!(scene.list(Kind::Service, "").await.len(), ENVIRONMENTS);
+
+    scene.kubectl(&["delete", "validatingwebhookconfiguration", &scene.namespace]).await;
+    scene.finish().await;
+}
