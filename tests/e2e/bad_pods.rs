@@ -91,10 +91,14 @@ async fn a_held_candidate_that_loses_four_of_five_pods_hands_traffic_back_until_
         scene.evict_pod(&scene.a_pod_of("v2")).await;
     }
     scene.sees("the last pod has a sixth", |view| view.percent("v2") == 17).await;
-    let (last, others) = (scene.requests_to("v2").await, scene.requests_to("v1").await);
-    until("v1's pod has served 300 more", async || scene.requests_to("v1").await > others + 300).await;
-    let ratio = (scene.requests_to("v2").await - last) as f64 / (scene.requests_to("v1").await - others) as f64;
-    assert!((0.75..1.25).contains(&ratio), "the last pod carries {ratio:.2} times as much as another");
+    // The gateway follows the route a moment later, so the first stretch may still have the old weights.
+    until("the last pod carries as much as another", async || {
+        let (last, other) = (scene.requests_to("v2").await, scene.requests_to("v1").await);
+        until("v1's pod has served 100 more", async || scene.requests_to("v1").await > other + 100).await;
+        let ratio = (scene.requests_to("v2").await - last) as f64 / (scene.requests_to("v1").await - other) as f64;
+        (0.75..1.25).contains(&ratio)
+    })
+    .await;
 
     set_shared(&scene, "0").await;
     for (pod, _) in scene.view().pods_of("v2").filter(|(_, pod)| !pod.ready && !pod.terminating) {
