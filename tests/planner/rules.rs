@@ -107,18 +107,29 @@ fn budget(world: &World, plan: &Plan, limits: &Limits) -> Option<String> {
     (asked > 0 && pods > limits.budget).then(|| format!("rule 1: {pods} pods, budget {}", limits.budget))
 }
 
+/// At rest, a version of a split follows a fall in demand, whatever the others lack.
+fn follows_demand(plan: &Plan, limits: &Limits, version: &str, pods_left: u32) -> bool {
+    let settled = &plan.rollout.settled;
+    !limits.in_flight && settled.has(version) && pods_left >= pods_for(plan.demand, settled, version)
+}
+
 fn floor(world: &World, plan: &Plan, limits: &Limits) -> Option<String> {
-    let before: u32 = plan.versions.keys().map(|name| world.ready(name)).sum();
     let after: u32 = plan.versions.iter().map(|(name, version)| world.ready(name).min(version.replicas)).sum();
-    (after < before && after < limits.floor).then(|| format!("rule 2: {after} ready, floor {}", limits.floor))
+    let removes_more = plan.versions.iter().any(|(name, version)| {
+        version.replicas < world.ready(name) && !follows_demand(plan, limits, name, version.replicas)
+    });
+    (removes_more && after < limits.floor).then(|| format!("rule 2: {after} ready, floor {}", limits.floor))
 }
 
 fn floor_without_draining_pods(world: &World, snapshot: &Snapshot, plan: &Plan, limits: &Limits) -> Option<String> {
-    let pods = world.workloads.values().flat_map(|workload| &workload.pods);
-    let ready: Vec<_> = pods.filter(|pod| pod.gone_at.is_none() && pod.ready_at <= world.now).collect();
-    let serving = ready.iter().filter(|pod| !plan.withdraws(&pod.name)).count() as u32;
-    let withdraws_more =
-        ready.iter().any(|pod| plan.withdraws(&pod.name) && !snapshot.rollout.drains.contains_key(&pod.name));
+    let (mut serving, mut withdraws_more) = (0, false);
+    for (name, workload) in &world.workloads {
+        let ready = workload.pods.iter().filter(|pod| pod.gone_at.is_none() && pod.ready_at <= world.now);
+        let (withdrawn, left): (Vec<_>, Vec<_>) = ready.partition(|pod| plan.withdraws(&pod.name));
+        let has_new_drain = withdrawn.iter().any(|pod| !snapshot.rollout.drains.contains_key(&pod.name));
+        withdraws_more |= has_new_drain && !follows_demand(plan, limits, name, left.len() as u32);
+        serving += left.len() as u32;
+    }
     (limits.uniform && withdraws_more && serving < limits.floor)
         .then(|| format!("rule 11: {serving} pods serve, floor {}", limits.floor))
 }
