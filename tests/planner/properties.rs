@@ -61,9 +61,13 @@ fn any_world(mut rng: Rng) -> World {
 /// Waits for rest, then expects that planning again, now or much later, changes nothing.
 pub fn assert_settles(world: &mut World) {
     world.until(|world| {
-        world.plan.as_ref().is_some_and(|plan| {
-            plan.wake.is_none() && plan.wait.as_ref().is_none_or(|wait| wait.health == Health::Ready)
-        })
+        // The planner does not wait for the pods of a version that is only kept.
+        let mut pods = world.workloads.values().flat_map(|workload| &workload.pods);
+        let is_starting = pods.any(|pod| pod.gone_at.is_none() && (world.now + 1..NEVER).contains(&pod.ready_at));
+        !is_starting
+            && world.plan.as_ref().is_some_and(|plan| {
+                plan.wake.is_none() && plan.wait.as_ref().is_none_or(|wait| wait.health == Health::Ready)
+            })
     });
     world.run_for(10);
     let snapshot = world.snapshot();
