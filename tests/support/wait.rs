@@ -4,8 +4,9 @@ use std::time::{Duration, Instant};
 
 use tokio::time::sleep;
 
-/// Generous, because it only decides how soon a broken test fails.
-const TIMEOUT: Duration = Duration::from_secs(120);
+/// Generous, because it only decides how soon a broken test fails. On a busy machine, the one kubelet can take over two
+/// minutes to start the pods of all the tests that run at once.
+const TIMEOUT: Duration = Duration::from_secs(300);
 const POLL: Duration = Duration::from_millis(200);
 
 /// Waits until `probe` yields a value.
