@@ -77,6 +77,14 @@ async fn the_restart_limit_lets_a_pod_exit_three_times_before_it_serves() {
     scene.finish().await;
 }
 
+/// What v2's pod serves for each request of v1's pod, while that one serves so many more.
+async fn load_ratio(scene: &Scene, requests: u64) -> f64 {
+    let (v2, v1) = (scene.requests_to("v2").await, scene.requests_to("v1").await);
+    until(&format!("v1's pod has served {requests} more"), async || scene.requests_to("v1").await > v1 + requests)
+        .await;
+    (scene.requests_to("v2").await - v2) as f64 / (scene.requests_to("v1").await - v1) as f64
+}
+
 #[tokio::test]
 async fn a_held_candidate_that_loses_four_of_five_pods_hands_traffic_back_until_they_return() {
     let scene = Scene::new("hand-back", Limits::new(15, 10)).await;
@@ -91,14 +99,10 @@ async fn a_held_candidate_that_loses_four_of_five_pods_hands_traffic_back_until_
         scene.evict_pod(&scene.a_pod_of("v2")).await;
     }
     scene.sees("the last pod has a sixth", |view| view.percent("v2") == 17).await;
-    // The gateway follows the route a moment later, so the first stretch may still have the old weights.
-    until("the last pod carries as much as another", async || {
-        let (last, other) = (scene.requests_to("v2").await, scene.requests_to("v1").await);
-        until("v1's pod has served 100 more", async || scene.requests_to("v1").await > other + 100).await;
-        let ratio = (scene.requests_to("v2").await - last) as f64 / (scene.requests_to("v1").await - other) as f64;
-        (0.75..1.25).contains(&ratio)
-    })
-    .await;
+    let even = 0.75..1.25;
+    until("the gateway has followed the route", async || even.contains(&load_ratio(&scene, 100).await)).await;
+    let ratio = load_ratio(&scene, 300).await;
+    assert!(even.contains(&ratio), "the last pod carries {ratio:.2} times as much as another");
 
     set_shared(&scene, "0").await;
     for (pod, _) in scene.view().pods_of("v2").filter(|(_, pod)| !pod.ready && !pod.terminating) {
