@@ -19,13 +19,9 @@ async fn delay_addresses(scene: &Scene) -> TcpListener {
         "clientConfig": {"url": format!("https://{}", silent.local_addr().expect("an address"))},
         "rules": [{"apiGroups": ["networking.k8s.io"], "apiVersions": ["*"], "resources": ["ipaddresses"], "operations": ["CREATE"]}],
         "matchConditions": [{"name": "in-scene", "expression": in_scene}],
-        "timeoutSeconds": 1, "failurePolicy": "Ignore", "sideEffects": "None", "admissionReviewVersions": ["v1"],
+        "timeoutSeconds": 1, "failurePolicy": "Ignore",
     });
-    let configuration = json!({
-        "apiVersion": "admissionregistration.k8s.io/v1", "kind": "ValidatingWebhookConfiguration",
-        "metadata": {"name": scene.namespace}, "webhooks": [webhook],
-    });
-    scene.apply([configuration]).await;
+    scene.apply([validating_webhook(&scene.namespace, webhook)]).await;
 
     let parent = json!({"parentRef": {"resource": "services", "namespace": scene.namespace, "name": "trial"}});
     let trial = Manifest::new("networking.k8s.io/v1", "IPAddress", "192.0.2.200", parent).0.to_string();

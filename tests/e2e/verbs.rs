@@ -17,13 +17,12 @@ async fn with_failing_writes(scene: &Scene, resources: &[&str], story: impl Futu
         let listed = format!("request.resource.group + '/' + request.resource.resource in {}", json!(failing));
         let fails = format!("request.dryRun || request.userInfo.username == '{OPERATOR_ACCOUNT}' && {listed}");
         let webhook = json!({
-            "name": "absent.rollway.dev", "admissionReviewVersions": ["v1"], "sideEffects": "None", "rules": [rule],
+            "name": "absent.rollway.dev", "rules": [rule],
             "clientConfig": {"service": {"namespace": name, "name": "absent"}},
             "namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": name}},
             "matchConditions": [{"name": "fails", "expression": fails}],
         });
-        let kind = "ValidatingWebhookConfiguration";
-        json!({"apiVersion": "admissionregistration.k8s.io/v1", "kind": kind, "metadata": {"name": name}, "webhooks": [webhook]})
+        validating_webhook(name, webhook)
     };
     scene.apply([webhooks(&failing)]).await;
     let probe = ["create", "configmap", "probe", "--dry-run=server"];

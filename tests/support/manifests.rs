@@ -188,3 +188,13 @@ impl Manifest {
 pub fn under(prefix: &str) -> Value {
     json!({"matches": [{"path": {"type": "PathPrefix", "value": prefix}}]})
 }
+
+/// The configuration of one admission webhook, which has no side effects.
+pub fn validating_webhook(name: &str, mut webhook: Value) -> Value {
+    webhook["sideEffects"] = json!("None");
+    webhook["admissionReviewVersions"] = json!(["v1"]);
+    json!({
+        "apiVersion": "admissionregistration.k8s.io/v1", "kind": "ValidatingWebhookConfiguration",
+        "metadata": {"name": name}, "webhooks": [webhook],
+    })
+}

@@ -25,7 +25,9 @@ mod xds;
 pub use audit::{Audit, OPERATOR_ACCOUNT};
 pub use cluster::{Cluster, Kind, items, setting, text};
 pub use gateway::{PlayedGateway, Reply};
-pub use manifests::{ENVIRONMENT, MODES, Manifest, Mode, deployment, model, promotion, quota, split, under};
+pub use manifests::{
+    ENVIRONMENT, MODES, Manifest, Mode, deployment, model, promotion, quota, split, under, validating_webhook,
+};
 pub use metrics_api::ExternalMetric;
 pub use observer::{Limits, Report, Rule};
 pub use plugin::{WAIT, fails, outcome, plugin, says};
