@@ -12,6 +12,8 @@ pub mod apply;
 #[doc(hidden)]
 pub mod cache;
 #[doc(hidden)]
+pub mod comparison;
+#[doc(hidden)]
 pub mod connection;
 #[doc(hidden)]
 pub mod controller;

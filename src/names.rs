@@ -23,6 +23,10 @@ pub const EXTRAS: &str = "rollway.dev/extras";
 pub const ROLLED_AT: &str = "rollway.dev/rolled-at-generation";
 /// On a proxy: its Environment. Proxy pods have no other label of ours, so nothing takes them for a version.
 pub const PROXY: &str = "rollway.dev/proxy";
+/// On a job gate's pod: its Environment. Like a proxy, it must not be taken for a version's.
+pub const GATE_OF: &str = "rollway.dev/gate-of";
+/// On its Job: which gate that is, about which step, and when it was asked.
+pub const GATE_CHECK: &str = "rollway.dev/gate-check";
 /// On a Secret: that Rollway may read it.
 pub const CREDENTIALS: &str = "rollway.dev/credentials";
 /// On an Environment: its settled allocation, for a restore without status.
@@ -86,6 +90,11 @@ pub fn child(environment: &str, version: &str) -> String {
 /// The name of an Environment's proxy Deployment, service account and disruption budget.
 pub fn proxy(environment: &str) -> String {
     child(environment, "rollway-proxy")
+}
+
+/// The name of the Job of an Environment's job gates. With only one name, no two can run at once.
+pub fn gate_job(environment: &str) -> String {
+    child(environment, "rollway-gate")
 }
 
 #[cfg(test)]

@@ -27,6 +27,11 @@ tests:
       - {series: 'rollway_promotion_phase{namespace="shop",environment="web",phase="RampingUp"}', values: '1x60'}
       - {series: 'rollway_promotion_start_time_seconds{namespace="shop",environment="web"}', values: '0x60'}
       - {series: 'rollway_promotion_traffic_percent{namespace="shop",environment="web"}', values: '0+1x20 20x40'}
+      # This one stays at a step.
+      - {series: 'rollway_promotion_phase{namespace="shop",environment="chat",phase="RampingUp"}', values: '1x60'}
+      - {series: 'rollway_promotion_start_time_seconds{namespace="shop",environment="chat"}', values: '0x60'}
+      - {series: 'rollway_promotion_traffic_percent{namespace="shop",environment="chat"}', values: '1x60'}
+      - {series: 'rollway_promotion_step_end_time_seconds{namespace="shop",environment="chat"}', values: '3000x50 stale'}
     alert_rule_test:
       - {alertname: RollwayPromotionStuck, eval_time: 40m}
       - alertname: RollwayPromotionStuck

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use regex::Regex;
+use regex::{Captures, Regex};
 use serde_json::{Value, json};
 
 /// What changed so that a stored or applied object could be refused, or lose a field.
@@ -41,6 +41,8 @@ fn breaks(path: &str, old: &Value, new: &Value) -> Vec<String> {
         rules(old).contains(rule)
             || holds_without_a_new_field(rule, old)
             || holds_without_a_new_field_in_a_list(rule, old)
+            || holds_without_a_new_inner_field(rule, old)
+            || rules(old).contains(&without_new_choices(rule, old))
     };
     unless(rules(new).iter().all(is_safe), "a new or changed rule");
 
@@ -69,6 +71,22 @@ fn holds_without_a_new_field_in_a_list(rule: &Value, old: &Value) -> bool {
     let depth = |depth: u32, c| if c == ')' { depth.checked_sub(1) } else { Some(depth + u32::from(c == '(')) };
     let stays_inside_all = rest.chars().try_fold(0, depth) == Some(0);
     stays_inside_all && list["items"].is_object() && list["items"]["properties"][field].is_null()
+}
+
+/// And `!has(…) || !has(self.part.field) || anything`.
+fn holds_without_a_new_inner_field(rule: &Value, old: &Value) -> bool {
+    let form = Regex::new(r"^(?:!has\([\w.]+\) \|\| )*!has\(self\.(\w+)\.(\w+)\) \|\| [^?]*$").unwrap();
+    let Some(parts) = rule.as_str().and_then(|rule| form.captures(rule)) else { return false };
+    let (_, [part, field]) = parts.extract();
+    old["properties"][part]["properties"][field].is_null()
+}
+
+/// `[has(self.a), has(self.new)].exists_one(…)` says of an object from before that field what it says without it.
+fn without_new_choices(rule: &Value, old: &Value) -> Value {
+    let Some(rule) = rule.as_str().filter(|rule| rule.ends_with("].exists_one(set, set)")) else { return Value::Null };
+    let if_old =
+        |choice: &Captures| if old["properties"][&choice[1]].is_null() { String::new() } else { choice[0].into() };
+    Regex::new(r", has\(self\.(\w+)\)").unwrap().replace_all(rule, if_old).into()
 }
 
 #[test]
@@ -133,4 +151,17 @@ fn a_rule_over_a_list_is_a_break_unless_it_concerns_only_items_with_a_new_field(
     assert!(holds("!has(self.list) || self.list.all(x, !has(x.b) || has(x.a))"));
     assert!(!holds("self.list.all(x, !has(x.a) || has(x.b))"));
     assert!(!holds("self.list.all(x, !has(x.b) || true) && has(self.c)"));
+}
+
+#[test]
+fn a_new_choice_or_a_rule_about_a_new_inner_field_is_no_break_and_the_same_for_old_fields_is() {
+    let old = json!({"properties": {"a": {"properties": {"x": {}}}, "b": {}}});
+    let choice = |fields: &str| Value::from(format!("[{fields}].exists_one(set, set)"));
+    assert_eq!(
+        without_new_choices(&choice("has(self.a), has(self.b), has(self.c)"), &old),
+        choice("has(self.a), has(self.b)")
+    );
+    let holds =
+        |field| holds_without_a_new_inner_field(&format!("!has(self.a) || !has(self.a.{field}) || false").into(), &old);
+    assert_eq!(["y", "x"].map(holds), [true, false]);
 }

@@ -235,3 +235,23 @@ fn commands_flags_and_values_are_completed() {
     assert_eq!(printed("__complete -- plan -f ", ""), ":0\n");
     assert!(printed("completion zsh", "").starts_with("#compdef kubectl-rollway"));
 }
+
+#[test]
+fn a_plan_shows_each_step_with_its_time_and_takes_an_approval_as_given() {
+    let steps = |steps| with_settings(&format!("maxSurgePercent: 25, deadlineSeconds: 500, steps: {steps}"));
+    let canary = steps("[{percent: 1, seconds: 600}, {percent: 25, approval: true}]");
+    let text = printed("plan -f -", &canary);
+    for words in [
+        "step 1 of 2: staying at 1% (its pods get 20%) for 10m",
+        "step 2 of 2: staying at 25% until Resume",
+        "approval gets it at once",
+    ] {
+        assert!(text.contains(words), "{text}");
+    }
+    let [with, without] = [canary, steps("[]")].map(|input| preview("-f -", input));
+    assert_eq!(
+        (figures(&with), with["seconds"].as_i64().map(|all| all - 600)),
+        (figures(&without), without["seconds"].as_i64())
+    );
+    assert!(complaint("plan -f -", steps("[{percent: 25}, {percent: 1}]")).contains("above that of the step before"));
+}

@@ -26,6 +26,14 @@ watchNamespaces: []
 # With any, the operator may also get Secrets, and uses only labelled ones.
 allowedUrls: []
 
+egressProxy:
+  # Gates and notifications go through this HTTP proxy, such as http://proxy.corp:3128. Give one that has a password as
+  # the variable ROLLWAY_EGRESS_PROXY in `env`, from a Secret.
+  url: ""
+  # The hosts to call directly, besides those under .svc and .cluster.local: names with their subdomains, addresses and
+  # ranges.
+  noProxy: []
+
 networkPolicy:
   # Admits only Rollway's proxies to the operator's xDS port.
   enabled: false

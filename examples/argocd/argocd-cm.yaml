@@ -20,6 +20,7 @@ data:
       -- This includes a hold at targetPercent: it is what Git asks for, and Suspended would block the sync.
       return {status = "Healthy", message = ready.message}
     elseif ready.reason == "Paused" then
+      -- A Pause, or a step that needs approval. A step that ends by itself is Progressing.
       return {status = "Suspended", message = ready.message}
     end
     return {status = "Progressing", message = ready.message}
@@ -35,11 +36,12 @@ data:
       for _, condition in ipairs(status.conditions or {}) do
         pinned = pinned or (condition.type == "Ready" and condition.reason == "Paused")
       end
+      local awaitsApproval = (status.step or {}).awaitsApproval == true
       local cancelable = phase == "Releasing" or phase == "RampingUp" or phase == "Paused"
       local running = cancelable or phase == "RampingDown"
       return {
         pause = {disabled = not running or pinned},
-        resume = {disabled = not (running and pinned)},
+        resume = {disabled = not (running and (pinned or awaitsApproval))},
         cancel = {disabled = not (cancelable or phase == "Pending")},
         forward = {disabled = not running},
         retry = {disabled = not (phase == "Failed" or phase == "Canceled")},

@@ -15,7 +15,11 @@
 //! | `GET /count`, `GET /open` | how many requests of the last row it has received, and has left unanswered for now |
 //! | `grpc.health.v1.Health/Check` | SERVING, with its version in the `x-version` metadata |
 //! | anything else | its version, tag and pod, and the request's path, headers and size, as JSON |
+//! | the same with `?outage=N` | a 500 for N percent more of them, as when a database that all versions share is down |
+//!
+//! With `EVALUATE`, it is an [`evaluation`] of another server instead.
 
+mod evaluation;
 mod model;
 mod transports;
 
@@ -80,6 +84,9 @@ struct Options {
     /// Exit with this error at the start, unless it is empty.
     #[arg(long, env, default_value = "")]
     start_error: String,
+    /// Serve nothing, and test the server at this URL.
+    #[arg(long, env)]
+    evaluate: Option<url::Url>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -119,6 +126,9 @@ async fn main() -> anyhow::Result<()> {
     tokio::select! {
         () = sleep(Duration::from_secs(options.start_delay_seconds)) => {}
         _ = terminate.recv() => return Ok(()),
+    }
+    if let Some(url) = &options.evaluate {
+        return evaluation::run(url).await;
     }
     let (exit_delay, graceful) = (options.exit_delay_seconds, options.graceful);
     let stop = async move {
@@ -199,7 +209,8 @@ async fn answer(State(server): Shared, uri: Uri, headers: HeaderMap, body: Body)
     let bytes = chunks.fold(0, async |sum, chunk| sum + chunk.map_or(0, |chunk| chunk.len())).await;
     let headers: BTreeMap<_, _> =
         headers.iter().map(|(name, value)| (name.as_str(), String::from_utf8_lossy(value.as_bytes()))).collect();
-    let fails = fastrand::u8(..100) < options.failure_percent;
+    let outage = uri.query().and_then(|query| query.strip_prefix("outage=")?.parse().ok()).unwrap_or(0);
+    let fails = fastrand::u8(..100) < options.failure_percent.saturating_add(outage);
     let status = if fails { StatusCode::INTERNAL_SERVER_ERROR } else { StatusCode::OK };
     let body = json!({
         "version": options.version(), "tag": options.tag, "pod": options.pod,

@@ -9,7 +9,7 @@ use axum::{
     response::{IntoResponse, Sse, sse::Event},
     routing::{any, get},
 };
-use futures::{StreamExt, stream};
+use futures::{Stream, StreamExt, stream};
 use prometheus_client::{
     metrics::{gauge::Gauge, histogram::Histogram},
     registry::Registry,
@@ -78,15 +78,23 @@ struct Length {
 }
 
 async fn complete(State(model): State<Arc<Model>>, Query(length): Query<Length>) -> impl IntoResponse {
-    let (start, _waiting) = (Instant::now(), Counted::in_gauge(&model.waiting));
-    sleep(model.first_token).await;
-    model.first_token_seconds.observe(start.elapsed().as_secs_f64());
+    let (start, waiting) = (Instant::now(), Counted::in_gauge(&model.waiting));
+    // Like vLLM, it sends its headers before it has a token.
+    let first_token = async move {
+        sleep(model.first_token).await;
+        model.first_token_seconds.observe(start.elapsed().as_secs_f64());
+        let running = Counted::in_gauge(&model.running);
+        drop(waiting);
+        tokens(model, running, start + Duration::from_millis(length.milliseconds.into()))
+    };
+    Sse::new(stream::once(first_token).flatten().map(Ok::<_, Infallible>))
+}
 
-    let (end, running) = (start + Duration::from_millis(length.milliseconds.into()), Counted::in_gauge(&model.running));
+fn tokens(model: Arc<Model>, running: Counted, end: Instant) -> impl Stream<Item = Event> {
     let pauses = stream::unfold(running, move |running| async move {
         sleep_until(end.min(Instant::now() + TOKEN_INTERVAL)).await;
         (Instant::now() < end).then_some(((), running))
     });
     let tokens = stream::iter([()]).chain(pauses).map(move |()| Event::default().data(&model.token));
-    Sse::new(tokens.chain(stream::iter([Event::default().data("[DONE]")])).map(Ok::<_, Infallible>))
+    tokens.chain(stream::iter([Event::default().data("[DONE]")]))
 }

@@ -3,7 +3,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Phase,
+    CompareGate, Evidence, Template,
     schema::{between, name, rule, url},
 };
 
@@ -11,8 +11,8 @@ use super::{
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(transform = rule(
-    "[has(self.prometheus), has(self.webhook), has(self.requests)].exists_one(set, set)",
-    "set exactly one of prometheus, webhook and requests"
+    "[has(self.prometheus), has(self.webhook), has(self.requests), has(self.compare), has(self.job)].exists_one(set, set)",
+    "set exactly one of prometheus, webhook, requests, compare and job"
 ))]
 pub struct Gate {
     /// For messages and status.
@@ -22,19 +22,26 @@ pub struct Gate {
     #[serde(default = "ten")]
     #[schemars(transform = between(1, 3600))]
     pub interval_seconds: u32,
-    /// This many failures in a row fail the promotion. 1-100.
+    /// This many failures in a row fail the promotion. A comparing gate needs only one. 1-100.
     #[serde(default = "super::defaults::two")]
     #[schemars(transform = between(1, 100))]
     pub failure_limit: u32,
     /// Judges by one number from a query.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub prometheus: Option<PrometheusGate>,
-    /// Judges by the answer to a POST of the promotion's state: 200 passes, 202 waits, 4xx fails.
+    /// Judges by the answer to a POST of the promotion's state: 202 waits, and any other success passes. A 4xx fails,
+    /// unless it means later, as 429 does.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub webhook: Option<WebhookGate>,
     /// In proxy mode, judges by the proxies' own counts.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub requests: Option<RequestsGate>,
+    /// Judges the new version against the one that it replaces, over the same intervals.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub compare: Option<CompareGate>,
+    /// Judges by whether a pod of yours succeeds. With `steps` it runs once at each of them, and else at each move.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub job: Option<JobGate>,
 }
 
 fn ten() -> u32 {
@@ -96,8 +103,25 @@ pub struct RequestsGate {
     pub min_requests: u32,
 }
 
+/// A test that runs in the cluster, such as an evaluation suite.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct JobGate {
+    /// A pod template. Its containers get the promotion's state in variables, such as ROLLWAY_CANDIDATE_URL.
+    pub template: Template,
+    /// A Job that has not finished by then has failed. 1-86400.
+    #[serde(default = "ten_minutes")]
+    #[schemars(transform = between(1, 86_400))]
+    pub timeout_seconds: u32,
+}
+
+fn ten_minutes() -> u32 {
+    600
+}
+
 /// A Secret in the Environment's namespace that has the label rollway.dev/credentials. Its key `token` is sent as a
-/// bearer token, or `username` and `password` as basic authentication. For a notification, `url` is where to send it.
+/// bearer token, or `username` and `password` as basic authentication, and each `header.NAME` as that header. `ca.crt`
+/// has the CAs to trust. For a notification, `url` is where to send it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct SecretRef {
@@ -107,7 +131,7 @@ pub struct SecretRef {
 }
 
 /// What a gate said last.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct GateStatus {
     /// The gate.
@@ -129,39 +153,16 @@ pub struct GateStatus {
     pub failures: u32,
     /// Stands for the step and the definition of the gate that this is about.
     pub step: String,
+    /// What a comparing gate has learnt. Only the Environment's record has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub evidence: Option<Box<Evidence>>,
 }
 
 /// From the best to the worst.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 pub enum Verdict {
     Passed,
+    #[default]
     Waiting,
     Failed,
-}
-
-/// Where to announce changes of phase.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-#[schemars(transform = rule("has(self.url) || has(self.secretRef)", "set url, or a secretRef to a Secret with the key url"))]
-pub struct Notification {
-    /// A Slack incoming webhook's message, or a structured CloudEvent.
-    pub format: Format,
-    /// It must be under the chart's allowedUrls. Keep one that is itself a secret, as Slack's is, in the Secret.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    #[schemars(transform = url)]
-    pub url: Option<String>,
-    /// The URL, credentials, or both.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub secret_ref: Option<SecretRef>,
-    /// The phases to announce. The default is all. With Failed comes the warning that a run will miss its deadline.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    #[schemars(length(max = 8))]
-    pub phases: Vec<Phase>,
-}
-
-/// The form of a notification.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub enum Format {
-    Slack,
-    CloudEvents,
 }

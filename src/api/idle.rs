@@ -3,7 +3,7 @@ use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::schema::between;
+use super::schema::{between, metrics_path};
 
 /// How Rollway learns that a pod has no open request, and how long it waits for that.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -25,7 +25,7 @@ pub struct UntilIdle {
     pub port: Option<IntOrString>,
     /// The path of the metrics. The default is /metrics.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    #[schemars(length(max = 256), pattern(r"^/[A-Za-z0-9._~/-]*$"))]
+    #[schemars(transform = metrics_path)]
     pub path: Option<String>,
 }
 

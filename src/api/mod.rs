@@ -2,6 +2,8 @@
 //! `kubectl explain` shows.
 
 mod autoscaling;
+mod canary;
+mod comparison;
 mod condition;
 mod defaults;
 mod deployment;
@@ -10,6 +12,7 @@ mod fault;
 mod gate;
 mod idle;
 mod metadata;
+mod notification;
 mod phase;
 mod promotion;
 mod proxy;
@@ -23,6 +26,8 @@ mod traffic;
 mod weights;
 
 pub use autoscaling::*;
+pub use canary::*;
+pub use comparison::*;
 pub use condition::*;
 pub use deployment::*;
 pub use environment::*;
@@ -32,6 +37,7 @@ pub use idle::*;
 use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition;
 use kube::{CustomResourceExt, ResourceExt};
 pub use metadata::*;
+pub use notification::*;
 pub use phase::*;
 pub use promotion::*;
 pub use proxy::*;

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Condition, GateStatus, Phase, Settings, Template, Weights,
+    CanaryStepStatus, Condition, GateStatus, PendingNotification, Phase, Settings, Template, Weights,
     schema::{between, distinct_deployments, name, rule},
 };
 
@@ -34,6 +34,10 @@ use super::{
 #[schemars(transform = rule(
     "!has(self.split) || !has(self.targetPercent) || self.targetPercent == 100",
     "targetPercent cannot be used with split: edit the split's shares instead"
+))]
+#[schemars(transform = rule(
+    "!has(self.split) || !has(self.settings) || !has(self.settings.steps) || size(self.settings.steps) == 0",
+    "steps cannot be used with split: edit the split's shares instead"
 ))]
 pub struct PromotionSpec {
     /// The Environment to move, in the same namespace. It cannot be edited.
@@ -140,8 +144,8 @@ pub struct PromotionStatus {
     #[serde(default)]
     pub observed_generation: i64,
     /// Pending: something that it names is missing. Releasing: the first new pods are starting. RampingUp: traffic is
-    /// moving. Paused: by an action or at targetPercent. RampingDown: traffic is moving back. Succeeded, Failed and
-    /// Canceled are final.
+    /// moving. Paused: by an action, at targetPercent, or at a step that needs approval. RampingDown: traffic is moving
+    /// back. Succeeded, Failed and Canceled are final.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub phase: Option<Phase>,
     /// The target, in words.
@@ -153,6 +157,9 @@ pub struct PromotionStatus {
     /// What is being waited for, or how the run ended.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub message: String,
+    /// Which of the `steps` it is at, or headed for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub step: Option<CanaryStepStatus>,
     /// What each gate said last.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub gates: Vec<GateStatus>,
@@ -162,6 +169,9 @@ pub struct PromotionStatus {
     /// The last 20 changes of phase, oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub history: Vec<Transition>,
+    /// The notifications that are still on their way, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pending_notifications: Vec<PendingNotification>,
     /// Stands for this object and the target that this status describes.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub run_id: String,

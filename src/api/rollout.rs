@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Fault, GateStatus, LastAction, Phase, Settings, Weights};
+use super::{CanaryStepStatus, Fault, GateStatus, LastAction, Phase, Settings, Weights};
 
 /// Rollway's record of where the traffic is and how it got there. Read `versions` instead.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -147,6 +147,12 @@ pub struct Run {
     /// Whether that hold has been reached.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub holding: bool,
+    /// The first of the settings' `steps` that it has yet to pass.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub step: Option<CanaryStepStatus>,
+    /// The percent of the last one that it has passed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub passed_percent: Option<u32>,
     /// Whether a Pause is in force.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub paused: bool,

@@ -44,6 +44,12 @@ pub fn url(schema: &mut Schema) {
     )(schema);
 }
 
+/// Where a pod has its metrics.
+pub fn metrics_path(schema: &mut Schema) {
+    schema.insert("maxLength".into(), 256.into());
+    schema.insert("pattern".into(), "^/[A-Za-z0-9._~/-]*$".into());
+}
+
 /// Labels that a user adds to an object of Rollway's.
 pub fn labels(schema: &mut Schema) {
     annotations(schema);

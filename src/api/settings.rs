@@ -3,7 +3,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{
-    Gate,
+    CanaryStep, Gate,
     schema::{between, rule},
 };
 
@@ -18,10 +18,23 @@ use super::{
     "!has(self.maxSurgePercent) || self.maxSurgePercent != 0 || (has(self.maxUnavailablePercent) && self.maxUnavailablePercent > 0)",
     "maxSurgePercent and maxUnavailablePercent cannot both be 0: one of them must be above 0"
 ))]
+#[schemars(transform = rule(
+    "!has(self.strategy) || self.strategy != 'BlueGreen' || (has(self.steps) && size(self.steps) == 0) || !has(self.steps)",
+    "steps are for the strategy Rolling: with BlueGreen, use trafficSteps"
+))]
 pub struct Settings {
     /// Rolling replaces pods a few at a time. BlueGreen starts a full copy first, then follows trafficSteps.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub strategy: Option<Strategy>,
+    /// Rolling only: the shares at which the new version stays in turn, before it goes on to 100. At most 20. An empty
+    /// list in a Promotion skips the Environment's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 20))]
+    #[schemars(transform = rule(
+        "self.map(step, step.percent).isSorted() && self.all(a, self.exists_one(b, a.percent == b.percent))",
+        "each step's percent must be above that of the step before"
+    ))]
+    pub steps: Option<Vec<CanaryStep>>,
     /// BlueGreen only: the shares that the new version gets in turn, stabilizationTimeSeconds apart. 100 is always last.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(min = 1, max = 20), inner(range(min = 1, max = 100)))]
@@ -50,7 +63,7 @@ pub struct Settings {
     /// its last traffic goes, until the next promotion. Deactivate removes its workload and Service.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cleanup_strategy: Option<Cleanup>,
-    /// The promotion fails if it takes longer. Paused and held time does not count. 1-2592000.
+    /// The promotion fails if it takes longer. Time that is paused, held or at a step does not count. 1-2592000.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(transform = between(1, 2_592_000))]
     pub deadline_seconds: Option<u32>,
@@ -148,6 +161,7 @@ impl Settings {
         let chooses_surge = other.max_surge_percent.filter(|percent| *percent > 0).map(|_| 0);
         Self {
             strategy: other.strategy.or(self.strategy),
+            steps: other.steps.as_ref().or(self.steps.as_ref()).cloned(),
             traffic_steps: other.traffic_steps.as_ref().or(self.traffic_steps.as_ref()).cloned(),
             max_surge_percent: other.max_surge_percent.or(self.max_surge_percent),
             max_unavailable_percent: other.max_unavailable_percent.or(chooses_surge).or(self.max_unavailable_percent),

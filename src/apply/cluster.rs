@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use crate::{
     cache::{Cache, Change, Key, Kind, Lookup, Object},
-    outbound::{GateRequest, PortCheck, Scrape},
+    outbound::{Delivery, GateRequest, PortCheck, Scrape},
     view::Sources,
     write::{Notice, Write},
 };
@@ -31,6 +31,9 @@ pub trait Cluster: Sync {
 
     /// Starts a gate's check, unless it is under way. Its answer goes into the sources and brings another pass.
     fn ask_gate(&self, environment: &Key, request: GateRequest);
+
+    /// The same for a notification.
+    fn deliver(&self, delivery: Delivery);
 
     /// The same for a port.
     fn check_port(&self, environment: &Key, check: PortCheck);

@@ -44,7 +44,10 @@ pub async fn environment(
 
     match effects.gates {
         Some(requests) => requests.into_iter().for_each(|request| cluster.ask_gate(key, request)),
-        None => sources.gate_readings.forget(key),
+        None => sources.forget_gates(key),
+    }
+    if let Some(pending) = effects.deliveries {
+        sources.deliveries.schedule(key, pending).into_iter().for_each(|delivery| cluster.deliver(delivery));
     }
     let (due, next_check) = sources.port_checks.schedule(key, effects.port_checks, now);
     due.into_iter().for_each(|check| cluster.check_port(key, check));

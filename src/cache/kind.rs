@@ -22,6 +22,8 @@ pub enum Kind {
     ProxyPod,
     ServiceAccount,
     DisruptionBudget,
+    Job,
+    JobPod,
     ForeignDeployment,
     ForeignReplicaSet,
     ForeignPod,
@@ -49,6 +51,8 @@ impl Kind {
         Self::ProxyPod,
         Self::ServiceAccount,
         Self::DisruptionBudget,
+        Self::Job,
+        Self::JobPod,
     ];
     /// Other people's objects, watched only in the namespaces that have a `workloadRef`.
     pub const FOREIGN: &[Self] =
@@ -69,7 +73,8 @@ impl Kind {
             Self::Autoscaler | Self::ForeignAutoscaler => {
                 ["autoscaling", "v2", "HorizontalPodAutoscaler", "horizontalpodautoscalers"]
             }
-            Self::Pod | Self::ForeignPod | Self::ProxyPod => ["", "v1", "Pod", "pods"],
+            Self::Pod | Self::ForeignPod | Self::ProxyPod | Self::JobPod => ["", "v1", "Pod", "pods"],
+            Self::Job => ["batch", "v1", "Job", "jobs"],
             Self::Service => ["", "v1", "Service", "services"],
             Self::Slice => ["discovery.k8s.io", "v1", "EndpointSlice", "endpointslices"],
             Self::HttpRoute => [GATEWAY_API, "v1", "HTTPRoute", "httproutes"],
@@ -115,6 +120,7 @@ impl Kind {
         match self {
             Self::Workload => Some("rollway.dev/environment,!rollway.dev/proxy"),
             Self::ProxyWorkload | Self::ProxyPod => Some(crate::names::PROXY),
+            Self::JobPod => Some(crate::names::GATE_OF),
             _ if Self::FOREIGN.contains(&self) => Some("!rollway.dev/environment"),
             _ if self.is_custom() || self.is_shared() => None,
             _ => Some(crate::names::ENVIRONMENT),

@@ -6,6 +6,7 @@ mod declared;
 mod extras;
 mod foreign;
 mod gateway;
+mod job;
 mod key;
 mod kind;
 mod meta;
@@ -28,9 +29,9 @@ use std::{collections::HashSet, sync::Arc};
 use parking_lot::Mutex;
 
 pub use self::{
-    change::*, custom::*, declared::*, extras::*, foreign::*, gateway::*, key::*, kind::Kind, meta::*, object::*,
-    owned::Owned, pod::Pod, pod_events::*, proxy_workload::ProxyWorkload, route::*, service::Service, slice::Slice,
-    store::*, workload::*,
+    change::*, custom::*, declared::*, extras::*, foreign::*, gateway::*, job::*, key::*, kind::Kind, meta::*,
+    object::*, owned::Owned, pod::Pod, pod_events::*, proxy_workload::ProxyWorkload, route::*, service::Service,
+    slice::Slice, store::*, workload::*,
 };
 
 #[derive(Default)]
@@ -49,6 +50,8 @@ pub struct Cache {
     pub proxy_pods: Store<Pod>,
     pub service_accounts: Store<Owned>,
     pub disruption_budgets: Store<Owned>,
+    pub jobs: Store<Job>,
+    pub job_pods: Store<JobPod>,
     pub gateways: Store<Gateway>,
     pub gateway_classes: Store<GatewayClass>,
     pub foreign_deployments: Store<ForeignWorkload>,
@@ -76,6 +79,8 @@ impl Cache {
             Kind::ProxyPod => &self.proxy_pods,
             Kind::ServiceAccount => &self.service_accounts,
             Kind::DisruptionBudget => &self.disruption_budgets,
+            Kind::Job => &self.jobs,
+            Kind::JobPod => &self.job_pods,
             Kind::Gateway => &self.gateways,
             Kind::GatewayClass => &self.gateway_classes,
             Kind::ForeignDeployment => &self.foreign_deployments,

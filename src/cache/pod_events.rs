@@ -11,7 +11,7 @@ use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 use serde_json::Value;
 
-use super::{Key, pod::pod_id};
+use super::{Key, Kind, pod::pod_id};
 use crate::{
     json::{items, text, time},
     message::one_line,
@@ -30,6 +30,8 @@ const SETUP_FAILURES: [&str; 6] = [
 /// Its reasons to show that such a failure has passed.
 const HEADWAY: [&str; 5] = ["SuccessfulAttachVolume", "Pulling", "Pulled", "Created", "Started"];
 const PROBE_FAILURE: &str = "Unhealthy";
+/// A Job's, when its pod is refused.
+const CREATE_FAILURE: &str = "FailedCreate";
 const STOP_FAILURES: [&str; 2] = ["FailedKillPod", "FailedPreStopHook"];
 
 /// A failure that lasts is reported again within this time. The kubelet may have dropped the Event that showed its end.
@@ -49,7 +51,7 @@ impl PodEvent {
     /// The newest in a list that says what this pod is waiting for. An earlier pod may have had its name.
     pub fn latest(list: &Value, lookup: &Lookup, now: Timestamp) -> Option<Self> {
         let is_telling = |event: &&Value| {
-            let reasons = [&SETUP_FAILURES[..], &HEADWAY, &[PROBE_FAILURE], &STOP_FAILURES];
+            let reasons = [&SETUP_FAILURES[..], &HEADWAY, &[PROBE_FAILURE, CREATE_FAILURE], &STOP_FAILURES];
             pod_id(text(&event["involvedObject"]["uid"])) == lookup.id
                 && reasons.iter().any(|reasons| reasons.contains(&text(&event["reason"])))
         };
@@ -65,9 +67,14 @@ impl PodEvent {
         (!has_passed).then(|| Self { reason: reason.into(), message })
     }
 
+    /// Its reason and its message.
+    pub fn words(&self) -> String {
+        format!("{}: {}", self.reason, self.message)
+    }
+
     /// A pod's symptoms with what this adds, if it fits the pod's present state.
     pub fn added_to(&self, symptoms: &Symptoms) -> Option<Symptoms> {
-        let (reason, words) = (self.reason.as_str(), format!("{}: {}", self.reason, self.message));
+        let (reason, words) = (self.reason.as_str(), self.words());
         let is_terminating = symptoms.grace_ends.is_some();
         let is_being_set_up = !is_terminating && symptoms.stage == Stage::Pending && symptoms.log.is_none();
         if SETUP_FAILURES.contains(&reason) && is_being_set_up && symptoms.trouble.is_none() {
@@ -98,10 +105,11 @@ fn last_seen(event: &Value) -> Option<Timestamp> {
         .max()
 }
 
-/// A pod whose Events are wanted.
+/// A pod whose Events are wanted, or a Job that has none.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Lookup {
-    pub pod: String,
+    pub kind: Kind,
+    pub name: String,
     /// [`Pod::id`](super::Pod::id).
     pub id: u64,
 }
@@ -171,7 +179,7 @@ mod tests {
     const MOUNT: &str = r#"MountVolume.SetUp failed for volume "keys" : "#;
 
     fn lookup(number: u32) -> Lookup {
-        Lookup { pod: number.to_string(), id: pod_id(&number.to_string()) }
+        Lookup { kind: Kind::Pod, name: number.to_string(), id: pod_id(&number.to_string()) }
     }
 
     /// What these Events, each with its second, make of these symptoms.

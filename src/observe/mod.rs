@@ -3,6 +3,7 @@
 pub mod backup;
 mod endpoints;
 mod gather;
+pub mod job;
 mod ports;
 pub mod promotions;
 mod snapshot;

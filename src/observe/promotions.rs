@@ -19,7 +19,8 @@ pub fn relevant(mut promotions: Vec<Arc<cache::Promotion>>, rollout: &Rollout) -
 pub fn is_relevant(promotion: &cache::Promotion, rollout: &Rollout) -> bool {
     let is_the_run = rollout.run.as_ref().is_some_and(|run| run.promotion == promotion.meta.name);
     let unseen = promotion.status.observed_generation != promotion.meta.generation;
-    !promotion.meta.deleting && (is_the_run || unseen || !backup::is_noted(promotion) || is_open(promotion))
+    let has_news = !promotion.status.pending_notifications.is_empty();
+    !promotion.meta.deleting && (is_the_run || unseen || has_news || !backup::is_noted(promotion) || is_open(promotion))
 }
 
 /// Whether the Promotion runs, or may ask to.

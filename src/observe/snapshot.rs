@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use super::promotions;
+use super::{job, promotions};
 use crate::{
     api::Autoscaling,
     cache::{self, Kind, PodEvent},
@@ -41,7 +41,8 @@ pub fn snapshot(view: &View) -> Snapshot {
         rollout: view.rollout.clone(),
         versions,
         router: router.observe(view),
-        readings: view.sources.gate_readings.of(view.key),
+        readings: view.sources.gate_readings.of(view.key).into_iter().chain(job::reading(view)).collect(),
+        job_obstacle: job::obstacle(view),
         shadows: shadows.map(|shadow| (shadow.deployment.clone(), shadow.percent)).collect(),
         promotions: view.promotions.iter().map(promotion).collect(),
     }

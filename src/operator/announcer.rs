@@ -2,18 +2,19 @@
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
+use futures::future::OptionFuture;
 use k8s_openapi::{
     api::{core::v1::ObjectReference, events::v1 as events},
     apimachinery::pkg::apis::meta::v1::MicroTime,
 };
 use kube::{Api, api::ObjectMeta};
 use parking_lot::Mutex;
-use tokio::{sync::Semaphore, time::timeout};
+use tokio::{sync::oneshot, time::timeout};
 
 use crate::{
-    api::Notification,
+    cache::{Key, Kind},
     connection, names,
-    outbound::{self, Announcement, Outbound},
+    outbound::{self, Delivery, Outbound, receiver_id},
     write::{Event, EventType},
 };
 
@@ -23,46 +24,63 @@ const BACKLOG: usize = 32;
 pub struct Announcer {
     client: kube::Client,
     outbound: Arc<Outbound>,
-    /// One turn for each receiver, by namespace, Environment and index, so that it hears of things in order.
-    turns: Mutex<HashMap<(String, String, usize), Arc<Semaphore>>>,
+    /// For each Environment and receiver, so that it hears of things in order.
+    queues: Mutex<HashMap<(Key, String), Queue>>,
+}
+
+#[derive(Default)]
+struct Queue {
+    /// Each notification in it holds a clone.
+    places: Arc<()>,
+    /// Closes when the last of them is over.
+    end: Option<oneshot::Receiver<()>>,
 }
 
 impl Announcer {
     pub fn new(client: kube::Client, outbound: Arc<Outbound>) -> Self {
-        Self { client, outbound, turns: Mutex::default() }
+        Self { client, outbound, queues: Mutex::default() }
     }
 
     pub fn event(&self, about: ObjectReference, event: &Event) {
         record(self.client.clone(), about, event);
     }
 
-    pub fn notify<'a>(
-        &self,
-        receivers: impl Iterator<Item = &'a Notification>,
-        what: &Announcement,
-        about: &ObjectReference,
-    ) {
-        let mut turns = self.turns.lock();
-        turns.retain(|_, turn| Arc::strong_count(turn) > 1);
-        for (index, to) in receivers.enumerate().filter(|(_, to)| what.is_for(to)) {
-            let key = (what.namespace.clone(), what.environment.clone(), index);
-            let turn = turns.entry(key).or_insert_with(|| Arc::new(Semaphore::new(1))).clone();
-            let (client, about, outbound, to, what) =
-                (self.client.clone(), about.clone(), self.outbound.clone(), to.clone(), what.clone());
-            let failed = move |why: String| {
-                let event =
-                    Event::new(EventType::Warning, "NotificationFailed", format!("notifications[{index}]: {why}"));
-                record(client.clone(), about.clone(), &event);
+    /// Takes a place in the receiver's queue at once. The result sends it, and ends when it is taken or given up.
+    pub fn notify(&self, delivery: Delivery) -> impl Future<Output = ()> + use<> {
+        let mut queues = self.queues.lock();
+        queues.retain(|_, queue| Arc::strong_count(&queue.places) > 1);
+        let queue = queues.entry((delivery.environment.clone(), receiver_id(&delivery.to))).or_default();
+        let turn = (Arc::strong_count(&queue.places) <= BACKLOG).then(|| {
+            let (over, end) = oneshot::channel();
+            (queue.end.replace(end), (queue.places.clone(), over))
+        });
+        let (client, outbound) = (self.client.clone(), self.outbound.clone());
+        async move {
+            let failed = |why: String| {
+                let message = format!("notifications[{}]: {why}", delivery.index);
+                record(
+                    client.clone(),
+                    promotion_of(&delivery),
+                    &Event::new(EventType::Warning, "NotificationFailed", message),
+                );
             };
-            if Arc::strong_count(&turn) > BACKLOG {
-                failed("too many are waiting, so this one is dropped".into());
-                continue;
-            }
-            tokio::spawn(async move {
-                let _turn = turn.acquire().await;
-                outbound::deliver(&outbound, &to, &what, failed).await;
-            });
+            let Some((earlier, _place)) = turn else {
+                return failed("too many are waiting, so this one is dropped".into());
+            };
+            OptionFuture::from(earlier).await;
+            outbound::deliver(&outbound, &delivery, failed).await;
         }
+    }
+}
+
+fn promotion_of(delivery: &Delivery) -> ObjectReference {
+    ObjectReference {
+        api_version: Some(Kind::Promotion.api_version()),
+        kind: Some(Kind::Promotion.name().into()),
+        namespace: Some(delivery.environment.namespace.clone()),
+        name: Some(delivery.what.announcement.promotion.clone()),
+        uid: Some(delivery.promotion_uid.clone()),
+        ..ObjectReference::default()
     }
 }
 

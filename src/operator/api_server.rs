@@ -22,7 +22,7 @@ use super::{
 };
 use crate::{
     apply::{Failure, WEBHOOK_DENIAL},
-    cache::{Key, Kind, Object},
+    cache::{Key, Kind, Lookup, Object},
     connection::{self, Flags, Settings},
     json::to_value,
     names,
@@ -94,10 +94,11 @@ impl ApiServer {
         }
     }
 
-    /// The list of the Events about a pod.
-    pub async fn events_of(&self, namespace: &str, pod: &str) -> Result<Value, String> {
+    /// The list of the Events about an object.
+    pub async fn events_of(&self, namespace: &str, Lookup { kind, name, .. }: &Lookup) -> Result<Value, String> {
         let _turn = self.event_lists.acquire().await;
-        let about_it = ListParams::default().fields(&format!("involvedObject.kind=Pod,involvedObject.name={pod}"));
+        let about_it =
+            ListParams::default().fields(&format!("involvedObject.kind={},involvedObject.name={name}", kind.name()));
         let request = kube::core::Request::new(Event::url_path(&(), Some(namespace))).list(&about_it);
         let reply = timeout(CALL_TIMEOUT, self.client.request(request.map_err(|error| error.to_string())?)).await;
         reply.map_err(|_| format!("no answer within {CALL_TIMEOUT:?}"))?.map_err(|error| connection::cause(&error))
@@ -141,7 +142,9 @@ fn request(namespace: &str, write: &Write, is_dry_run: bool) -> http::Result<Req
         Op::Status(patch) => (Request::patch(format!("{one}/status?{query}")), "json-patch+json", patch),
         Op::Delete { uid } => {
             let preconditions = Preconditions { uid: Some(uid.clone()), resource_version: None };
-            let options = DeleteParams { dry_run: is_dry_run, ..DeleteParams::background() };
+            // A Job stays until its pods are gone, so that the next one cannot run beside them.
+            let policy = if write.kind == Kind::Job { DeleteParams::foreground() } else { DeleteParams::background() };
+            let options = DeleteParams { dry_run: is_dry_run, ..policy };
             (Request::delete(one), "json", &to_value(options.preconditions(preconditions)))
         }
     };

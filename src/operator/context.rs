@@ -7,6 +7,7 @@ use std::{
 
 use jiff::Timestamp;
 use kube::{Client, Resource};
+use reqwest::Proxy;
 use tokio::{sync::Notify, time::Instant};
 
 use super::{
@@ -17,7 +18,7 @@ use crate::{
     apply::{Cluster, Failure},
     cache::{Change, Key, Kind, Lookup, Object, Request},
     installation::Installation,
-    outbound::{self, GateRequest, Outbound, PodClient, PortCheck, Scrape},
+    outbound::{self, Delivery, GateRequest, Outbound, PodClient, PortCheck, Scrape, Witnesses},
     view::Sources,
     write::{Notice, Write},
 };
@@ -42,10 +43,16 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(client: Client, installation: Installation, triggers: Senders, term: Option<Term>) -> Arc<Self> {
+    pub fn new(
+        client: Client,
+        installation: Installation,
+        egress: Option<Proxy>,
+        triggers: Senders,
+        term: Option<Term>,
+    ) -> Arc<Self> {
         let api_server = ApiServer::new(client.clone(), term);
         let client = api_server.throttle.around(client, Reach::SamePath);
-        let outbound = Arc::new(Outbound::new(client.clone(), installation.allowed_urls.clone()));
+        let outbound = Arc::new(Outbound::new(client.clone(), installation.allowed_urls.clone(), egress));
         Arc::new_cyclic(|this| Self {
             this: this.clone(),
             clock: SteadyClock::starting(Timestamp::now(), Duration::ZERO).into(),
@@ -106,10 +113,6 @@ impl Cluster for Context {
         match notice {
             Notice::Event(event) => self.announcer.event(about, event),
             Notice::RunEnded(run) => self.metrics.run_ended(run),
-            Notice::Announcement(what) => {
-                let environment = self.cache().environments.get(&what.namespace, &what.environment);
-                self.announcer.notify(environment.iter().flat_map(|found| &found.spec.notifications), what, &about);
-            }
         }
     }
 
@@ -117,9 +120,22 @@ impl Cluster for Context {
         let is_due = self.sources.gate_readings.begin(environment, &request.check.gate.name, &request.check.step);
         let (Some(this), key) = (self.this.upgrade().filter(|_| is_due), environment.clone()) else { return };
         tokio::spawn(async move {
-            let reading = outbound::judge(&this.outbound, &this.sources.proxies, &key, &request, this.now()).await;
+            let Sources { proxies, pod_histograms, .. } = &this.sources;
+            let witnesses =
+                Witnesses { outbound: &this.outbound, pod_client: &this.pod_client, proxies, pod_histograms };
+            let reading = outbound::judge(witnesses, &key, &request, this.now()).await;
             this.sources.gate_readings.finish(&key, reading);
             this.request_pass(key);
+        });
+    }
+
+    fn deliver(&self, delivery: Delivery) {
+        let Some(this) = self.this.upgrade() else { return };
+        let sending = self.announcer.notify(delivery.clone());
+        tokio::spawn(async move {
+            sending.await;
+            this.sources.deliveries.finish(&delivery);
+            this.request_pass(delivery.environment);
         });
     }
 
@@ -144,9 +160,9 @@ impl Cluster for Context {
     fn look_up(&self, environment: &Key, lookup: Lookup) {
         let (Some(this), key) = (self.this.upgrade(), environment.clone()) else { return };
         tokio::spawn(async move {
-            let list = this.api_server.events_of(&key.namespace, &lookup.pod).await;
+            let list = this.api_server.events_of(&key.namespace, &lookup).await;
             if let Err(error) = &list {
-                tracing::warn!(namespace = key.namespace, pod = lookup.pod, error, "cannot read a pod's events");
+                tracing::warn!(namespace = key.namespace, name = lookup.name, error, "cannot read an object's events");
             }
             this.sources.pod_events.finish(&key, &lookup, list.as_ref().ok(), this.now());
             this.request_pass(key);

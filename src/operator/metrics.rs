@@ -127,7 +127,7 @@ fn word(label: &'static str, value: impl std::fmt::Debug) -> Labels {
 type Samples = Vec<(Labels, f64)>;
 type Sampler = fn(&Environment) -> Samples;
 
-const GAUGES: [(&str, &str, Sampler); 12] = [
+const GAUGES: [(&str, &str, Sampler); 13] = [
     ("environment_state", "1 for the state that the Environment is in", |e| {
         e.status.state.iter().map(|state| (word("state", state), 1.0)).collect()
     }),
@@ -150,6 +150,10 @@ const GAUGES: [(&str, &str, Sampler); 12] = [
     ("promotion_start_time_seconds", "When the run in flight started", |e| {
         let run = e.status.rollout.as_ref().and_then(|rollout| rollout.active_run());
         run.into_iter().map(|run| (Labels::new(), run.started_at.as_second() as f64)).collect()
+    }),
+    ("promotion_step_end_time_seconds", "When the step that the run stays at is over", |e| {
+        let end = e.status.rollout.as_ref().and_then(|rollout| rollout.active_run()?.step.as_ref()?.until);
+        end.into_iter().map(|end| (Labels::new(), end.as_second() as f64)).collect()
     }),
     ("gate_verdict", "1 for the gate's last verdict on the run in flight, or on the last one", |e| {
         gates(e)

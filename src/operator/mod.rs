@@ -28,9 +28,9 @@ use tokio::signal::unix::{SignalKind, signal};
 
 pub use self::steady_clock::SteadyClock;
 use self::{context::Context, lease::Lease, namespaces::Namespaces};
-use crate::installation::Installation;
+use crate::{installation::Installation, outbound::Egress};
 
-#[derive(clap::Args, Clone, Debug)]
+#[derive(clap::Args, Clone)]
 pub struct Options {
     /// Serve /healthz, /readyz and /metrics on this address. `[::]:PORT` takes IPv4 too, also where there is no IPv6.
     #[arg(long, value_name = "ADDRESS")]
@@ -40,6 +40,8 @@ pub struct Options {
     xds_listen: Option<SocketAddr>,
     #[command(flatten)]
     installation: Installation,
+    #[command(flatten)]
+    egress: Egress,
     /// Watch only this namespace. May be repeated. The default is all.
     #[arg(long = "namespace", value_name = "NAME")]
     namespaces: Vec<String>,
@@ -75,10 +77,11 @@ pub fn run(options: Options) -> anyhow::Result<()> {
 
 async fn serve(options: Options) -> anyhow::Result<()> {
     let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let egress = options.egress.proxy().map_err(anyhow::Error::msg)?;
     let client = api_server::connect().await?;
     let (senders, receivers) = triggers::channels();
     let lease = options.lease.as_deref().map(|name| Lease::new(client.clone(), name));
-    let context = Context::new(client, options.installation, senders, lease.as_ref().map(Lease::term));
+    let context = Context::new(client, options.installation, egress, senders, lease.as_ref().map(Lease::term));
 
     if let Some(address) = options.listen {
         http::start(address, context.clone()).await?;

@@ -4,10 +4,13 @@ use std::{sync::OnceLock, time::Duration};
 
 use k8s_openapi::api::core::v1::Secret;
 use kube::Api;
-use reqwest::{Method, RequestBuilder, StatusCode, redirect::Policy};
+use reqwest::{Method, Proxy, RequestBuilder, StatusCode, redirect::Policy};
 use url::Url;
 
-use super::allowed::{Prefix, Purpose, QUERY_PATH};
+use super::{
+    allowed::{Prefix, Purpose, QUERY_PATH},
+    credentials::Credentials,
+};
 use crate::{api::SecretRef, message::one_line, names};
 
 const MOST_BYTES: usize = 1 << 20;
@@ -16,6 +19,7 @@ const MOST_TIME: Duration = Duration::from_secs(10);
 pub struct Outbound {
     cluster: kube::Client,
     allowed: Vec<Prefix>,
+    proxy: Option<Proxy>,
     /// Made on first use: most installations call nothing.
     http: OnceLock<Result<reqwest::Client, String>>,
 }
@@ -35,8 +39,8 @@ pub(super) struct Reply {
 }
 
 impl Outbound {
-    pub fn new(cluster: kube::Client, allowed: Vec<Prefix>) -> Self {
-        Self { cluster, allowed, http: OnceLock::new() }
+    pub fn new(cluster: kube::Client, allowed: Vec<Prefix>, proxy: Option<Proxy>) -> Self {
+        Self { cluster, allowed, proxy, http: OnceLock::new() }
     }
 
     /// An error is fit for a status: it has nothing from the Secret, and no more of the URL than its origin.
@@ -49,10 +53,8 @@ impl Outbound {
         if self.allowed.is_empty() {
             return Err("no URL may be called: the chart's allowedUrls is empty".into());
         }
-        let secret = self.secret(&target).await?;
-        let value = |key: &str| secret.iter().find(|(name, _)| name == key).map(|(_, value)| value.as_str());
-        let only_value = secret.first().filter(|_| secret.len() == 1).map(|(_, value)| value.as_str());
-        let url = target.url.or(value("url")).or(only_value).ok_or("the Secret has no key url")?;
+        let credentials = self.credentials(&target).await?;
+        let url = target.url.or(credentials.url()).ok_or("the Secret has no key url")?;
         let mut url = Url::parse(url).map_err(|error| format!("the URL cannot be read: {error}"))?;
         let method = match purpose {
             Purpose::Post => Method::POST,
@@ -76,19 +78,13 @@ impl Outbound {
             });
         }
 
-        let request = fill(self.http()?.request(method, url));
-        let request = match (value("token"), value("username")) {
-            (Some(token), _) => request.bearer_auth(token),
-            (None, Some(user)) => request.basic_auth(user, value("password")),
-            (None, None) => request,
-        };
+        let request = credentials.add_to(fill(self.http(&credentials)?.request(method, url)))?;
         let (client, request) = request.build_split();
         let request = request.map_err(describe)?;
         let sent =
             request.headers().get("authorization").and_then(|header| header.to_str().ok()?.split(' ').next_back());
         let path = target.url.is_none().then(|| request.url().path().to_owned()).filter(|path| path.len() > 1);
-        let secrets: Vec<_> =
-            secret.iter().map(|(_, value)| value.clone()).chain(sent.map(Into::into)).chain(path).collect();
+        let secrets: Vec<_> = credentials.values().cloned().chain(sent.map(Into::into)).chain(path).collect();
 
         let mut response = client.execute(request).await.map_err(describe)?;
         if response.status().is_redirection() {
@@ -104,17 +100,20 @@ impl Outbound {
         Ok(Reply { status: response.status(), body: String::from_utf8_lossy(&body).into_owned(), secrets })
     }
 
-    fn http(&self) -> Result<&reqwest::Client, String> {
-        let build = || {
-            // An image without CA certificates can still call plain HTTP.
-            builder(MOST_TIME).build().or_else(|_| builder(MOST_TIME).tls_certs_only([]).build()).map_err(describe)
-        };
-        self.http.get_or_init(build).as_ref().map_err(Clone::clone)
+    fn http(&self, credentials: &Credentials) -> Result<reqwest::Client, String> {
+        let builder = || self.proxy.iter().cloned().fold(builder(MOST_TIME), reqwest::ClientBuilder::proxy);
+        if let Some(authorities) = credentials.authorities()? {
+            let refusal = |error| format!("the Secret's key ca.crt cannot be used: {}", describe(error));
+            return builder().tls_certs_only(authorities).build().map_err(refusal);
+        }
+        // An image without CA certificates can still call plain HTTP.
+        let build = || builder().build().or_else(|_| builder().tls_certs_only([]).build()).map_err(describe);
+        self.http.get_or_init(build).clone()
     }
 
-    /// The keys and values of the target's Secret. One without the label is not told apart from one that is missing.
-    async fn secret(&self, target: &Target<'_>) -> Result<Vec<(String, String)>, String> {
-        let Some(SecretRef { name }) = target.secret else { return Ok(Vec::new()) };
+    /// A Secret without the label is not told apart from one that is missing.
+    async fn credentials(&self, target: &Target<'_>) -> Result<Credentials, String> {
+        let Some(SecretRef { name }) = target.secret else { return Ok(Credentials::default()) };
         let secrets = Api::<Secret>::namespaced(self.cluster.clone(), target.namespace);
         let Ok(Ok(found)) = tokio::time::timeout(MOST_TIME, secrets.get_opt(name)).await else {
             return Err(format!("Secret {name} cannot be read now"));
@@ -124,16 +123,22 @@ impl Outbound {
         };
         let secret =
             found.filter(labelled).ok_or(format!("there is no Secret {name} with the label {}", names::CREDENTIALS))?;
-        Ok(secret
-            .data
-            .into_iter()
-            .flatten()
-            .map(|(key, value)| (key, String::from_utf8_lossy(&value.0).trim().to_owned()))
-            .collect())
+        Ok(Credentials::of(secret))
     }
 }
 
 impl Reply {
+    /// Whether the server has said no, and not "later". A 407 is a proxy's word, and not the server's.
+    pub(super) fn is_refusal(&self) -> bool {
+        let no_verdict = [
+            StatusCode::PROXY_AUTHENTICATION_REQUIRED,
+            StatusCode::REQUEST_TIMEOUT,
+            StatusCode::TOO_EARLY,
+            StatusCode::TOO_MANY_REQUESTS,
+        ];
+        self.status.is_client_error() && !no_verdict.contains(&self.status)
+    }
+
     /// Words from the answer, fit for a status even if the server repeats a credential.
     pub(super) fn quote(&self, words: &str) -> String {
         let mut secrets: Vec<_> = self.secrets.iter().filter(|secret| !secret.is_empty()).collect();

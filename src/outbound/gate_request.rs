@@ -4,12 +4,15 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::HistogramSource;
 use crate::{api::Phase, planner::Check};
 
 #[derive(Clone, Debug)]
 pub struct GateRequest {
     pub check: Check,
     pub state: PromotionState,
+    /// For a gate that compares one.
+    pub histogram: Option<HistogramSource>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -26,7 +29,7 @@ pub struct PromotionState {
 }
 
 #[derive(Serialize)]
-pub(super) struct WebhookBody<'a> {
+pub struct WebhookBody<'a> {
     #[serde(flatten)]
     state: &'a PromotionState,
     gate: &'a str,
@@ -37,8 +40,8 @@ pub(super) struct WebhookBody<'a> {
 }
 
 impl GateRequest {
-    pub(super) fn webhook_body(&self) -> WebhookBody<'_> {
-        let Check { gate, step, candidates, previous } = &self.check;
+    pub fn webhook_body(&self) -> WebhookBody<'_> {
+        let Check { gate, step, candidates, previous, .. } = &self.check;
         let (deployment, deployments) = (candidates.first(), candidates);
         WebhookBody { state: &self.state, gate: &gate.name, step, deployment, deployments, previous }
     }

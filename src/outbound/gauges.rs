@@ -1,6 +1,6 @@
 //! A pod's open requests, by its own gauges.
 
-use super::exposition::samples;
+use super::exposition::{Sample, samples};
 
 /// For vLLM, SGLang and TGI: the requests being answered, and those in the queue.
 const KNOWN: [[&str; 2]; 3] = [
@@ -12,6 +12,7 @@ const KNOWN: [[&str; 2]; 3] = [
 /// The sum of all series of the `named` gauges or, with none named, of the known ones. An error quotes nothing of the
 /// page.
 pub fn open_requests(page: &str, named: &[String]) -> Result<u32, String> {
+    let page = &Vec::from_iter(samples(page));
     let total = if named.is_empty() {
         let found = KNOWN.as_flattened().iter().filter_map(|gauge| sum(page, gauge)).reduce(|a, b| a + b);
         found.ok_or("it has no gauge of vLLM, SGLang or TGI: name its own in untilIdle.metrics")?
@@ -21,10 +22,9 @@ pub fn open_requests(page: &str, named: &[String]) -> Result<u32, String> {
     if total.is_nan() { Err("a gauge is negative, or no number".into()) } else { Ok(total.ceil() as u32) }
 }
 
-/// NaN if a series is no count. Some exporters write a name's colon as an underscore.
-fn sum(page: &str, gauge: &str) -> Option<f64> {
-    let plain = |byte| if byte == b':' { b'_' } else { byte };
-    let series = samples(page).filter(|sample| sample.name.bytes().map(plain).eq(gauge.bytes().map(plain)));
+/// NaN if a series is no count.
+fn sum(samples: &[Sample], gauge: &str) -> Option<f64> {
+    let series = samples.iter().filter(|sample| sample.is_named(gauge));
     series.map(|sample| if sample.value < 0.0 { f64::NAN } else { sample.value }).reduce(|a, b| a + b)
 }
 

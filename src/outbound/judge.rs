@@ -3,17 +3,32 @@
 use jiff::Timestamp;
 use reqwest::StatusCode;
 
-use super::{GateRequest, Outbound, allowed::Purpose, client::Target, finding::Finding, prometheus};
+use super::{
+    GateRequest, Outbound, PodClient, PodHistograms, allowed::Purpose, client::Target, finding::Finding, prometheus,
+};
 use crate::{
-    api::{GateStatus, RequestsGate, Verdict, WebhookGate},
+    api::{CompareGate, GateStatus, Measure, RequestsGate, Verdict, WebhookGate},
     cache::Key,
+    comparison::{self, Interval},
     planner::Check,
     xds::{Counts, Hub},
 };
 
+/// All that a gate may ask.
+#[derive(Clone, Copy)]
+pub struct Witnesses<'a> {
+    pub outbound: &'a Outbound,
+    pub proxies: &'a Hub,
+    pub pod_client: &'a PodClient,
+    pub pod_histograms: &'a PodHistograms,
+}
+
 /// With several new versions, the worst finding counts.
-pub async fn judge(outbound: &Outbound, proxies: &Hub, key: &Key, request: &GateRequest, at: Timestamp) -> GateStatus {
-    let Check { gate, step, candidates, .. } = &request.check;
+pub async fn judge(witnesses: Witnesses<'_>, key: &Key, request: &GateRequest, at: Timestamp) -> GateStatus {
+    let (Witnesses { outbound, proxies, .. }, Check { gate, step, candidates, .. }) = (witnesses, &request.check);
+    if let Some(settings) = &gate.compare {
+        return comparison::look(settings, &request.check, interval(witnesses, key, settings, request).await, at);
+    }
     let mut findings = Vec::new();
     if let Some(settings) = &gate.webhook {
         findings.push(webhook(outbound, key, settings, request).await.unwrap_or_else(Finding::waiting));
@@ -28,7 +43,32 @@ pub async fn judge(outbound: &Outbound, proxies: &Hub, key: &Key, request: &Gate
     let worst = findings.into_iter().rev().max_by_key(|finding| finding.verdict);
     let Finding { verdict, value, bound, message } =
         worst.unwrap_or(Finding::waiting("there is nothing to judge".into()));
-    GateStatus { name: gate.name.clone(), verdict, value, bound, message, at, failures: 0, step: step.clone() }
+    GateStatus {
+        name: gate.name.clone(),
+        verdict,
+        value,
+        bound,
+        message,
+        at,
+        step: step.clone(),
+        ..GateStatus::default()
+    }
+}
+
+async fn interval(
+    witnesses: Witnesses<'_>,
+    key: &Key,
+    settings: &CompareGate,
+    GateRequest { check, histogram, .. }: &GateRequest,
+) -> Result<Interval, String> {
+    if let Some(source) = histogram {
+        return witnesses.pod_histograms.interval(witnesses.pod_client, key, check, source).await;
+    }
+    let versions: Vec<_> = check.candidates.iter().chain([&check.previous]).cloned().collect();
+    let counts = witnesses.proxies.take_counts(key, &check.gate.name, &versions, Counts::requests, 0);
+    let counts = counts.and_then(Result::ok).ok_or("compare.of needs proxy mode (traffic.proxy): use a histogram")?;
+    let measured = if settings.of == Some(Measure::Errors) { Counts::errors } else { Counts::first_bytes };
+    Ok(versions.into_iter().zip(counts.iter().map(measured)).collect())
 }
 
 async fn webhook(
@@ -41,8 +81,8 @@ async fn webhook(
     let target = Target { namespace: &key.namespace, url: Some(&settings.url), secret: settings.secret_ref.as_ref() };
     let reply = outbound.call(target, Purpose::Post, |call| call.json(&body)).await?;
     let verdict = match reply.status {
-        StatusCode::OK => Verdict::Passed,
-        status if status.is_client_error() => Verdict::Failed,
+        status if status.is_success() && status != StatusCode::ACCEPTED => Verdict::Passed,
+        _ if reply.is_refusal() => Verdict::Failed,
         _ => Verdict::Waiting,
     };
     let message = format!("the webhook answered {}: {}", reply.status, reply.quote(&reply.body));

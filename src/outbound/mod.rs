@@ -1,8 +1,11 @@
 //! Every call that Rollway makes past the API server. Gates and notifications call users' URLs, and all pass the same
-//! guards. Port checks and scrapes call only the Environment's own pods.
+//! guards. Port checks, scrapes and histograms call only the Environment's own pods.
 
 mod allowed;
 mod client;
+mod credentials;
+mod deliveries;
+mod egress;
 mod exposition;
 mod finding;
 mod gate_request;
@@ -10,6 +13,7 @@ mod gauges;
 mod judge;
 mod notification;
 mod pod_client;
+mod pod_histograms;
 mod port_checks;
 mod prometheus;
 mod proxy_counts;
@@ -19,10 +23,13 @@ mod scrapes;
 pub use self::{
     allowed::{Prefix, PrefixParser},
     client::Outbound,
+    deliveries::{Deliveries, Delivery, receiver_id},
+    egress::Egress,
     gate_request::{GateRequest, PromotionState},
-    judge::judge,
-    notification::{Announcement, Occasion, deliver},
+    judge::{Witnesses, judge},
+    notification::deliver,
     pod_client::{PodClient, Unread},
+    pod_histograms::{HistogramSource, MetricsPod, PodHistograms},
     port_checks::{Answer, PortCheck, PortChecks},
     proxy_counts::{ClusterCounts, EndpointCounts, ProxyCounts},
     readings::Readings,

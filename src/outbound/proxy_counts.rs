@@ -34,7 +34,7 @@ impl ProxyCounts {
             let Some(name) = sample.label("envoy_cluster_name") else { continue };
             let (cluster, count) = (clusters.entry(name.into()).or_default(), sample.value as u32);
             let address = sample.label("envoy_endpoint_address").and_then(|at| at.parse::<SocketAddr>().ok());
-            match (sample.name, address.map(|at| cluster.endpoints.entry(at.ip()).or_default())) {
+            match (&*sample.name, address.map(|at| cluster.endpoints.entry(at.ip()).or_default())) {
                 ("envoy_cluster_upstream_rq_active", _) => cluster.open = count,
                 ("envoy_cluster_endpoint_rq_active", Some(endpoint)) => {
                     endpoint.open = endpoint.open.saturating_add(count)

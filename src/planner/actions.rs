@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{Order, Promotion, Report, Reported};
+use super::{Order, Promotion, Report, Reported, goal};
 use crate::api::{Action, LastAction, Outcome, Phase, Progress, Rollout, Run};
 
 /// What an order did, or why it did nothing.
@@ -69,6 +69,13 @@ fn steer(run: &mut Run, action: Action, now: Timestamp) -> Effect<'static> {
         Action::Pause if run.forced => return Err("a forced move cannot be paused"),
         Action::Pause => run.paused = true,
         Action::Resume if run.paused => run.paused = false,
+        Action::Resume if goal::step(run).is_some_and(|step| step.awaits_approval) => {
+            run.step.iter_mut().for_each(|step| step.approved = true);
+            return Ok("approved: it goes on once its gates have passed");
+        }
+        Action::Resume if goal::step(run).is_some_and(|step| step.until.is_some()) => {
+            return Err("the promotion is at a step that ends by itself: edit steps to shorten it");
+        }
         Action::Resume if run.holding => return Err("the promotion is held by targetPercent: raise that instead"),
         Action::Resume => return Err("the promotion is not Paused"),
         Action::Cancel if run.returning.is_some() && !run.paused => return Err("the promotion is RampingDown already"),
@@ -105,5 +112,5 @@ pub fn turn(run: &mut Run, returning: Option<Outcome>, pace: Pace, now: Timestam
         (run.turned_at, run.progress) = (Some(now), Progress::default());
     }
     (run.returning, run.forced) = (returning, pace == Pace::Forced);
-    (run.paused, run.holding, run.unhealthy_since) = (false, false, None);
+    (run.paused, run.holding, run.step, run.unhealthy_since) = (false, false, None, None);
 }

@@ -55,9 +55,7 @@ pub fn judge(
         let deadline = pace::overdue(planned.rollout.run.as_ref()?, &settings, clock)?;
         Some(Wait::on("DeadlineExceeded", format!("{deadline}: {}", wait.message)))
     };
-    let Some(cause) =
-        unhealthy.or_else(|| gates::failed(rollout, settings.gates.as_deref().unwrap_or_default())).or_else(overdue)
-    else {
+    let Some(cause) = unhealthy.or_else(|| gates::failed(rollout, &settings)).or_else(overdue) else {
         return false;
     };
 

@@ -23,7 +23,9 @@ pub fn update(rollout: &mut Rollout, course: &Course, census: &Census, snapshot:
     let stabilization = settings.stabilization_time_seconds.unwrap_or(0);
     let round = start.saturating_add(stabilization.max(snapshot.drain_seconds));
 
-    let yet_to_request = |name| course.size(name).saturating_sub(census.get(name).replicas);
+    let last_aim = goal::last_aim(run, rollout);
+    let last_size = |name| course.size(name).max(course.capacity.size(name, &last_aim));
+    let yet_to_request = |name| last_size(name).saturating_sub(census.get(name).replicas);
     let pods: u32 = goal::candidates(run, rollout).map(yet_to_request).sum();
     let rounds = pods.div_ceil(course.budget.saturating_sub(course.floor).max(1));
     let ahead = goal::percent(run, &rollout.split) + 1..goal::percent(run, &course.aim);

@@ -3,11 +3,13 @@
 use jiff::Timestamp;
 use serde_json::json;
 
-use super::{Clock, Snapshot, Wait, clock::later, goal};
+use super::{Clock, PodState, Snapshot, Wait, clock::later, goal};
 use crate::{
-    api::{Gate, GateStatus, Rollout, Run, Verdict},
+    api::{Gate, GateStatus, Rollout, Run, Settings, Verdict},
     names,
 };
+
+pub const AWAITING_GATE: &str = "AwaitingGate";
 
 /// A gate to ask now.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,28 +21,51 @@ pub struct Check {
     pub candidates: Vec<String>,
     /// The version that they take the most from.
     pub previous: String,
+    /// Whether that still gets requests.
+    pub previous_is_routed: bool,
+    /// When the last of the candidates' pods turned ready.
+    pub newest_pod: Timestamp,
+    /// What the gate said last in this run, of whichever step.
+    pub last: Option<GateStatus>,
 }
 
-/// The run, if a new version has traffic from it and there is something to go back to.
-fn on_trial(rollout: &Rollout) -> Option<&Run> {
-    let tried =
-        |run: &Run| goal::candidates(run, rollout).any(|name| rollout.split.share(name) > rollout.settled.share(name));
+/// The run, if it has something to go back to and the gate something to judge: traffic to a new version or, for a Job
+/// that goes by the steps, one of those.
+fn on_trial<'a>(rollout: &'a Rollout, gate: &Gate) -> Option<&'a Run> {
+    let forward = |run: &&Run| run.returning.is_none() && !run.forced && run.demand > 0 && !run.start.is_empty();
+    let run = rollout.active_run().filter(forward)?;
+    if goes_by_steps(run, gate) {
+        return goal::step(run)?.reached_at.map(|_| run);
+    }
+    let is_tried = goal::candidates(run, rollout).any(|name| rollout.split.share(name) > rollout.settled.share(name));
     // A run that takes over from another inherits its step, verdict or not. Only a first move down is free.
-    let only_rises =
-        |run: &Run| goal::candidates(run, rollout).all(|name| run.target.share(name) >= rollout.split.share(name));
-    let owes_a_verdict = |run: &Run| run.moves > 0 || only_rises(run);
-    let forward = |run: &Run| run.returning.is_none() && !run.forced && run.demand > 0 && owes_a_verdict(run);
-    rollout.active_run().filter(|run| forward(run) && !run.start.is_empty() && tried(run))
+    let only_rises = goal::candidates(run, rollout).all(|name| run.target.share(name) >= rollout.split.share(name));
+    (is_tried && (run.moves > 0 || only_rises)).then_some(run)
+}
+
+/// A Job may take minutes, and a large fleet moves its traffic dozens of times.
+fn goes_by_steps(run: &Run, gate: &Gate) -> bool {
+    gate.job.is_some() && goal::has_steps(run)
 }
 
 fn step(run: &Run, gate: &Gate) -> String {
-    names::fingerprint(json!([run.id, run.started_at, run.moves, gate]).to_string())
+    let place =
+        if goes_by_steps(run, gate) { json!([run.step.as_ref().map(|step| step.percent)]) } else { json!(run.moves) };
+    names::fingerprint(json!([run.id, run.started_at, place, gate]).to_string())
+}
+
+fn last<'a>(run: &'a Run, gate: &Gate) -> Option<&'a GateStatus> {
+    run.gates.iter().find(|status| status.name == gate.name)
 }
 
 /// The gate's verdict on the present step.
 fn current<'a>(run: &'a Run, gate: &Gate) -> Option<&'a GateStatus> {
-    let step = step(run, gate);
-    run.gates.iter().find(|status| status.step == step)
+    last(run, gate).filter(|status| status.step == step(run, gate))
+}
+
+/// A comparing gate's failure rests on all that it has seen, so asking again would add nothing.
+fn failure_limit(gate: &Gate) -> u32 {
+    if gate.compare.is_some() { 1 } else { gate.failure_limit }
 }
 
 /// Takes new readings into the run.
@@ -48,9 +73,10 @@ pub fn absorb(rollout: &mut Rollout, snapshot: &Snapshot) {
     let gates = snapshot.settings_of(rollout).gates.unwrap_or_default();
     let Some(run) = rollout.active_run_mut() else { return };
     let update = |gate: &Gate| {
-        let last = run.gates.iter().find(|status| status.name == gate.name);
-        let is_news =
-            |reading: &&GateStatus| reading.step == step(run, gate) && last.is_none_or(|last| last.at != reading.at);
+        let last = last(run, gate);
+        // One Job is Waiting until it has its verdict.
+        let is_taken = |at| last.is_some_and(|last| last.at == at && last.verdict != Verdict::Waiting);
+        let is_news = |reading: &&GateStatus| reading.step == step(run, gate) && !is_taken(reading.at);
         let Some(reading) = snapshot.readings.iter().find(is_news) else { return last.cloned() };
         let failures = last.map_or(0, |last| last.failures);
         Some(match (reading.verdict, current(run, gate)) {
@@ -65,58 +91,73 @@ pub fn absorb(rollout: &mut Rollout, snapshot: &Snapshot) {
 }
 
 /// The first gate that has not passed the present step.
-pub fn awaited(rollout: &Rollout, gates: &[Gate]) -> Option<Wait> {
-    let run = on_trial(rollout)?;
-    gates.iter().find_map(|gate| {
-        let why = match current(run, gate) {
+pub fn awaited(rollout: &Rollout, settings: &Settings) -> Option<Wait> {
+    settings.gates.iter().flatten().find_map(|gate| {
+        let why = match current(on_trial(rollout, gate)?, gate) {
             Some(status) if status.verdict == Verdict::Passed => return None,
             Some(status) if status.failures > 0 => {
-                format!("{} (failure {} of {})", status.message, status.failures, gate.failure_limit)
+                format!("{} (failure {} of {})", status.message, status.failures, failure_limit(gate))
             }
             Some(status) => status.message.clone(),
             None => "no verdict on this step yet".into(),
         };
-        Some(Wait::on("AwaitingGate", format!("waiting for gate {}: {why}", gate.name)))
+        Some(Wait::on(AWAITING_GATE, format!("waiting for gate {}: {why}", gate.name)))
     })
 }
 
 /// The first gate that has reached its limit of failures.
-pub fn failed(rollout: &Rollout, gates: &[Gate]) -> Option<Wait> {
-    let run = on_trial(rollout)?;
-    gates.iter().find_map(|gate| {
-        let status = current(run, gate)
-            .filter(|status| status.verdict == Verdict::Failed && status.failures >= gate.failure_limit)?;
+pub fn failed(rollout: &Rollout, settings: &Settings) -> Option<Wait> {
+    settings.gates.iter().flatten().find_map(|gate| {
+        let status = current(on_trial(rollout, gate)?, gate)
+            .filter(|status| status.verdict == Verdict::Failed && status.failures >= failure_limit(gate))?;
         Some(Wait::on("GateFailed", format!("gate {} failed: {}", gate.name, status.message)))
     })
 }
 
-/// Gates are asked once the router follows the step. Those that measure wait an interval first, for requests to measure,
-/// and go on after a pass. A webhook is asked at once, and only until it passes.
+/// The gates to ask now. A job gate is among them for as long as its Job is wanted.
 pub fn due(rollout: &Rollout, snapshot: &Snapshot, clock: &Clock) -> Vec<Check> {
-    let confirmed = rollout.steps.last().and_then(|step| step.confirmed_at);
-    let Some((run, confirmed)) = on_trial(rollout).zip(confirmed) else { return Vec::new() };
-    let next = |gate: &Gate| -> Option<Timestamp> {
-        let step = step(run, gate);
-        // A time that is yet to come is from a leader whose clock was ahead.
-        let asked = snapshot
-            .readings
-            .iter()
-            .chain(&run.gates)
-            .filter(|status| status.step == step && status.at <= clock.now)
-            .map(|status| status.at)
-            .max();
-        match (&gate.webhook, asked) {
-            (Some(_), _) if current(run, gate).is_some_and(|status| status.verdict == Verdict::Passed) => None,
-            (Some(_), None) => Some(confirmed),
-            _ => Some(later(asked.unwrap_or(confirmed), gate.interval_seconds)),
-        }
+    let gates = snapshot.settings_of(rollout).gates.unwrap_or_default();
+    let check = |gate: Gate| {
+        let run = on_trial(rollout, &gate)?;
+        clock.reached(next_check(rollout, run, &gate, snapshot, clock)?).then(|| check(rollout, run, gate, snapshot))
     };
+    gates.into_iter().filter_map(check).collect()
+}
+
+/// Gates are asked once the router follows the step. Those that measure go on after a pass, and all but a comparing one,
+/// whose first look starts its count, wait an interval first. A webhook and a Job are asked at once, and until they pass.
+fn next_check(rollout: &Rollout, run: &Run, gate: &Gate, snapshot: &Snapshot, clock: &Clock) -> Option<Timestamp> {
+    let (step, verdict) = (step(run, gate), current(run, gate).map(|status| status.verdict));
+    let is_asked_once = gate.webhook.is_some() || gate.job.is_some();
+    match verdict {
+        Some(Verdict::Passed) if is_asked_once => return None,
+        Some(Verdict::Waiting) if gate.job.is_some() => return Some(clock.now),
+        _ => {}
+    }
+    let confirmed = rollout.steps.last()?.confirmed_at?;
+    // A time that is yet to come is from a leader whose clock was ahead.
+    let of_this_step = |status: &&GateStatus| status.step == step && status.at <= clock.now;
+    let asked = snapshot.readings.iter().chain(&run.gates).filter(of_this_step).map(|status| status.at).max();
+    Some(match asked {
+        None if is_asked_once || gate.compare.is_some() => confirmed,
+        _ => later(asked.unwrap_or(confirmed), gate.interval_seconds),
+    })
+}
+
+fn check(rollout: &Rollout, run: &Run, gate: Gate, snapshot: &Snapshot) -> Check {
     let loss = |name: &&str| rollout.settled.share(name) - run.target.share(name);
     let previous = rollout.settled.names().max_by(|a, b| loss(a).total_cmp(&loss(b))).unwrap_or_default();
-    let candidates: Vec<String> =
-        goal::candidates(run, rollout).filter(|name| rollout.split.has(name)).map(Into::into).collect();
-    let gates = snapshot.settings_of(rollout).gates.unwrap_or_default().into_iter();
-    let check =
-        |gate: Gate| Check { step: step(run, &gate), gate, candidates: candidates.clone(), previous: previous.into() };
-    gates.filter(|gate| next(gate).is_some_and(|at| clock.reached(at))).map(check).collect()
+    let is_judged = |name: &&str| rollout.split.has(name) || goes_by_steps(run, &gate);
+    let candidates: Vec<String> = goal::candidates(run, rollout).filter(is_judged).map(Into::into).collect();
+    let pods = candidates.iter().filter_map(|name| snapshot.versions.get(name)).flat_map(|version| &version.pods);
+    let ready_since = pods.filter_map(|pod| if let PodState::Ready { since } = pod.state { Some(since) } else { None });
+    Check {
+        step: step(run, &gate),
+        last: last(run, &gate).cloned(),
+        newest_pod: ready_since.max().unwrap_or_default(),
+        previous_is_routed: rollout.steps.last().is_some_and(|step| step.weights.has(previous)),
+        previous: previous.into(),
+        candidates,
+        gate,
+    }
 }

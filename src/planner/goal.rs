@@ -1,6 +1,6 @@
-//! Where a run is taking the traffic: its end, its hold, or its next BlueGreen step.
+//! Where a run is taking the traffic: its end, its hold or step, or its next BlueGreen step.
 
-use crate::api::{Rollout, Run, Settings, Weights, whole_percent};
+use crate::api::{CanaryStepStatus, Rollout, Run, Settings, Weights, whole_percent};
 
 /// The allocation that the run will leave.
 pub fn end<'a>(run: &'a Run, rollout: &'a Rollout) -> &'a Weights {
@@ -12,9 +12,30 @@ pub fn aim(run: &Run, rollout: &Rollout) -> Weights {
     hold(run, rollout).map_or_else(|| end(run, rollout).clone(), |percent| at(run, rollout, percent))
 }
 
-/// The hold in force. A run with nothing else to give the traffic to has none.
+/// The same once all its steps are passed.
+pub fn last_aim(run: &Run, rollout: &Rollout) -> Weights {
+    at(run, rollout, run.hold.unwrap_or(100))
+}
+
+/// The hold in force, be it a step or `targetPercent`. A run with nothing else to give the traffic to has none.
 pub fn hold(run: &Run, rollout: &Rollout) -> Option<u32> {
-    run.hold.filter(|_| run.returning.is_none() && !run.forced && !origin(run, rollout).is_empty())
+    let percent = step(run).map(|step| step.percent).or(run.hold);
+    percent.filter(|_| run.returning.is_none() && !run.forced && !origin(run, rollout).is_empty())
+}
+
+/// The step that the run is at or headed for, unless `targetPercent` comes first.
+pub fn step(run: &Run) -> Option<&CanaryStepStatus> {
+    run.step.as_ref().filter(|step| run.hold.is_none_or(|hold| step.percent <= hold))
+}
+
+/// Whether the run goes by `steps`, or has done so.
+pub fn has_steps(run: &Run) -> bool {
+    run.step.is_some() || run.passed_percent.is_some()
+}
+
+/// Whether the run has reached its hold or its step.
+pub fn is_held(run: &Run) -> bool {
+    run.holding || step(run).is_some_and(|step| step.reached_at.is_some())
 }
 
 /// The next of the BlueGreen steps, or the aim if that comes first.
@@ -29,10 +50,11 @@ fn at(run: &Run, rollout: &Rollout, percent: u32) -> Weights {
     origin(run, rollout).toward(&run.target, percent)
 }
 
-/// The allocation at 0%.
+/// The allocation at 0%. With steps, a candidate that an earlier run left behind has no part in it.
 fn origin(run: &Run, rollout: &Rollout) -> Weights {
     let Some(new) = run.target.single() else { return run.start.clone() };
-    Some(run.start.without(new)).filter(|others| !others.is_empty()).unwrap_or_else(|| rollout.settled.without(new))
+    let found = Some(run.start.without(new)).filter(|others| !others.is_empty() && !has_steps(run));
+    found.unwrap_or_else(|| rollout.settled.without(new))
 }
 
 /// The new version's share or, for a target of several, how much of the way from the start has been covered.

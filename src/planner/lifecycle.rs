@@ -7,8 +7,11 @@ use jiff::Timestamp;
 use super::{
     Census, Course, Health, Promotion, Report, Reported, RunState, Snapshot, Wait,
     actions::{self, Pace},
+    canary,
+    gates::AWAITING_GATE,
     goal, pod_on_node,
     progress::AWAITING_IDLE,
+    wait::PAUSED,
 };
 use crate::api::{Action, LastAction, Outcome, PastRun, Phase, Progress, Rollout, Run, Weights};
 
@@ -138,12 +141,13 @@ fn follow_promotion(rollout: &mut Rollout, snapshot: &Snapshot, updates: &Update
     }
 }
 
-/// Ends the run in flight if it has nothing left to wait for, or notes that it rests.
+/// Ends the run in flight if it has nothing left to wait for, or notes that it rests. The router has the `weights`, and
+/// requests really get the `shares`.
 pub fn conclude(
     rollout: &mut Rollout,
     wait: &mut Option<Wait>,
     course: &Course,
-    weights: &Weights,
+    [weights, shares]: [&Weights; 2],
     census: &Census,
     now: Timestamp,
 ) -> Option<PastRun> {
@@ -153,19 +157,25 @@ pub fn conclude(
     let run = rollout.active_run_mut()?;
     run.peak_percent = run.peak_percent.max(goal::percent(run, weights));
     run.holding |= hold.is_some()
+        && goal::step(run).is_none()
         && at_aim
-        && wait.as_ref().is_none_or(|wait| ["Stabilizing", "AwaitingGate"].contains(&wait.reason));
+        && wait.as_ref().is_none_or(|wait| ["Stabilizing", AWAITING_GATE].contains(&wait.reason));
     let awaits_idle = wait.as_ref().is_some_and(|wait| wait.reason == AWAITING_IDLE);
-    if run.holding || course.state == RunState::Paused || awaits_idle {
+    let stays_at_a_step = goal::step(run).is_some_and(|step| step.is_staying());
+    if run.holding || stays_at_a_step || course.state == RunState::Paused || awaits_idle {
         run.clock_stopped_at.get_or_insert(now);
     } else {
         run_the_clock(run, now);
     }
 
     let percent = goal::percent(run, weights);
-    if course.state == RunState::Paused {
+    if let Some(obstacle) = &course.obstacle {
+        *wait = Some(obstacle.clone());
+    } else if course.state == RunState::Paused {
         let trouble = wait.take().filter(|wait| wait.is_trouble).map(|wait| format!("; {}", wait.message));
-        *wait = Some(Wait::on("Paused", format!("paused at {percent}% until Resume{}", trouble.unwrap_or_default())));
+        *wait = Some(Wait::on(PAUSED, format!("paused at {percent}% until Resume{}", trouble.unwrap_or_default())));
+    } else if goal::step(run).is_some() {
+        *wait = canary::wait(run, shares, wait.take());
     } else if let (Some(hold), None) = (hold, &wait) {
         let caveat = untried.map(|why| format!("; {why}")).unwrap_or_default();
         let message = format!("holding at {hold}% until targetPercent changes{caveat}");
@@ -220,6 +230,7 @@ fn end(rollout: &mut Rollout, outcome: Outcome, now: Timestamp) -> Option<PastRu
     let served = rollout.split.clone();
     let run = rollout.active_run_mut()?;
     (run.outcome, run.faults, run.progress) = (Some(outcome.clone()), Vec::new(), Progress::default());
+    run.gates.iter_mut().for_each(|gate| gate.evidence = None);
     let Outcome { phase, reason, message } = outcome;
     let (promotion, target, peak_percent) = (run.promotion.clone(), run.target.clone(), run.peak_percent);
     Some(PastRun {

@@ -8,6 +8,7 @@
 
 mod actions;
 mod blame;
+mod canary;
 mod capacity;
 mod census;
 mod clock;
@@ -55,12 +56,12 @@ pub use self::{
     census::Count,
     clock::whole_second,
     drains::{Fate, Leaver, Shedding},
-    gates::Check,
+    gates::{AWAITING_GATE, Check},
     lifecycle::UNTRIED,
     report::{NO_READINESS_PROBE, Report, SERVICE_GAP, Warning, no_readiness_probe},
     snapshot::*,
     symptoms::*,
-    wait::{Health, WRITE_FAILING, Wait},
+    wait::{Health, PAUSED, WRITE_FAILING, Wait},
 };
 use crate::api::{Cleanup, Holdup, LastAction, PastRun, Rollout, Slots, Weights};
 
@@ -202,6 +203,7 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
     let mut updates = lifecycle::choose(&mut rollout, snapshot, now);
     let census = Census::take(&mut rollout, snapshot, &clock);
     gates::absorb(&mut rollout, snapshot);
+    canary::follow(&mut rollout, &census, snapshot, &clock);
     let charge = blame::assess(&mut rollout, &census, snapshot, &clock);
     let has_gained_a_pod = pace::observe(&mut rollout, &census, snapshot, &clock);
 
@@ -241,7 +243,7 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
     } else {
         weights.clone()
     };
-    updates.ended.extend(lifecycle::conclude(&mut rollout, &mut wait, &course, &weights, &census, now));
+    updates.ended.extend(lifecycle::conclude(&mut rollout, &mut wait, &course, [&weights, &shares], &census, now));
     updates.reports.extend(report::of_run(&rollout, &shares, wait.as_ref(), &course, snapshot));
 
     let versions = census.iter().map(|(name, count)| {

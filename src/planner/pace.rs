@@ -17,15 +17,16 @@ pub fn observe(rollout: &mut Rollout, census: &Census, snapshot: &Snapshot, cloc
         let most = before.min(count.replicas).max(count.available);
         progress.most_pods.extend((before.max(most) > 0).then(|| (name.to_owned(), most)));
 
-        let version = snapshot.versions.get(name).filter(|_| count.ready < most && !run.holding && !run.paused);
+        let version = snapshot.versions.get(name).filter(|_| count.ready < most && !goal::is_held(run) && !run.paused);
         if let lost @ 1.. = version.map_or(0, |version| lost_again(name, version, most - count.ready, run, clock)) {
             let spares = progress.spares.entry(name.into()).or_default();
             *spares = lost.max(*spares);
         }
     }
-    if run.holding {
-        (progress.expected_seconds, progress.spares) = Default::default();
+    if goal::is_held(run) {
+        progress.spares.clear();
     }
+    progress.expected_seconds.take_if(|_| run.holding);
     if has_gained {
         progress.last_step_seconds = elapsed_seconds(run, clock.now);
     }

@@ -2,7 +2,7 @@
 
 use super::{
     Census, Confirmation, Count, Course, RunState, Snapshot, TroubleKind, Wait, capacity::Sizes, drains::Drains,
-    steps::UNDATED_SECONDS, warm_up,
+    gates::AWAITING_GATE, steps::UNDATED_SECONDS, warm_up,
 };
 use crate::api::Rollout;
 
@@ -34,11 +34,13 @@ pub fn awaited(
     };
     let mut troubled = short.iter().filter(|(name, count)| !is_dealt_with(name, count));
     let starting = short.iter().find(|(name, count)| !count.exists || count.available < requested(name));
+    let awaits_a_gate = freeze.as_ref().is_some_and(|freeze| freeze.reason == AWAITING_GATE);
     refusal(snapshot)
         .or_else(|| troubled.find_map(|(name, count)| trouble(name, count)))
         .or_else(|| snapshot.versions.values().find_map(|version| version.failing_withdrawal.clone()))
         .or_else(|| confirmation(rollout, snapshot))
         .or_else(|| starting.map(|(name, count)| pods(name, count, requested(name), rollout, snapshot)))
+        .or_else(|| snapshot.job_obstacle.clone().filter(|_| awaits_a_gate))
         .or(freeze)
         .or_else(|| drain(rollout, snapshot))
         .or_else(|| idle(drains, snapshot))

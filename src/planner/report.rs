@@ -1,7 +1,7 @@
 //! What a Promotion is told.
 
 use super::{Course, Health, RunState, Snapshot, Wait, forecast, goal};
-use crate::api::{GateStatus, Outcome, Phase, Rollout, Run, Weights};
+use crate::api::{CanaryStepStatus, GateStatus, Outcome, Phase, Rollout, Run, Weights};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Report {
@@ -11,6 +11,7 @@ pub struct Report {
     pub message: String,
     /// `None` leaves the figure where it was.
     pub percent: Option<u32>,
+    pub step: Option<CanaryStepStatus>,
     pub gates: Vec<GateStatus>,
     /// What there is to know when the run starts.
     pub warnings: Vec<Warning>,
@@ -48,6 +49,7 @@ impl Report {
             reason,
             message,
             percent: (phase == Phase::Succeeded).then_some(100),
+            step: None,
             gates: Vec::new(),
             warnings: Vec::new(),
             lateness: None,
@@ -78,13 +80,15 @@ pub fn of_run(
                 reason: wait.reason.into(),
                 message: cause.unwrap_or_default() + &wait.message + &late.unwrap_or_default(),
                 percent: Some(percent),
+                step: run.step.clone(),
                 gates: Vec::new(),
                 warnings: warnings(run, rollout, course, snapshot),
                 lateness,
             }
         }
     };
-    Some((run.promotion.clone(), Report { gates: run.gates.clone(), ..report }))
+    let gates = run.gates.iter().map(|gate| GateStatus { evidence: None, ..gate.clone() }).collect();
+    Some((run.promotion.clone(), Report { gates, ..report }))
 }
 
 fn warnings(run: &Run, rollout: &Rollout, course: &Course, snapshot: &Snapshot) -> Vec<Warning> {
@@ -99,11 +103,11 @@ fn warnings(run: &Run, rollout: &Rollout, course: &Course, snapshot: &Snapshot) 
 
 fn phase(run: &Run, rollout: &Rollout, course: &Course) -> Phase {
     let (aim, percent) = (goal::percent(run, &course.aim), goal::percent(run, &rollout.split));
-    if course.state == RunState::Paused || run.holding {
+    let awaits_approval = goal::step(run).is_some_and(|step| step.awaits_approval);
+    let is_headed_for_a_hold = goal::hold(run, rollout).is_some() && !goal::is_held(run);
+    if course.state == RunState::Paused || run.holding || awaits_approval {
         Phase::Paused
-    } else if run.returning.is_some()
-        || (goal::hold(run, rollout).is_some() && aim < run.peak_percent && aim <= percent)
-    {
+    } else if run.returning.is_some() || (is_headed_for_a_hold && aim < run.peak_percent && aim <= percent) {
         Phase::RampingDown
     } else if run.peak_percent > goal::percent(run, &run.start) || (run.moves > 0 && !run.start.is_empty()) {
         Phase::RampingUp

@@ -31,6 +31,8 @@ pub struct Snapshot {
     pub router: RouterState,
     /// The latest answer of each gate.
     pub readings: Vec<GateStatus>,
+    /// Why no job gate's Job can be started.
+    pub job_obstacle: Option<Wait>,
     /// The versions to copy requests to, with the percent for each.
     pub shadows: BTreeMap<String, u32>,
     /// Oldest first.

@@ -3,6 +3,9 @@
 /// The reason of a wait for a write that keeps failing, and may yet pass by itself.
 pub const WRITE_FAILING: &str = "WriteFailing";
 
+/// The reason of every wait that `Resume` ends. Argo CD's health check goes by it.
+pub const PAUSED: &str = "Paused";
+
 /// What is being waited for.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Wait {

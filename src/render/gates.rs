@@ -1,29 +1,55 @@
-//! What a gate is told of the promotion that it judges.
+//! What a gate is told of the promotion that it judges, and where it finds its figures.
 
+use super::job;
 use crate::{
-    names,
-    outbound::{GateRequest, PromotionState},
+    api::CompareGate,
+    outbound::{GateRequest, HistogramSource, MetricsPod, PromotionState},
     planner::{Check, Plan},
     router,
-    view::View,
+    view::{VersionPod, View},
+    write::Effects,
 };
 
-/// `None` while no run is in flight.
-pub fn requests(view: &View, plan: &Plan) -> Option<Vec<GateRequest>> {
-    let (run, namespace) = (plan.rollout.active_run()?, &view.key.namespace);
+/// A larger version is judged by this many of its pods.
+const MOST_PODS_READ: usize = 64;
+
+pub fn render(view: &View, plan: &Plan, effects: &mut Effects) {
+    let requests = plan.checks.iter().filter_map(|check| request(view, plan, check));
+    let (jobs, others): (Vec<_>, _) = requests.partition(|request| request.check.gate.job.is_some());
+    job::render(view, plan, &jobs, effects);
+    effects.gates = plan.rollout.active_run().map(|_| others);
+}
+
+fn request(view: &View, plan: &Plan, check: &Check) -> Option<GateRequest> {
+    let run = plan.rollout.active_run()?;
     let report = plan.reports.get(&run.promotion);
-    let host = |version: &str| (version.into(), format!("{}.{namespace}.svc", names::child(view.name(), version)));
-    let request = |check: &Check| GateRequest {
-        check: check.clone(),
-        state: PromotionState {
-            namespace: namespace.clone(),
-            environment: view.name().into(),
-            promotion: run.promotion.clone(),
-            phase: report.map(|report| report.phase),
-            percent_traffic_to_new_version: report.and_then(|report| report.percent),
-            services: run.target.names().map(host).collect(),
-            url: router::url(view),
-        },
+    let state = PromotionState {
+        namespace: view.key.namespace.clone(),
+        environment: view.name().into(),
+        promotion: run.promotion.clone(),
+        phase: report.map(|report| report.phase),
+        percent_traffic_to_new_version: report.and_then(|report| report.percent),
+        services: run.target.names().map(|version| (version.into(), view.host_of(version))).collect(),
+        url: router::url(view),
     };
-    Some(plan.checks.iter().map(request).collect())
+    let histogram = check.gate.compare.as_ref().and_then(|gate| histogram_source(view, check, gate));
+    Some(GateRequest { check: check.clone(), state, histogram })
+}
+
+fn histogram_source(view: &View, check: &Check, gate: &CompareGate) -> Option<HistogramSource> {
+    let name = gate.histogram.clone()?;
+    let until_idle = view.spec().traffic.until_idle.clone().unwrap_or_default();
+    let (port, path) = (gate.port.clone().or(until_idle.port), gate.path.clone().or(until_idle.path));
+    let of_version = |version: &String| {
+        let serving = view.pods().filter(|found| found.version == version && found.pod.is_ready());
+        let (admitted, others): (Vec<_>, Vec<_>) = serving.partition(|found| found.pod.admitted);
+        let describe = |found: VersionPod| MetricsPod {
+            version: version.clone(),
+            name: found.pod.name.clone(),
+            address: view.metrics_address(found, port.as_ref()),
+        };
+        admitted.into_iter().chain(others).take(MOST_PODS_READ).map(describe).collect::<Vec<_>>()
+    };
+    let pods = check.candidates.iter().chain([&check.previous]).flat_map(of_version).collect();
+    Some(HistogramSource { name, path: path.unwrap_or("/metrics".into()), pods })
 }

@@ -4,14 +4,14 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::status::PODS_SHOWN;
 use crate::{
-    cache::Lookup,
+    cache::{Kind, Lookup},
     planner::{Plan, PodState, Stage},
     view::{VersionPod, View},
     write::Effects,
 };
 
 /// Most pods have a container running by this age.
-const SETUP_TIME: SignedDuration = SignedDuration::from_secs(15);
+pub(super) const SETUP_TIME: SignedDuration = SignedDuration::from_secs(15);
 
 /// Those that are slow to be set up, since that may be the version's fault, and those that status names.
 pub fn render(view: &View, plan: &Plan, effects: &mut Effects) {
@@ -22,7 +22,7 @@ pub fn render(view: &View, plan: &Plan, effects: &mut Effects) {
         let slow_from = (is_being_set_up && symptoms.log.is_none())
             .then(|| pod.created.checked_add(SETUP_TIME).unwrap_or(Timestamp::MAX));
         if slow_from.is_some_and(|from| from <= view.now) || shown.any(|holdup| holdup.name == pod.name) {
-            effects.lookups.push(Lookup { pod: pod.name.clone(), id: pod.id });
+            effects.lookups.push(Lookup { kind: Kind::Pod, name: pod.name.clone(), id: pod.id });
         } else {
             effects.wake_by(slow_from);
         }

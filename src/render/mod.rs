@@ -5,6 +5,7 @@ mod backup;
 mod extras;
 mod gates;
 mod generated;
+mod job;
 mod lookups;
 mod scale_selector;
 pub mod status;
@@ -40,7 +41,8 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     };
 
     // A version is claimed before it runs, and a Promotion learns how it ended before the record forgets it.
-    let mut effects = Effects { writes: deployments.claims, wake: plan.wake, ..Effects::default() };
+    let mut effects =
+        Effects { writes: deployments.claims, wake: plan.wake, deliveries: Some(Vec::new()), ..Effects::default() };
     others.into_iter().for_each(|found| promotion(found, &mut effects));
     // Traffic is what users wait for, so it goes first: weights that miss the record are found in the router. That
     // works for one set, so one that was found is stored before the next replaces it. It does not work for the labels
@@ -65,7 +67,8 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     prompt::render(view, plan, &mut effects);
     effects.writes.extend(scale_selector::labels(view, plan));
     effects.writes.extend(extras::writes(view, &effects.writes));
+    gates::render(view, plan, &mut effects);
     lookups::render(view, plan, &mut effects);
     let scrapes = router::of(&view.spec().traffic).scrapes(view, plan);
-    Effects { scrapes, gates: gates::requests(view, plan), port_checks: view.ports.checks.clone(), ..effects }
+    Effects { scrapes, port_checks: view.ports.checks.clone(), ..effects }
 }

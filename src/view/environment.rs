@@ -1,16 +1,19 @@
 use std::{
     collections::{BTreeMap, BTreeSet, HashSet},
+    net::SocketAddr,
     sync::Arc,
 };
 
 use jiff::Timestamp;
+use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 
 use super::{Ports, Sources, WorkloadState};
 use crate::{
-    api::{EnvironmentSpec, Rollout},
+    api::{EnvironmentSpec, Port, Rollout},
     cache::{
         DEFAULT_GRACE_SECONDS, Deployment, Environment, Key, Kind, Pod, PodNetwork, Promotion, Route, Service, Slice,
     },
+    json::to_value,
     names::{self, Labels},
     write::{Memory, Owner},
 };
@@ -94,6 +97,25 @@ impl View<'_> {
         };
         self.rollout.steps.last().is_some_and(|step| step.weights.has(version))
             || (self.rollout.split.has(version) && self.routes.iter().any(|(_, route)| is_in_route(route)))
+    }
+
+    /// The host name of a version's own Service.
+    pub fn host_of(&self, version: &str) -> String {
+        format!("{}.{}.svc", names::child(self.name(), version), self.key.namespace)
+    }
+
+    /// Where a pod has its metrics, or why they cannot be read. The default is the routed port.
+    pub fn metrics_address(&self, found: VersionPod, port: Option<&IntOrString>) -> Result<SocketAddr, String> {
+        let (ports, pod) = (self.ports.of(found.version), found.pod);
+        let named = |name: &String| ports.iter().find(|port| port.name.as_ref() == Some(name)).map(Port::target);
+        let port = match port {
+            None => ports.first().map(Port::target).unwrap_or_default(),
+            Some(port @ IntOrString::String(name)) => named(name).unwrap_or(port.clone()),
+            Some(number) => number.clone(),
+        };
+        let number = pod.declared.number_of(&port).and_then(|number| u16::try_from(number).ok());
+        let number = number.ok_or_else(|| format!("it has no port {} for its metrics", to_value(&port)))?;
+        Ok(SocketAddr::new(pod.own_address().ok_or("it is on the host's network")?, number))
     }
 
     /// The grace period that a version's owner gave its pods.

@@ -3,7 +3,7 @@ use jiff::Timestamp;
 use crate::{
     cache::{Cache, Key, PodEvents},
     installation::Installation,
-    outbound::{PortChecks, Readings, Scrapes},
+    outbound::{Deliveries, PodHistograms, PortChecks, Readings, Scrapes},
     write::Memory,
     xds::{Hub, ImageTurns},
 };
@@ -16,6 +16,8 @@ pub struct Sources {
     pub proxies: Hub,
     pub image_turns: ImageTurns,
     pub gate_readings: Readings,
+    pub pod_histograms: PodHistograms,
+    pub deliveries: Deliveries,
     pub port_checks: PortChecks,
     pub scrapes: Scrapes,
     pub pod_events: PodEvents,
@@ -30,11 +32,17 @@ impl Sources {
     /// Drops what was heard from elsewhere of an Environment that is gone.
     pub fn forget(&self, environment: &Key) {
         self.proxies.forget(environment);
-        self.gate_readings.forget(environment);
+        self.forget_gates(environment);
+        self.deliveries.forget(environment);
         self.port_checks.forget(environment);
         self.scrapes.forget(environment);
         self.pod_events.forget(environment);
         self.image_turns.end(environment);
+    }
+
+    pub fn forget_gates(&self, environment: &Key) {
+        self.gate_readings.forget(environment);
+        self.pod_histograms.forget(environment);
     }
 }
 

@@ -2,7 +2,7 @@
 
 mod deployment;
 mod interface;
-mod pod_template;
+pub mod pod_template;
 mod reference;
 mod strategy;
 

@@ -7,7 +7,7 @@ use crate::{
     api::Template,
     cache::{DEFAULT_GRACE_SECONDS, RenderedFrom},
     json::{object_at, to_value},
-    names::Labels,
+    names::{self, Labels},
 };
 
 pub fn render(template: &Template, version: &str, labels: &Labels, from: &RenderedFrom) -> Value {
@@ -22,14 +22,36 @@ pub fn render(template: &Template, version: &str, labels: &Labels, from: &Render
         ("ROLLWAY_VERSION", Some(version)),
     ];
     for (name, value) in variables.into_iter().filter_map(|(name, value)| Some((name, value?))) {
-        for list in ["initContainers", "containers"] {
-            containers(pod, list).for_each(|container| set_variable(container, name, value));
-        }
+        for_each_container(pod, |container| set_variable(container, name, value));
     }
     if from.pre_stop_seconds > 0 {
         add_pre_stop(pod, from.pre_stop_seconds);
     }
     template
+}
+
+/// For a job gate. It has none of the labels by which it would get a version's traffic.
+pub fn for_job(template: &Template, environment: &str, variables: &[(&str, String)]) -> Value {
+    let mut template = template.to_value();
+    if let Some(own) = object_at(&mut template, &["metadata", "labels"]) {
+        own.retain(|key, _| !names::is_reserved(key));
+        own.insert(names::GATE_OF.into(), environment.into());
+    }
+    let Some(pod) = template.get_mut("spec").and_then(Value::as_object_mut) else { return template };
+    pod.insert("restartPolicy".into(), "Never".into());
+    for_each_container(pod, |container| {
+        variables.iter().rev().for_each(|(name, value)| set_variable(container, name, value));
+        if container["terminationMessagePolicy"].is_null() {
+            container["terminationMessagePolicy"] = "FallbackToLogsOnError".into();
+        }
+    });
+    template
+}
+
+fn for_each_container(pod: &mut Map<String, Value>, mut change: impl FnMut(&mut Value)) {
+    for list in ["initContainers", "containers"] {
+        containers(pod, list).for_each(&mut change);
+    }
 }
 
 /// Adds the annotations that others have put on a workload's template. The template's own take precedence.

@@ -4,7 +4,7 @@ use super::{Field, Record, Write};
 use crate::{
     cache::Lookup,
     names,
-    outbound::{GateRequest, PortCheck, Scrape},
+    outbound::{Delivery, GateRequest, PortCheck, Scrape},
     xds,
 };
 
@@ -18,6 +18,8 @@ pub struct Effects {
     pub proxies: Proxies,
     /// The gates to ask, once the step that they judge is stored. `None` while no run is in flight.
     pub gates: Option<Vec<GateRequest>>,
+    /// The notifications to send, once the status that lists them is stored. `None` if the pass has not looked.
+    pub deliveries: Option<Vec<Delivery>>,
     pub port_checks: Vec<PortCheck>,
     pub scrapes: Vec<Scrape>,
     /// The pods whose Events are wanted.

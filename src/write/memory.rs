@@ -87,7 +87,7 @@ pub struct Refusal {
     pub cause: Cause,
     pub message: String,
     write: u64,
-    since: Timestamp,
+    pub since: Timestamp,
     retry_at: Timestamp,
 }
 

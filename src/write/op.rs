@@ -3,7 +3,6 @@ use serde_json::Value;
 use crate::{
     api::PastRun,
     cache::{Kind, Meta},
-    outbound::Announcement,
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -50,7 +49,6 @@ pub enum Notice {
     /// About the object written.
     Event(Event),
     RunEnded(PastRun),
-    Announcement(Box<Announcement>),
 }
 
 /// A Kubernetes Event.

@@ -12,6 +12,8 @@ use super::proto::named;
 /// The bootstrap lets through the statistics with `upstream_rq_` in their name.
 const ENDED: &str = "upstream_rq_ended";
 const UNFINISHED: &str = "upstream_rq_unfinished";
+/// It gives the histograms with `upstream_rq_time` in their name its buckets.
+const FIRST_BYTE: &str = "upstream_rq_time_to_first_byte";
 const VERSION_TAG: &str = "envoy.cluster_name";
 const OUTCOME_TAG: &str = "outcome";
 
@@ -25,6 +27,8 @@ pub enum Outcome {
     Cut,
     /// The caller gave up on a server that had fallen silent.
     Hung,
+    /// An answer other than a 5xx has begun. This one is a histogram of how long that took.
+    FirstByte,
 }
 
 /// The labels that Envoy gives its own statistics, and not those of a logger.
@@ -39,28 +43,40 @@ pub fn can_count(node: &Node) -> bool {
     build.version.is_some_and(|version| (version.major_number, version.minor_number) >= (1, 40))
 }
 
-/// A filter that notes when the request last moved, when the answer did, and whether that is whole.
+/// A filter that notes when the request last moved, when the answer did, and whether that is whole. It also times the
+/// first byte of the body: a model server sends its headers at once, and its first token later.
 pub fn stopwatch() -> Value {
     let script = "
         local function note(stream, key, value)
           stream:streamInfo():dynamicMetadata():set('rollway', key, value or stream:timestampString() .. 'ms')
         end
+        local function now(stream) return tonumber(stream:timestampString()) end
+        local function note_first_byte(answer)
+          local notes = answer:streamInfo():dynamicMetadata():get('rollway')
+          if notes and notes.began then note(answer, 'first', math.max(now(answer) - notes.began, 0)) end
+        end
         function envoy_on_request(request)
+          note(request, 'began', now(request))
           local has_body = false
           for _ in request:bodyChunks() do has_body = true note(request, 'sent') end
           if has_body then note(request, 'sent', '0ms') end
         end
         function envoy_on_response(answer)
           note(answer, 'heard')
-          for _ in answer:bodyChunks() do note(answer, 'heard') end
+          local has_body = false
+          for _ in answer:bodyChunks() do
+            if not has_body then has_body = true note_first_byte(answer) end
+            note(answer, 'heard')
+          end
+          if not has_body then note_first_byte(answer) end
           note(answer, 'whole', true)
         end";
     named("stopwatch", "filters.http.lua.v3.Lua", json!({"default_source_code": {"inline_string": script}}))
 }
 
 /// The loggers that count.
-pub fn counters(labels: &Labels) -> [Value; 2] {
-    let counter = |name: &str, outcome: Option<String>, filter: Value| {
+pub fn counters(labels: &Labels) -> [Value; 3] {
+    let stat = |name: &str, outcome: Option<String>| {
         let tags = [
             (VERSION_TAG, Some("%UPSTREAM_CLUSTER%".to_owned())),
             (OUTCOME_TAG, outcome),
@@ -69,17 +85,32 @@ pub fn counters(labels: &Labels) -> [Value; 2] {
         ];
         let tags: Vec<_> =
             tags.into_iter().filter_map(|(name, value)| Some(json!({"name": name, "value_format": value?}))).collect();
-        let counters = json!([{"stat": {"name": name, "tags": tags}, "value_fixed": 1}]);
-        let config = json!({"stats_scope": {"prefix": "cluster"}, "counters": counters});
+        json!({"name": name, "tags": tags})
+    };
+    let logger = |name: &str, kind: &str, metric: Value, filter: Value| {
+        let config = json!({"stats_scope": {"prefix": "cluster"}, kind: [metric]});
         let mut logger = named(name, "access_loggers.stats.v3.Config", config);
         logger["filter"] = filter;
         logger
     };
+    let counter = |name, outcome, filter| {
+        logger(name, "counters", json!({"stat": stat(name, outcome), "value_fixed": 1}), filter)
+    };
+    let status = |op, code| json!({"status_code_filter": {"comparison": {"op": op, "value": {"default_value": code}}}});
     // An upgraded connection may last for hours and has no end but a close, so it counts by its status.
-    let not_upgraded = json!({"status_code_filter": {"comparison": {"op": "NE", "value": {"default_value": 101}}}});
+    let not_upgraded = status("NE", 101);
     // A response flag is Envoy's mark for a request that went amiss.
     let amiss = json!({"and_filter": {"filters": [{"response_flag_filter": {}}, not_upgraded]}});
-    [counter(ENDED, None, not_upgraded), counter(UNFINISHED, Some(format!("%CEL({})%", outcome())), amiss)]
+    // An error is often quick, and must not make a version look so.
+    let was_timed = json!({"filter": "rollway", "path": [{"key": "first"}], "value": {"present_match": true}});
+    let was_timed = json!({"metadata_filter": {"matcher": was_timed, "match_if_key_not_found": false}});
+    let answered = json!({"and_filter": {"filters": [status("GE", 200), status("LE", 499), was_timed]}});
+    let time = json!({"stat": stat(FIRST_BYTE, None), "unit": "Milliseconds", "value_format": "%DYNAMIC_METADATA(rollway:first)%"});
+    [
+        counter(ENDED, None, not_upgraded),
+        counter(UNFINISHED, Some(format!("%CEL({})%", outcome())), amiss),
+        logger(FIRST_BYTE, "histograms", time, answered),
+    ]
 }
 
 /// The outcome of a request that went amiss, in CEL. If its caller left, it has hung if nothing had moved for the last 10
@@ -99,7 +130,8 @@ fn outcome() -> String {
     let silence = format!("(request.time + request.duration - {moved})");
     let mostly_silent = format!("({silence} > duration('100ms') && {silence} + {silence} > request.duration)");
     let stalled = format!("(!('whole' in {notes}) && ({silence} > duration('10s') || {mostly_silent}))");
-    let hung = format!("(!('rollway' in metadata.filter_metadata) || {stalled})");
+    let is_noted = format!("('rollway' in metadata.filter_metadata && ('heard' in {notes} || 'sent' in {notes}))");
+    let hung = format!("(!{is_noted} || {stalled})");
     format!("{server_error} ? 'error' : {cut} ? 'cut' : {own_error} ? 'error' : {hung} ? 'hung' : 'left'")
 }
 
@@ -110,6 +142,7 @@ pub fn read(name: &str) -> Option<(&str, Outcome)> {
     let (version, tags) = after(tags, VERSION_TAG)?.split_once('.')?;
     let outcome = match (counter, after(tags, OUTCOME_TAG).and_then(|rest| rest.split('.').next())) {
         (ENDED, _) => Outcome::Ended,
+        (FIRST_BYTE, _) => Outcome::FirstByte,
         (UNFINISHED, Some("error")) => Outcome::Error,
         (UNFINISHED, Some("cut")) => Outcome::Cut,
         (UNFINISHED, Some("hung")) => Outcome::Hung,

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use envoy_types::pb::io::prometheus::client::MetricFamily;
+use envoy_types::pb::io::prometheus::client::{Histogram as Buckets, MetricFamily};
 
 use super::outcomes::{self, Outcome};
+use crate::api::Histogram;
 
 /// How often a proxy sends its counts.
 pub const FLUSH_SECONDS: u32 = 2;
@@ -14,8 +15,13 @@ pub const BUCKETS: [u32; 28] = [
     30_000, 60_000, 120_000, 300_000, 1_800_000,
 ];
 
+/// Below this, the way from a proxy to a pod's node makes more of a difference than the version does.
+const SHORTEST_COMPARED_MILLISECONDS: u32 = 5;
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Counts {
+    /// Those that have their status, and may still be streaming.
+    answered: u64,
     /// All but upgrades. An older Envoy does not count these.
     ended: u64,
     upgraded: u64,
@@ -29,6 +35,13 @@ pub struct Counts {
     unfinished_errors: u64,
     /// Other answers that were cut or hung.
     broken: u64,
+    /// Answers that have begun, other than with a 5xx, and those of them that did so within each bucket's bound.
+    begun: u64,
+    begun_within: [u64; BUCKETS.len()],
+}
+
+fn cumulative(histogram: &Buckets) -> [u64; BUCKETS.len()] {
+    std::array::from_fn(|at| histogram.bucket.get(at).map_or(0, |bucket| bucket.cumulative_count()))
 }
 
 impl Counts {
@@ -42,11 +55,15 @@ impl Counts {
             let added = metric.counter.as_ref().map_or(0, |counter| counter.value() as u64);
             let mut news = Self::default();
             let cluster = match (outcomes::read(name), name.split_once('.'), &metric.histogram) {
-                (Some((cluster, outcome)), ..) => {
+                (Some((cluster, outcome)), _, histogram) => {
                     match outcome {
                         Outcome::Error => news.unfinished_errors = added,
                         Outcome::Cut | Outcome::Hung => news.broken = added,
                         Outcome::Ended => news.ended = added,
+                        Outcome::FirstByte => {
+                            let read = |histogram: &Buckets| (histogram.sample_count(), cumulative(histogram));
+                            (news.begun, news.begun_within) = histogram.as_ref().map(read).unwrap_or_default();
+                        }
                     }
                     cluster
                 }
@@ -54,14 +71,16 @@ impl Counts {
                     news.server_errors = added;
                     cluster
                 }
+                (_, Some((cluster, "upstream_rq_completed")), _) => {
+                    news.answered = added;
+                    cluster
+                }
                 (_, Some((cluster, "upstream_rq_101")), _) => {
                     news.upgraded = added;
                     cluster
                 }
                 (_, Some((cluster, "upstream_rq_time")), Some(histogram)) => {
-                    news.whole = histogram.sample_count();
-                    let buckets = news.within.iter_mut().zip(&histogram.bucket);
-                    buckets.for_each(|(within, bucket)| *within = bucket.cumulative_count());
+                    (news.whole, news.within) = (histogram.sample_count(), cumulative(histogram));
                     cluster
                 }
                 _ => continue,
@@ -71,12 +90,25 @@ impl Counts {
         all
     }
 
+    fn fields(&mut self) -> impl Iterator<Item = &mut u64> {
+        let Self {
+            answered,
+            ended,
+            upgraded,
+            whole,
+            within,
+            server_errors,
+            unfinished_errors,
+            broken,
+            begun,
+            begun_within,
+        } = self;
+        let single = [answered, ended, upgraded, whole, server_errors, unfinished_errors, broken, begun];
+        single.into_iter().chain(within).chain(begun_within)
+    }
+
     fn combine(&mut self, other: &Self, operation: fn(u64, u64) -> u64) {
-        let Self { ended, upgraded, whole, within, server_errors, unfinished_errors, broken } = self;
-        let ours = [ended, upgraded, whole, server_errors, unfinished_errors, broken].into_iter().chain(within);
-        let theirs =
-            [other.ended, other.upgraded, other.whole, other.server_errors, other.unfinished_errors, other.broken];
-        ours.zip(theirs.into_iter().chain(other.within)).for_each(|(ours, theirs)| *ours = operation(*ours, theirs));
+        self.fields().zip(other.clone().fields()).for_each(|(ours, theirs)| *ours = operation(*ours, *theirs));
     }
 
     pub(super) fn add(&mut self, other: &Self) {
@@ -105,6 +137,19 @@ impl Counts {
 
     pub fn error_percent(&self) -> f64 {
         100.0 * self.server_errors.saturating_add(self.broken) as f64 / self.requests().max(1) as f64
+    }
+
+    /// For a comparison. A request counts as soon as it has its status, as an error does. By their ends, a version whose
+    /// share has just risen would have its quick errors counted, and not yet its long answers.
+    pub fn errors(&self) -> Histogram {
+        Histogram::of_errors(self.answered, self.server_errors.saturating_add(self.broken))
+    }
+
+    /// For a comparison, in milliseconds.
+    pub fn first_bytes(&self) -> Histogram {
+        let buckets = BUCKETS.into_iter().zip(self.begun_within);
+        let compared = buckets.filter(|(bound, _)| *bound >= SHORTEST_COMPARED_MILLISECONDS);
+        Histogram::of_buckets(self.begun, compared.map(|(bound, within)| (bound.into(), within)))
     }
 
     /// The time within which this part of the whole answers came. `None` if there is none.

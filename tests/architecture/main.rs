@@ -18,6 +18,7 @@ const LAYERS: &[&str] = &[
     "names",
     "api",
     "planner",
+    "comparison",
     "connection",
     "cache",
     "xds",

@@ -105,8 +105,7 @@ async fn it_trusts_a_private_ca_as_any_user_on_a_kernel_without_ipv6_and_leaving
     let issuer = self_signed_pem().await;
     let (ours, stranger) =
         (Receiver::start_tls(200, &issuer).await, Receiver::start_tls(200, &self_signed_pem().await).await);
-    let certificate = &issuer[issuer.find("-----BEGIN CERTIFICATE").expect("a certificate")..];
-    let data = json!({"ca.crt": certificate});
+    let data = json!({"ca.crt": certificate_of(&issuer)});
     operator.apply([json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": "ca"}, "data": data})]).await;
 
     let no_ipv6 = json!({"type": "Localhost", "localhostProfile": "no-ipv6.json"});

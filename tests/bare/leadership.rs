@@ -118,3 +118,42 @@ async fn a_leader_that_slept_through_its_lease_writes_nothing_and_exits() {
     scene.settled_on("v2").await;
     scene.finish().await;
 }
+
+#[tokio::test]
+async fn a_new_leader_keeps_the_job_and_the_evidence_and_sends_the_notifications_that_were_waiting() {
+    let _turn = TURN.lock().await;
+    scale_operator(2).await;
+    let (scene, receiver) = (Scene::new("mid-gate", Limits::new(3, 2)).await, Receiver::start(503).await);
+    let compare = json!({"of": "Errors", "warmUpSeconds": 0, "minRequests": 20});
+    let gates =
+        [job_gate(deployment("").manual()), json!({"name": "errors", "intervalSeconds": 1, "compare": compare})];
+    let environment = scene.environment(2).proxied(1).setting("gates", gates);
+    let notifications = json!([{"format": "CloudEvents", "url": receiver.url("events")}]);
+    scene.serve(environment.set("/spec/notifications", notifications), deployment("v1")).await;
+    let load = scene.load_in(Mode::Proxy, "v1").await;
+    scene.promote(deployment("v2")).await;
+    let status =
+        scene.status(Kind::Promotion, "has compared", |status| status["gates"][1]["verdict"] == "Passed").await;
+    let compared = async || {
+        let run = scene.get(Kind::Environment, ENVIRONMENT).await["status"]["rollout"]["run"].take();
+        let evidence = &run["gates"][1]["evidence"];
+        (evidence["since"].clone(), evidence["versions"]["v2"]["candidate"]["total"].as_u64().expect("a count"))
+    };
+    let job = async || scene.get(Kind::Job, "web-rollway-gate").await["metadata"]["uid"].take();
+    let (first_job, (since, _)) = (job().await, compared().await);
+
+    depose(true).await;
+    let (_, requests) = compared().await;
+    receiver.answer(200);
+    until("the new leader has compared more", async || compared().await.1 > requests).await;
+    assert_eq!((compared().await.0, job().await), (since, first_job));
+    assert_eq!(scene.list(Kind::Pod, "rollway.dev/gate-of").await.len(), 1);
+
+    scene.status(Kind::Promotion, "has none pending", |status| status["pendingNotifications"].is_null()).await;
+    let taken = receiver.calls("events").into_iter().filter(|call| call["status"] == 200);
+    let times: Vec<_> = taken.map(|call| call["body"]["time"].clone()).collect();
+    assert_eq!(times, items(&status["history"]).iter().map(|change| change["at"].clone()).collect::<Vec<_>>());
+    load.finish(&["v1", "v2"]).await;
+    scale_operator(2).await;
+    scene.finish().await;
+}

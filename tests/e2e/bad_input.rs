@@ -13,7 +13,26 @@ async fn a_bad_manifest_is_refused_on_apply_in_words_that_name_the_cause() {
     let gated = |gate| environment().setting("gates", [gate]).set("/spec/promotionSettings/gates/0/name", "g");
     let labelled = |labels| environment().set("/spec/commonMetadata/labels", labels);
     let both_modes = ["maxSurgePercent", "maxUnavailablePercent"];
-    let cases: [(Manifest, &[&str]); 41] = [
+    let cases: [(Manifest, &[&str]); 48] = [
+        (
+            environment().setting("steps", json!([{"percent": 25}, {"percent": 10}])),
+            &["steps", "above that of the step before"],
+        ),
+        (
+            promotion("v1").setting("steps", json!([{"percent": 5}, {"percent": 5}])),
+            &["steps", "above that of the step before"],
+        ),
+        (
+            environment().setting("steps", json!([{"percent": 1, "seconds": 5, "approval": true}])),
+            &["seconds or approval"],
+        ),
+        (
+            environment().setting("steps", json!([{"percent": 1}])).setting("strategy", "BlueGreen"),
+            &["steps", "Rolling"],
+        ),
+        (split(&[("a", 50), ("b", 50)]).setting("steps", json!([{"percent": 1}])), &["steps", "split"]),
+        (gated(json!({"compare": {"of": "Errors"}, "job": {"template": {}}})), &["exactly one", "compare and job"]),
+        (gated(json!({"compare": {"of": "Errors", "histogram": "a"}})), &["compare", "exactly one"]),
         (labelled(json!({"rollway.dev/environment": "other"})), &["commonMetadata.labels", "Rollway's own"]),
         (labelled(json!({"app.kubernetes.io/managed-by": "Helm"})), &["managed-by", "Rollway's own"]),
         (labelled(json!({"no spaces": "a"})), &["commonMetadata.labels", "each key"]),

@@ -11,7 +11,7 @@ const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples");
 const WEB_SERVICE: [&str; 2] = ["web-service.yaml", "web-service-v2.yaml"];
 const PATH_ROUTING: [&str; 1] = ["path-routing.yaml"];
 /// Each stands alone, with 4 replicas.
-const SINGLES: [&str; 2] = ["inline-template.yaml", "split.yaml"];
+const SINGLES: [&str; 3] = ["canary.yaml", "inline-template.yaml", "split.yaml"];
 const MODEL_SERVER: [&str; 2] = ["gpu-model-server.yaml", "gpu-model-server-v2.yaml"];
 
 /// The cluster can pull no image and has a gateway of its own; all else stays as written.

@@ -95,7 +95,30 @@ async fn no_odd_answer_from_prometheus_counts_as_a_pass() {
     let thanos = Receiver::start(200).await;
     cases.push((gate("partial".into(), &thanos.url("partial"), "0"), "may be partial: store b"));
     cases.push((json!({"name": "counts", "intervalSeconds": 1, "requests": {"maxErrorPercent": 1}}), "proxy mode"));
+    cases.push((json!({"name": "compare", "intervalSeconds": 1, "compare": {"of": "Errors"}}), "proxy mode"));
     each_waits(&scene, cases).await;
+    scene.finish().await;
+}
+
+#[tokio::test]
+async fn an_answer_that_means_later_is_no_verdict_any_success_passes_and_a_tenant_s_header_comes_from_the_secret() {
+    let scene = Scene::new("later", Limits::new(2, 1)).await;
+    let server = Receiver::start(429).await;
+    let query = json!({"url": server.url("mimir"), "query": "0", "max": 1, "secretRef": {"name": "mimir"}});
+    let gates =
+        [webhook("busy", &server.url("busy")), json!({"name": "mimir", "intervalSeconds": 1, "prometheus": query})];
+    scene.serve(scene.environment(1).service_mode().setting("gates", gates), deployment("v1").simulated()).await;
+    scene.apply([credentials("mimir", json!({"token": "t0ken"}))]).await;
+    scene.promote(deployment("v2").simulated()).await;
+    until("the webhook was asked four times", async || server.calls("busy").len() >= 4).await;
+    assert_eq!(scene.message("429 Too Many Requests").await["gates"][0]["failures"], 0);
+
+    server.answer(204);
+    scene.message("gate mimir: the server answered 401").await;
+    scene.apply([credentials("mimir", json!({"token": "t0ken", "header.X-Scope-OrgID": "search|ads\n"}))]).await;
+    scene.settled_on("v2").await;
+    let last = server.calls("query").pop().expect("a query");
+    assert_eq!([&last["tenant"], &last["authorization"]], ["search|ads", "Bearer t0ken"]);
     scene.finish().await;
 }
 
@@ -129,12 +152,7 @@ async fn a_webhook_that_misbehaves_or_is_not_allowed_never_passes_and_is_not_fol
 async fn an_approval_holds_each_blue_green_step_and_its_secret_shows_nowhere() {
     let scene = Scene::new("approval", Limits::new(4, 2)).await;
     let server = Receiver::start(202).await;
-    let metadata = json!({"name": "hook", "labels": {"rollway.dev/credentials": "true"}});
-    scene
-        .apply([Manifest(
-            json!({"apiVersion": "v1", "kind": "Secret", "metadata": metadata, "stringData": {"token": "hunter2\n"}}),
-        )])
-        .await;
+    scene.apply([credentials("hook", json!({"token": "hunter2\n"}))]).await;
     let mut gate = webhook("approval", &server.url("approve"));
     gate["webhook"]["secretRef"] = json!({"name": "hook"});
     let environment = scene

@@ -8,8 +8,7 @@ use crate::support::*;
 async fn changes_of_phase_arrive_in_order_after_an_outage_that_delays_no_promotion() {
     let scene = Scene::new("notify", Limits::new(2, 1)).await;
     let (events, slack) = (Receiver::start(503).await, Receiver::start(200).await);
-    let metadata = json!({"name": "slack", "labels": {"rollway.dev/credentials": ""}});
-    scene.apply([Manifest(json!({"apiVersion": "v1", "kind": "Secret", "metadata": metadata, "stringData": {"url": slack.url("T0/secret")}}))]).await;
+    scene.apply([credentials("slack", json!({"url": slack.url("T0/secret")}))]).await;
     let environment = scene.environment(1).service_mode();
     scene.serve(environment.clone(), deployment("v1").simulated()).await;
     let receivers = json!([
@@ -49,5 +48,6 @@ async fn changes_of_phase_arrive_in_order_after_an_outage_that_delays_no_promoti
     let expected =
         format!("{}/web: Succeeded. v1 to v2 (&lt;!channel&gt; &amp; co), at 100%: promoted v2", scene.namespace);
     assert!(slack.calls("secret").iter().map(|call| text(&call["body"]["text"])).eq([expected.as_str()]));
+    scene.status(Kind::Promotion, "has none pending", |status| status["pendingNotifications"].is_null()).await;
     scene.finish().await;
 }

@@ -60,6 +60,19 @@ async fn the_audit_log_shows_a_read_after_each_failed_write_of_the_three_kinds_a
 }
 
 #[tokio::test]
+async fn the_audit_log_shows_a_read_after_a_failed_write_of_a_job() {
+    let scene = Scene::new("reads-job", Limits::new(2, 1)).await;
+    let environment = scene.environment(1).service_mode().setting("gates", [job_gate(deployment("").manual())]);
+    scene.serve(environment, deployment("v1").simulated()).await;
+    let story = async {
+        scene.promote(deployment("v2").simulated()).await;
+        made(&scene, "jobs", 1).await;
+    };
+    with_failing_writes(&scene, &["batch/jobs"], story).await;
+    scene.finish().await;
+}
+
+#[tokio::test]
 async fn the_audit_log_shows_a_read_after_each_failed_write_to_an_adopted_replica_set_and_its_pods() {
     let scene = Scene::new("reads-rs", Limits::new(3, 0)).await;
     let old = crate::adoption::running(&scene, "ReplicaSet", deployment("").simulated()).await;

@@ -27,11 +27,9 @@ fn answer(world: &mut World, verdicts: [Verdict; 2]) {
         name: check.gate.name,
         step: check.step,
         verdict,
-        value: None,
-        bound: None,
         message: message.clone(),
         at,
-        failures: 0,
+        ..GateStatus::default()
     };
     world.input.readings = checks.map(reading).collect();
     world.tick();

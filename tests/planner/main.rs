@@ -1,6 +1,7 @@
 //! The planner, driven through a simulated cluster.
 
 mod blame;
+mod canary;
 mod control;
 mod deadlines;
 mod drains;

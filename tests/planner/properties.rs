@@ -9,6 +9,7 @@ use rollway::{
 };
 
 use crate::{
+    canary::any_steps,
     flaws::Flaw,
     strategies::blue_green,
     world::{NEVER, Pace, World, stamp, surge, unavailable},
@@ -143,6 +144,7 @@ fn any_settings(rng: &mut Rng, demand: u32) -> Settings {
         rollback: rng.choice([Rollback::Graceful, Rollback::Graceful, Rollback::Immediate]),
         deadline_seconds: Some(if rng.u8(..5) == 0 { rng.u32(5..100) } else { 40_000 }),
         progress_deadline_seconds: (rng.u8(..8) == 0).then(|| rng.u32(5..100)),
+        steps: Some(if rng.u8(..4) == 0 { any_steps(rng) } else { Vec::new() }),
         restart_limit: Some(rng.u32(..4)),
         ..base
     }
@@ -193,6 +195,27 @@ fn disturb(world: &mut World, rng: &mut Rng, any_target: impl Fn(&mut Rng) -> We
     }
 }
 
+/// Approves each step, and takes the steps away if they cannot be followed.
+fn pass_the_steps(world: &mut World) {
+    let at_step = |world: &World| world.input.rollout.active_run().filter(|run| run.step.is_some()).cloned();
+    let wait = |world: &World| world.plan.as_ref()?.wait.clone();
+    let needs_nobody = |world: &World| {
+        wait(world).is_some_and(|wait| wait.health == Health::Reconciling && wait.reason != planner::PAUSED)
+    };
+    loop {
+        world.until(|world| !needs_nobody(world));
+        match (at_step(world), wait(world).map(|wait| wait.reason)) {
+            (Some(run), Some(planner::PAUSED)) => assert!(world.order(&run.promotion, Action::Resume)),
+            (_, Some("NoRoomForStep" | "StepsWithBlueGreen")) => {
+                let name = world.input.rollout.run.as_ref().unwrap().promotion.clone();
+                let promotion = world.promotion(&name);
+                (promotion.settings.get_or_insert_default().steps, promotion.target_percent) = (Some(Vec::new()), None);
+            }
+            _ => return,
+        }
+    }
+}
+
 /// Disturbs a world at random, then mends its pods and lifts its pause: it has to come to a final phase or a hold.
 pub fn survives_disturbance(mut rng: Rng, any_target: impl Fn(&mut Rng) -> Weights) {
     let demand = any_demand(&mut rng).min(200);
@@ -211,6 +234,7 @@ pub fn survives_disturbance(mut rng: Rng, any_target: impl Fn(&mut Rng) -> Weigh
     if let Some(run) = world.input.rollout.active_run().filter(|run| run.paused).cloned() {
         assert!(world.order(&run.promotion, Action::Resume));
     }
+    pass_the_steps(&mut world);
     assert_settles(&mut world);
     for promotion in &world.input.promotions {
         let phase = world.phase(&promotion.name);

@@ -41,8 +41,9 @@ fn limits(snapshot: &Snapshot, plan: &Plan) -> Limits {
     let mut extra = surge + shadows.map(|(_, version)| version.replicas).sum::<u32>();
     if let Some(run) = run {
         base = base.max(size(&run.target));
-        // A hold, a pause and a BlueGreen start may round each version's size up.
-        if run.hold.is_some() || run.paused || settings.strategy == Some(Strategy::BlueGreen) {
+        // A hold without steps, a pause and a BlueGreen start may round each version's size up.
+        let has_steps = run.step.is_some() || run.passed_percent.is_some();
+        if (run.hold.is_some() && !has_steps) || run.paused || settings.strategy == Some(Strategy::BlueGreen) {
             let versions = snapshot
                 .versions
                 .keys()

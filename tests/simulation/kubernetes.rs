@@ -62,6 +62,7 @@ pub struct Kubernetes {
     /// By Service, its resourceVersion and the endpoints that were not written. They stay so until either changes.
     dropped: BTreeMap<String, (Value, Value)>,
     pub made: u32,
+    pub finished_jobs: u32,
 }
 
 pub fn stamp(time: Time) -> Timestamp {
@@ -96,6 +97,7 @@ impl Kubernetes {
             drops_an_update: false,
             dropped: BTreeMap::new(),
             made: 0,
+            finished_jobs: 0,
         }
     }
 
@@ -112,6 +114,7 @@ impl Kubernetes {
     pub fn advance(&mut self, now: Time) {
         self.now = now;
         self.run_pods();
+        self.run_jobs();
         self.run_gateway();
         // The controllers are sometimes a moment behind.
         if self.api.dirty && self.rng.u8(..5) > 0 {
@@ -133,6 +136,18 @@ impl Kubernetes {
             pod.ready = true;
             let ready = json!({"type": "Ready", "status": "True", "lastTransitionTime": stamp(now)});
             self.api.merge(Kind::Pod, name, &json!({"status": {"conditions": [ready], "podIP": pod.address}}));
+        }
+    }
+
+    fn run_jobs(&mut self) {
+        let running = self.api.list(Kind::Job).find(|job| job["status"].is_null()).map(|job| name(job).to_owned());
+        if let Some(job) = running.filter(|_| self.rng.u8(..30) == 0) {
+            self.finished_jobs += 1;
+            self.api.merge(
+                Kind::Job,
+                &job,
+                &json!({"status": {"conditions": [{"type": "Complete", "status": "True"}]}}),
+            );
         }
     }
 

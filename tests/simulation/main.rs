@@ -65,6 +65,8 @@ fn promotions_keep_the_rules_and_end_as_undisturbed_ones_do() {
         "clock jumps",
         "dead pods",
         "undecided gates",
+        "repeated notifications",
+        "promotions with steps",
         "crowded passes",
         "failed scrapes",
         "pods stopped at their limit",

@@ -1,6 +1,9 @@
 //! The real operator's passes and cache, with everything that can go wrong between them and the API server.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 use futures::FutureExt;
 use jiff::Timestamp;
@@ -12,7 +15,7 @@ use rollway::{
     controller,
     installation::Installation,
     operator::SteadyClock,
-    outbound::{Answer, Figures, GateRequest, PortCheck, Scrape, Unread},
+    outbound::{Answer, Delivery, Figures, GateRequest, PortCheck, Scrape, Unread},
     planner::Check,
     view::Sources,
     write::{Load, Memory, Notice, Op, Write},
@@ -39,6 +42,8 @@ pub struct World {
     /// In 1,000 writes, how many meet each kind of fault. The other faults scale with it.
     pub faults: u32,
     pub tally: Tally,
+    /// The times of the changes of phase that the receiver has heard of.
+    pub announced: BTreeSet<Timestamp>,
     /// The kind whose webhook is down, and until when.
     outage: Option<(Kind, Time)>,
     /// How far the operator's wall clock is off.
@@ -69,6 +74,8 @@ struct Process {
     port_checks: Vec<(Time, PortCheck)>,
     /// The scrapes under way, each with its end, its start on the operator's clock, and what it found.
     scrapes: Vec<(Time, Scrape, Timestamp, Result<Figures, Unread>)>,
+    /// The notifications on their way, each with its arrival.
+    deliveries: Vec<(Time, Delivery)>,
     crashed: bool,
 }
 
@@ -99,6 +106,7 @@ impl Process {
             checks: Vec::new(),
             port_checks: Vec::new(),
             scrapes: Vec::new(),
+            deliveries: Vec::new(),
             crashed: false,
         })
     }
@@ -116,6 +124,7 @@ impl Simulation {
             rules,
             faults: 0,
             tally: Tally::new(),
+            announced: BTreeSet::new(),
             outage: None,
             skew: 0,
             trace: std::env::var_os("TRACE").is_some(),
@@ -175,11 +184,9 @@ impl Simulation {
             if verdict == Verdict::Passed {
                 world.rules.gate_passed = world.rules.gate_passed.max(Some(asked));
             }
-            let (name, message) = (gate.name, String::new());
-            self.sources.gate_readings.finish(
-                &proxies::key(),
-                GateStatus { name, verdict, value: None, bound: None, message, at, failures: 0, step },
-            );
+            self.sources
+                .gate_readings
+                .finish(&proxies::key(), GateStatus { name: gate.name, verdict, at, step, ..GateStatus::default() });
             news = true;
         }
         for (_, check) in process.port_checks.extract_if(.., |(end, _)| *end <= now) {
@@ -190,6 +197,12 @@ impl Simulation {
         }
         for (_, scrape, asked, figures) in process.scrapes.extract_if(.., |(end, ..)| *end <= now) {
             self.sources.scrapes.finish(&proxies::key(), &scrape, asked, figures, at);
+            news = true;
+        }
+        for (_, delivery) in process.deliveries.extract_if(.., |(end, _)| *end <= now) {
+            let is_new = world.announced.insert(delivery.what.announcement.time);
+            *world.tally.entry(if is_new { "notifications" } else { "repeated notifications" }).or_default() += 1;
+            self.sources.deliveries.finish(&delivery);
             news = true;
         }
         if news {
@@ -363,6 +376,11 @@ impl Cluster for Simulation {
             let Kubernetes { now, rng, .. } = &mut self.world.lock().kubernetes;
             self.process.lock().checks.push((*now, *now + rng.i64(0..3000), check));
         }
+    }
+
+    fn deliver(&self, delivery: Delivery) {
+        let Kubernetes { now, rng, .. } = &mut self.world.lock().kubernetes;
+        self.process.lock().deliveries.push((*now + rng.i64(0..5000), delivery));
     }
 
     fn check_port(&self, _: &Key, check: PortCheck) {

@@ -43,7 +43,7 @@ pub struct Rules {
     pub plain_since: Option<Time>,
 }
 
-fn milliseconds(seconds: u32) -> Time {
+pub fn milliseconds(seconds: u32) -> Time {
     (f64::from(seconds) * 1000.0 * CLOCK_PACE) as Time
 }
 

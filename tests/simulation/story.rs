@@ -2,8 +2,9 @@
 
 use fastrand::Rng;
 use rollway::{
+    api::Weights,
     cache::Kind,
-    json::{items, text},
+    json::{field, items, text, time},
 };
 use serde_json::{Value, json};
 
@@ -12,7 +13,7 @@ use crate::{
     kubernetes::Kubernetes,
     operator::{Simulation, World},
     proxies,
-    rules::{Mode, Rules},
+    rules::{Mode, Rules, milliseconds},
 };
 
 const VERSIONS: [&str; 3] = ["v1", "v2", "v3"];
@@ -80,6 +81,7 @@ impl Story {
                 "gateway": (mode == Mode::Gateway).then(|| json!({"parentRefs": [{"name": "gateway"}]})),
                 "proxy": (mode == Mode::Proxy).then(|| json!({})),
             },
+            "notifications": Vec::from_iter(rng.bool().then(|| json!({"format": "Slack", "url": "http://slack"}))),
             "promotionSettings": {room: percent, "gates": gates, "stabilizationTimeSeconds": stabilization_seconds},
         });
         kubernetes.api.merge(Kind::Environment, "web", &json!({"spec": spec}));
@@ -97,8 +99,12 @@ impl Story {
     fn one_promotion(&mut self, serving: &'static str) -> &'static str {
         let mut others = VERSIONS.into_iter().filter(|version| *version != serving).collect::<Vec<_>>();
         self.rng.shuffle(&mut others);
-        let (target, kind) = (others[0], self.rng.u8(..6));
+        let (target, kind) = (others[0], self.rng.u8(..7));
         let world = self.simulation.world.get_mut();
+        if kind == 6 && world.rules.budget > 1 {
+            self.canary(target);
+            return target;
+        }
         world.rules.plain_since = (kind == 0).then_some(world.kubernetes.now);
         let (made, deaths) = (world.kubernetes.made, world.kubernetes.deaths.len());
         if kind == 0 {
@@ -153,6 +159,36 @@ impl Story {
         }
         self.expect("Succeeded", target);
         target
+    }
+
+    /// 10% for a while, then 60% until it is approved, with a Job at each.
+    fn canary(&mut self, target: &str) {
+        const SECONDS: u32 = 20;
+        let steps = json!([{"percent": 10, "seconds": SECONDS}, {"percent": 60, "approval": true}]);
+        let job = json!({"name": "evaluation", "job": {"template": {"spec": {"containers": [{"name": "test"}]}}}});
+        self.promote(target, None);
+        self.edit(json!({"settings": {"steps": steps, "gates": [job]}}));
+        let percent = |story: &mut Self| {
+            field::<Weights>(story.object(Kind::Environment), "/status/rollout/split").unwrap().percent(target)
+        };
+        let progress = |story: &mut Self| {
+            let kubernetes = &story.simulation.world.get_mut().kubernetes;
+            (kubernetes.now, kubernetes.finished_jobs)
+        };
+        let (_, jobs_before) = progress(self);
+        self.until("it has traffic", |story| percent(story) > 0);
+        let (began, _) = progress(self);
+        self.until("it is past the first step", |story| percent(story) > 10);
+        let (now, jobs) = progress(self);
+        assert!(now - began >= milliseconds(SECONDS) && jobs == jobs_before + 1, "left the first step at {now}");
+
+        self.until("it awaits approval", |story| story.phase() == "Paused");
+        self.wait_a_while();
+        assert!(percent(self) == 60 && self.order("Resume"));
+        self.expect("Succeeded", target);
+        assert_eq!(progress(self).1, jobs_before + 2, "each step has one Job");
+        self.edit(json!({"settings": null}));
+        *self.simulation.world.get_mut().tally.entry("promotions with steps").or_default() += 1;
     }
 
     fn edit_labels(&mut self) {
@@ -247,6 +283,15 @@ impl Story {
         let world = self.simulation.world.get_mut();
         let kubernetes = &world.kubernetes;
         assert_eq!((kubernetes.ready(version), kubernetes.pods.len()), (demand, demand as usize));
+        assert_eq!(kubernetes.api.list(Kind::Job).count(), 0);
+        if kubernetes.api.get(Kind::Environment, "web")["spec"]["notifications"][0].is_object() {
+            let status = &kubernetes.api.get(Kind::Promotion, "web")["status"];
+            let is_announced = |change: &Value| world.announced.contains(&time(&change["at"]).unwrap());
+            assert!(
+                items(&status["history"]).all(is_announced) && status["pendingNotifications"].is_null(),
+                "{status}"
+            );
+        }
         let team = &kubernetes.api.get(Kind::Environment, "web")["spec"]["commonMetadata"]["labels"]["team"];
         let made = [Kind::Workload, Kind::Service, Kind::HttpRoute, Kind::ProxyWorkload];
         for object in made.into_iter().flat_map(|kind| kubernetes.api.list(kind)) {

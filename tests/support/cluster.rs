@@ -49,6 +49,7 @@ pub enum Kind {
     Event,
     Node,
     Lease,
+    Job,
 }
 
 impl Kind {
@@ -69,6 +70,7 @@ impl Kind {
             Self::Quota => ("", "v1", "ResourceQuota"),
             Self::Event => ("", "v1", "Event"),
             Self::Node => ("", "v1", "Node"),
+            Self::Job => ("batch", "v1", "Job"),
             Self::Lease => ("coordination.k8s.io", "v1", "Lease"),
         };
         ApiResource::from_gvk(&GroupVersionKind::gvk(group, version, kind))

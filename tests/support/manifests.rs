@@ -73,6 +73,17 @@ pub fn quota(name: &str, pods: u32) -> Manifest {
     Manifest::new("v1", "ResourceQuota", name, json!({"hard": {"pods": pods.to_string()}}))
 }
 
+/// A Secret that Rollway may read.
+pub fn credentials(name: &str, data: Value) -> Manifest {
+    let metadata = json!({"name": name, "labels": {"rollway.dev/credentials": "true"}});
+    Manifest(json!({"apiVersion": "v1", "kind": "Secret", "metadata": metadata, "stringData": data}))
+}
+
+/// A gate whose Job has the pods of this version.
+pub fn job_gate(pods: Manifest) -> Value {
+    json!({"name": "evaluation", "intervalSeconds": 1, "job": {"template": pods.0["spec"]["template"]}})
+}
+
 /// Someone else's Service.
 pub fn service(name: &str) -> Manifest {
     Manifest::new("v1", "Service", name, json!({"ports": [{"port": 5432}]}))

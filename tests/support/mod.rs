@@ -6,6 +6,7 @@ mod admission;
 mod answers;
 mod audit;
 mod cluster;
+mod egress;
 mod failures;
 mod footprint;
 mod gateway;
@@ -26,9 +27,11 @@ mod xds;
 pub use admission::SilentServer;
 pub use audit::{Audit, OPERATOR_ACCOUNT};
 pub use cluster::{Cluster, Kind, authority, items, setting, text};
+pub use egress::EgressProxy;
 pub use gateway::{Dialect, GONE_CONTROLLER, PLAYED_CONTROLLER, PlayedGateway, Reply};
 pub use manifests::{
-    ENVIRONMENT, MODES, Manifest, Mode, deployment, model, promotion, quota, service, split, under, validating_webhook,
+    ENVIRONMENT, MODES, Manifest, Mode, credentials, deployment, job_gate, model, promotion, quota, service, split,
+    under, validating_webhook,
 };
 pub use metrics_api::ExternalMetric;
 pub use observer::{Limits, Report, Rule};
@@ -38,7 +41,7 @@ pub use prometheus::{Prometheus, dashboard_queries};
 pub use proxies::PROXIES;
 pub use receiver::Receiver;
 pub use scene::{RUNNING, Scene, condition};
-pub use tls::self_signed_pem;
+pub use tls::{certificate_of, self_signed_pem};
 pub use traffic::{Caller, Load, Tally};
 pub use wait::{eventually, throughout, until};
 pub use xds::Xds;

@@ -53,15 +53,18 @@ impl Receiver {
             let header = |name| headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default().to_owned();
             let body: Value = serde_json::from_str(&body).unwrap_or_default();
             let status = current.load(Relaxed);
-            record.lock().push(json!({"method": method.as_str(), "path": uri.path(), "authorization": header("authorization"), "type": header("content-type"), "body": body, "status": status}));
+            record.lock().push(json!({"method": method.as_str(), "path": uri.path(), "authorization": header("authorization"), "tenant": header("x-scope-orgid"), "type": header("content-type"), "body": body, "status": status}));
             match uri.path() {
                 "/allowed/hang" => std::future::pending().await,
                 "/allowed/endless" => Body::from_stream(futures::stream::repeat(Ok::<_, std::convert::Infallible>(
                     [b'x'; 4096].as_slice(),
                 )))
                 .into_response(),
-                "/allowed/partial/api/v1/query" | "/narrow/api/v1/query" => {
-                    let warnings = uri.path().contains("partial").then_some(["store b: no answer"]);
+                "/allowed/mimir/api/v1/query" if header("x-scope-orgid").is_empty() => {
+                    (StatusCode::UNAUTHORIZED, "no org id").into_response()
+                }
+                path if path.ends_with("/api/v1/query") => {
+                    let warnings = path.contains("partial").then_some(["store b: no answer"]);
                     let data = json!({"resultType": "scalar", "result": [1, "0"]});
                     Json(json!({"status": "success", "data": data, "warnings": warnings})).into_response()
                 }

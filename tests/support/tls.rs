@@ -17,6 +17,11 @@ pub async fn self_signed_pem() -> String {
     new_pem("-subj /CN=test", "").await
 }
 
+/// Without its key.
+pub fn certificate_of(pem: &str) -> &str {
+    &pem[pem.find("-----BEGIN CERTIFICATE").expect("a certificate")..]
+}
+
 /// A new key, and a certificate for a server at this IP address. `issuer` is a key with its certificate too.
 pub(super) async fn server_pem(address: &str, issuer: &str) -> String {
     let extensions = format!("-addext basicConstraints=CA:FALSE -addext subjectAltName=IP:{address}");

@@ -19,6 +19,7 @@ groups:
           max by (namespace, environment) (rollway_promotion_phase{phase=~"Releasing|RampingUp|RampingDown"}) == 1
           and on (namespace, environment) changes(rollway_promotion_traffic_percent[30m]) == 0
           and on (namespace, environment) time() - rollway_promotion_start_time_seconds > 1800
+          unless on (namespace, environment) last_over_time(rollway_promotion_step_end_time_seconds[30m])
         labels: {severity: warning}
         annotations:
           summary: "The promotion of {{ $labels.namespace }}/{{ $labels.environment }} has moved no traffic for 30 minutes."

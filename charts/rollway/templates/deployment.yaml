@@ -44,6 +44,12 @@ spec:
             {{- range .Values.allowedUrls }}
             - {{ printf "--allowed-url=%s" . | quote }}
             {{- end }}
+            {{- with (.Values.egressProxy).url }}
+            - {{ printf "--egress-proxy=%s" . | quote }}
+            {{- end }}
+            {{- with (.Values.egressProxy).noProxy }}
+            - {{ printf "--no-egress-proxy=.svc,.cluster.local,%s" (join "," .) | quote }}
+            {{- end }}
             {{- range .Values.watchNamespaces }}
             - --namespace={{ . }}
             {{- end }}

@@ -36,6 +36,18 @@ nameReference:
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/initContainers/envFrom/configMapRef/name}
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/volumes/configMap/name}
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/volumes/projected/sources/configMap/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/containers/env/valueFrom/configMapKeyRef/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/containers/envFrom/configMapRef/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/initContainers/env/valueFrom/configMapKeyRef/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/initContainers/envFrom/configMapRef/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/volumes/configMap/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/volumes/projected/sources/configMap/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/containers/env/valueFrom/configMapKeyRef/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/containers/envFrom/configMapRef/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/initContainers/env/valueFrom/configMapKeyRef/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/initContainers/envFrom/configMapRef/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/volumes/configMap/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/volumes/projected/sources/configMap/name}
   - version: v1
     kind: Secret
     fieldSpecs:
@@ -52,11 +64,29 @@ nameReference:
       - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/webhook/secretRef/name}
       - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/prometheus/secretRef/name}
       - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/webhook/secretRef/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/containers/env/valueFrom/secretKeyRef/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/containers/envFrom/secretRef/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/initContainers/env/valueFrom/secretKeyRef/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/initContainers/envFrom/secretRef/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/volumes/secret/secretName}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/volumes/projected/sources/secret/name}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/imagePullSecrets/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/containers/env/valueFrom/secretKeyRef/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/containers/envFrom/secretRef/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/initContainers/env/valueFrom/secretKeyRef/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/initContainers/envFrom/secretRef/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/volumes/secret/secretName}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/volumes/projected/sources/secret/name}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/imagePullSecrets/name}
   - version: v1
     kind: ServiceAccount
     fieldSpecs:
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/serviceAccountName}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/serviceAccountName}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/serviceAccountName}
   - version: v1
     kind: PersistentVolumeClaim
     fieldSpecs:
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/volumes/persistentVolumeClaim/claimName}
+      - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/volumes/persistentVolumeClaim/claimName}
+      - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/volumes/persistentVolumeClaim/claimName}

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use k8s_openapi::api::core::v1::Pod;
 use kube::ResourceExt;
 use rollway::{
-    api::{Room, Run, Strategy},
+    api::{CanaryStep, Room, Run, Settings, Strategy},
     names,
 };
 
@@ -29,9 +29,10 @@ impl Start {
     }
 }
 
-/// The run, if it is going anywhere.
+/// The run, if it is going anywhere by itself.
 pub fn moving(state: &State) -> Option<&Run> {
-    state.rollout.active_run().filter(|run| !run.paused && !run.holding)
+    let awaits_approval = |run: &Run| run.step.as_ref().is_some_and(|step| step.awaits_approval);
+    state.rollout.active_run().filter(|run| !run.paused && !run.holding && !awaits_approval(run))
 }
 
 /// Nothing until a pod of this run has become ready.
@@ -65,11 +66,24 @@ pub fn seconds_left(state: &State, pods: &[Start], now: Timestamp) -> Option<i64
     let now = now.as_second();
     let last = new().map(|pod| pod.ready.unwrap_or(now.max(pod.created + start))).max()?;
     let after_last = batches * (rest + exit + start) + rest;
-    Some((last + after_last - now).max(batches * start).max(1) + steps * stabilization)
+    Some((last + after_last - now).max(batches * start).max(1) + steps * stabilization + at_steps(run, &settings, now))
+}
+
+/// The seconds that the run has yet to stay at its steps. An approval counts as given at once.
+fn at_steps(run: &Run, settings: &Settings, now: i64) -> i64 {
+    let Some(next) = &run.step else { return 0 };
+    let stay = |step: &CanaryStep| match next.reached_at.filter(|_| step.percent == next.percent) {
+        Some(_) => next.until.map_or(0, |until| (until.as_second() - now).max(0)),
+        None => step.seconds.unwrap_or(0).into(),
+    };
+    let ahead = next.percent..=run.hold.unwrap_or(100);
+    settings.steps.iter().flatten().filter(|step| ahead.contains(&step.percent)).map(stay).sum()
 }
 
 #[cfg(test)]
 mod tests {
+    use serde_json::json;
+
     use super::*;
     use crate::state::tests::{START, ramping};
 
@@ -90,6 +104,18 @@ mod tests {
         assert_eq!(left(&ramping(|_, _| ()), &pods, 100), Some(30 + 3 * 70 + 5));
         let held = ramping(|environment, _| environment["status"]["rollout"]["run"]["hold"] = 40.into());
         assert_eq!(left(&held, &pods, 100), Some(30 + 5));
+    }
+
+    #[test]
+    fn the_rest_of_a_step_and_the_steps_to_come_add_their_time() {
+        let at_a_step = ramping(|environment, _| {
+            let steps = json!([{"percent": 5, "seconds": 900}, {"percent": 40, "seconds": 600}, {"percent": 60, "seconds": 50}]);
+            environment["spec"]["promotionSettings"]["steps"] = steps;
+            environment["status"]["rollout"]["run"]["step"] =
+                json!({"number": 2, "count": 3, "percent": 40, "reachedAt": START, "until": "2026-01-01T00:10:00Z"});
+        });
+        let [with, without] = [at_a_step, ramping(|_, _| ())].map(|state| left(&state, &[(0, Some(60))], 100).unwrap());
+        assert_eq!(with - without, 500 + 50);
     }
 
     #[test]

@@ -112,6 +112,8 @@ fn heading(state: &State, now: Timestamp, left: Option<i64>) -> Vec<String> {
         None => parts.extend(ended.map(|run| format!("{} ago", since(run.ended_at, now)))),
         _ => {}
     }
+    let step_ends = state.rollout.active_run().and_then(|run| run.step.as_ref()?.until).filter(|until| now < *until);
+    parts.extend(step_ends.map(|until| format!("{} more at this step", span(until.duration_since(now).as_secs()))));
     parts.extend(left.map(time_left));
     parts
 }

@@ -14,7 +14,7 @@ pub fn cause(rollout: &Rollout, settings: &Settings, state: RunState, aim: &Weig
 
 /// The way down needs no verdict.
 pub fn awaited_gate(rollout: &Rollout, settings: &Settings) -> Option<Wait> {
-    let wait = gates::awaited(rollout, settings.gates.as_deref().unwrap_or_default())?;
+    let wait = gates::awaited(rollout, settings)?;
     (!goal::is_lowering(rollout.active_run()?, rollout)).then_some(wait)
 }
 

@@ -1,18 +1,11 @@
 //! The budget and the floor.
 
-use super::situation::{RunState, Situation, ends, unavailable_percent};
-use crate::{
-    api::Room,
-    planner::capacity::{percent_up, total},
-};
+use super::situation::{RunState, Situation, ends, surge, unavailable_percent};
+use crate::planner::{capacity::total, goal};
 
 /// The size of the largest allocation that the move touches, and the surge.
 pub fn budget(situation: &Situation) -> u32 {
-    let surge = match situation.settings.room() {
-        Room::Surge(percent) => percent_up(situation.demand, percent),
-        Room::Unavailable(_) => 0,
-    };
-    allocation_sizes(situation).max().unwrap_or(0) + surge
+    allocation_sizes(situation).max().unwrap_or(0) + surge(&situation.settings, situation.demand)
 }
 
 /// What a paused split needs, which rounding may put above the budget.
@@ -26,7 +19,8 @@ pub fn budget_while_paused(situation: &Situation) -> u32 {
 
 /// Whether the run is paused short of its hold. At the hold, a pause changes no size.
 pub fn holds_its_split(situation: &Situation) -> bool {
-    situation.state == RunState::Paused && situation.run.is_some_and(|run| !run.holding)
+    let is_at_its_hold = situation.run.is_some_and(goal::is_held) && situation.obstacle.is_none();
+    situation.state == RunState::Paused && !is_at_its_hold
 }
 
 /// The demand less what may be unavailable, unless the versions' own sizes add up to less than the demand.
@@ -46,8 +40,9 @@ pub fn floor(situation: &Situation) -> u32 {
     usual_floor.min(smallest_allocation * available_percent / 100)
 }
 
-/// The pods in all of the settled allocation, of the target, and of the aim.
+/// The pods in all of the settled allocation, of the target, and of an aim that may round up.
 fn allocation_sizes(situation: &Situation) -> impl Iterator<Item = u32> {
-    let allocations = ends(situation.rollout).into_iter().chain([&situation.aim]);
+    let aim = Some(&situation.aim).filter(|_| !situation.run.is_some_and(goal::has_steps));
+    let allocations = ends(situation.rollout).into_iter().chain(aim);
     allocations.filter(|weights| !weights.is_empty()).map(|weights| total(&situation.capacity.sizes(weights)))
 }

@@ -8,6 +8,7 @@ mod overhead;
 mod replicas;
 mod situation;
 mod spares;
+mod step_sizes;
 
 pub use self::situation::RunState;
 use self::{blue_green::BlueGreen, overhead::Overhead, replicas::Replicas, situation::Situation};
@@ -26,6 +27,8 @@ pub struct Course {
     pub goal: Weights,
     /// Where it comes to rest.
     pub aim: Weights,
+    /// Why the run cannot follow its steps.
+    pub obstacle: Option<Wait>,
     pub replicas: Replicas,
     pub overhead: Option<Overhead>,
     /// The most pods that may exist, terminating ones included, before overhead.
@@ -35,6 +38,7 @@ pub struct Course {
     pub capacity: Capacity,
     /// Whether a return has stopped waiting for the pods of the version that it returns to.
     pub return_is_overdue: bool,
+    sizes_at_aim: Sizes,
     settings: Settings,
 }
 
@@ -64,6 +68,8 @@ impl Course {
             state: situation.state,
             demand: situation.demand,
             aim: situation.aim,
+            sizes_at_aim: situation.sizes_at_aim,
+            obstacle: situation.obstacle,
             capacity: situation.capacity,
             settings: situation.settings,
         }
@@ -92,7 +98,8 @@ impl Course {
     /// The pods of each version that stand for these weights, where a router has only whole pods to go by.
     pub fn whole_pods(&self, weights: &Weights) -> Sizes {
         if *weights == self.aim {
-            return self.capacity.sizes(weights);
+            let routed = self.sizes_at_aim.iter().filter(|(name, _)| weights.has(name));
+            return routed.map(|(name, size)| (name.clone(), *size)).collect();
         }
         weights.names().map(|name| (name.to_owned(), self.capacity.needs_for(name, weights).max(1))).collect()
     }
@@ -114,6 +121,14 @@ impl Strategy {
     fn of(situation: &Situation) -> Self {
         let budget = limits::budget(situation).max(limits::budget_while_paused(situation));
         let ceilings = replicas::ceilings(situation);
+        if situation.obstacle.is_some() {
+            let present = situation.census.iter().filter(|(_, count)| count.replicas > 0);
+            let present = present.filter(|(name, _)| !situation.snapshot.shadows.contains_key(*name));
+            let kept = present.map(|(name, count)| (name.to_owned(), count.replicas)).collect();
+            let replicas =
+                Replicas { headed_for: replicas::headed_for(situation, budget), kept, ..Replicas::default() };
+            return Self { replicas, budget, goal: situation.rollout.split.clone() };
+        }
         if let Some(BlueGreen { new_copy, old_copy, goal }) = BlueGreen::of(situation) {
             let replicas = Replicas { headed_for: new_copy, kept: old_copy, ceilings, ..Replicas::default() };
             return Self { budget: budget.max(blue_green::budget(situation, &replicas)), replicas, goal };

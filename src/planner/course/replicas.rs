@@ -44,9 +44,12 @@ impl Replicas {
 
 /// The sizes that a Rolling run, or an Environment at rest, is headed for.
 pub fn headed_for(situation: &Situation, budget: u32) -> Sizes {
-    let at_aim = situation.capacity.sizes(&situation.aim);
+    let at_aim = situation.sizes_at_aim.clone();
     match situation.run {
         Some(_) if holds_its_split(situation) => while_paused(situation, &at_aim),
+        Some(run) if goal::has_steps(run) && goal::hold(run, situation.rollout).is_some() => {
+            settled_versions_first(situation, run, at_aim)
+        }
         Some(run) if goal::hold(run, situation.rollout) == Some(0) => {
             with_preview(situation, run, &at_aim, budget).unwrap_or(at_aim)
         }
@@ -66,6 +69,17 @@ fn while_paused(situation: &Situation, at_aim: &Sizes) -> Sizes {
         let present = census.get(name).replicas.min(rounded_up);
         let size = sizes.entry(name.into()).or_default();
         *size = rounded_down.max(present).max(*size);
+    }
+    sizes
+}
+
+/// While an earlier run's candidate has traffic, the room goes first to the settled versions' pods. Otherwise the new
+/// version would have to take that traffic, and get more than its step.
+fn settled_versions_first(Situation { rollout, census, .. }: &Situation, run: &Run, mut sizes: Sizes) -> Sizes {
+    let has_leftover = rollout.split.names().any(|name| !sizes.contains_key(name));
+    if has_leftover && sizes.iter().any(|(name, size)| !run.target.has(name) && census.get(name).replicas < *size) {
+        let new = sizes.iter_mut().filter(|(name, _)| run.target.has(name));
+        new.for_each(|(name, size)| *size = census.get(name).replicas.min(*size));
     }
     sizes
 }

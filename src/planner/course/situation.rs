@@ -1,8 +1,13 @@
 //! The facts that each step of a course starts from.
 
+use super::step_sizes;
 use crate::{
     api::{Rollout, Room, Run, Settings, Weights},
-    planner::{Census, Clock, Snapshot, capacity::Capacity, goal},
+    planner::{
+        Census, Clock, Snapshot, Wait,
+        capacity::{Capacity, Sizes, percent_up, total},
+        goal,
+    },
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,6 +35,9 @@ pub struct Situation<'a> {
     pub demand: u32,
     /// Where the traffic comes to rest.
     pub aim: Weights,
+    pub sizes_at_aim: Sizes,
+    /// Why the run cannot follow its steps. It stands still as in a pause.
+    pub obstacle: Option<Wait>,
     pub capacity: Capacity,
 }
 
@@ -37,10 +45,23 @@ impl<'a> Situation<'a> {
     pub fn of(rollout: &'a Rollout, census: &'a Census, snapshot: &'a Snapshot, clock: &'a Clock) -> Self {
         let (settings, run) = (snapshot.settings_of(rollout), rollout.active_run());
         let demand = run.map_or(snapshot.demand, |run| run.demand);
+        let capacity = Capacity::new(demand, unavailable_percent(&settings), ends(rollout), snapshot);
+        let aim = run.map_or_else(|| rollout.settled.clone(), |run| goal::aim(run, rollout));
+        let stepping = run.filter(|run| goal::has_steps(run) && goal::hold(run, rollout).is_some());
+        let at_step = stepping.map(|run| {
+            let largest_end = ends(rollout).map(|end| total(&capacity.sizes(end))).into_iter().max().unwrap_or(0);
+            step_sizes::at(&aim, run, &settings, &capacity, largest_end + surge(&settings, demand))
+        });
+        let (sizes_at_aim, obstacle) = match at_step {
+            Some(Ok(sizes)) => (sizes, None),
+            other => (capacity.sizes(&aim), other.and_then(Result::err)),
+        };
         Self {
-            capacity: Capacity::new(demand, unavailable_percent(&settings), ends(rollout), snapshot),
-            state: run.map_or(RunState::Resting, |run| state(run, rollout, snapshot)),
-            aim: run.map_or_else(|| rollout.settled.clone(), |run| goal::aim(run, rollout)),
+            state: run.map_or(RunState::Resting, |run| state(run, rollout, snapshot, obstacle.is_some())),
+            capacity,
+            aim,
+            sizes_at_aim,
+            obstacle,
             rollout,
             run,
             census,
@@ -63,6 +84,14 @@ pub fn ends(rollout: &Rollout) -> [&Weights; 2] {
     [&rollout.settled, rollout.active_run().map_or(&rollout.settled, |run| &run.target)]
 }
 
+/// The pods that may be added.
+pub fn surge(settings: &Settings, demand: u32) -> u32 {
+    match settings.room() {
+        Room::Surge(percent) => percent_up(demand, percent),
+        Room::Unavailable(_) => 0,
+    }
+}
+
 pub fn unavailable_percent(settings: &Settings) -> u32 {
     match settings.room() {
         Room::Surge(_) => 0,
@@ -70,12 +99,12 @@ pub fn unavailable_percent(settings: &Settings) -> u32 {
     }
 }
 
-fn state(run: &Run, rollout: &Rollout, snapshot: &Snapshot) -> RunState {
+fn state(run: &Run, rollout: &Rollout, snapshot: &Snapshot, has_obstacle: bool) -> RunState {
     // The Promotion has a new target that cannot start yet. The old one is no longer wanted, so it goes no further.
     let is_outdated = run.returning.is_none() && snapshot.promotion(&run.id).is_none();
     if run.forced {
         RunState::Forced
-    } else if run.paused || is_outdated {
+    } else if run.paused || is_outdated || has_obstacle {
         RunState::Paused
     } else if goal::aim(run, rollout) == rollout.settled && goal::hold(run, rollout).is_none() {
         RunState::RollingBack

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use crate::{
-    api::Condition,
+    api::{Condition, PromotionStatus},
     planner::{Health, whole_second},
 };
 
@@ -70,4 +70,10 @@ impl<'a> Conditions<'a> {
 /// Whether the two lists say the same to a program, whatever their words.
 pub fn agree(a: &[Condition], b: &[Condition]) -> bool {
     a.iter().map(|c| (&c.kind, &c.status)).eq(b.iter().map(|c| (&c.kind, &c.status)))
+}
+
+/// The condition that says that the run will miss its deadline, if that is news.
+pub fn new_lateness<'a>(old: &PromotionStatus, new: &'a PromotionStatus) -> Option<&'a Condition> {
+    let was_late = old.run_id == new.run_id && old.conditions.iter().any(|one| one.kind == ON_SCHEDULE);
+    new.conditions.iter().find(|one| one.kind == ON_SCHEDULE && !was_late)
 }

@@ -6,6 +6,7 @@ pub mod deployment;
 mod draining;
 pub mod environment;
 mod holdups;
+mod notifications;
 pub mod promotion;
 mod shared;
 

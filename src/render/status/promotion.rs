@@ -2,15 +2,14 @@ use jiff::Timestamp;
 
 use super::{
     Pacing,
-    conditions::{self, Conditions, ON_SCHEDULE},
-    shared,
+    conditions::{self, Conditions, new_lateness},
+    notifications, shared,
 };
 use crate::{
-    api::{Condition, Phase, PromotionStatus, Transition},
+    api::{Phase, PromotionStatus, Transition},
     cache::{Kind, Promotion},
     names,
     observe::promotions,
-    outbound::{Announcement, Occasion},
     planner::{Health, Plan, Report, UNTRIED},
     render::backup,
     view::View,
@@ -24,11 +23,14 @@ pub fn render(promotion: &Promotion, plan: &Plan, view: Option<&View>, pacing: P
     new.observed_generation = promotion.meta.generation;
     new.last_action = plan.answers.get(&promotion.meta.name).or(old.last_action.as_ref()).cloned();
 
+    if let Some(view) = view {
+        new.pending_notifications = notifications::pending(promotion, &new, plan, view);
+        effects.deliveries.get_or_insert_default().extend(notifications::deliveries(promotion, &new, view));
+    }
+
     let due = pacing.figures_due(Kind::Promotion);
     if new != *old && (due.is_none() || !only_figures_differ(&new, old)) {
-        let mut notices: Vec<_> = events(old, &new, report).into_iter().map(Notice::Event).collect();
-        let announcements = view.into_iter().flat_map(|view| announcements(promotion, &new, plan, view));
-        notices.extend(announcements.map(|what| Notice::Announcement(Box::new(what))));
+        let notices = events(old, &new, report).into_iter().map(Notice::Event).collect();
         effects.writes.push(Write { notices, ..write::replace_status(Kind::Promotion, promotion, &new) });
     } else if promotions::is_answered(promotion) {
         effects.writes.extend(clear_action(promotion));
@@ -54,11 +56,13 @@ fn reported(promotion: &Promotion, report: &Report, now: Timestamp) -> Promotion
             .health(report.health, &report.reason, &message)
             .lateness(report.lateness.as_deref())
             .done(),
+        step: report.step.clone(),
         gates: if report.gates.is_empty() && report.phase.is_final() && !changed {
             old.gates.clone()
         } else {
             report.gates.clone()
         },
+        pending_notifications: old.pending_notifications.clone(),
         history: shared::extended(&old.history, transition),
         target,
         message,
@@ -71,43 +75,6 @@ fn only_figures_differ(a: &PromotionStatus, b: &PromotionStatus) -> bool {
     (a.observed_generation, a.phase, &a.run_id, &a.last_action)
         == (b.observed_generation, b.phase, &b.run_id, &b.last_action)
         && conditions::agree(&a.conditions, &b.conditions)
-}
-
-/// The condition that says that the run will miss its deadline, if that is news.
-fn new_lateness<'a>(old: &PromotionStatus, new: &'a PromotionStatus) -> Option<&'a Condition> {
-    let was_late = old.run_id == new.run_id && old.conditions.iter().any(|one| one.kind == ON_SCHEDULE);
-    new.conditions.iter().find(|one| one.kind == ON_SCHEDULE && !was_late)
-}
-
-fn announcements(promotion: &Promotion, new: &PromotionStatus, plan: &Plan, view: &View) -> Vec<Announcement> {
-    let Some((phase, ready)) = new.phase.zip(new.conditions.first()).filter(|_| !view.spec().notifications.is_empty())
-    else {
-        return Vec::new();
-    };
-    let runs = [plan.rollout.run.as_ref(), view.rollout.run.as_ref()].into_iter().flatten();
-    let from = runs.into_iter().find(|run| run.id == new.run_id).map_or(&plan.rollout.settled, |run| &run.start);
-    let announce = |occasion, time: Timestamp, id: String, cause: &Condition| Announcement {
-        id: format!("{}-{}", new.run_id, names::fingerprint(id)),
-        namespace: view.key.namespace.clone(),
-        environment: view.name().into(),
-        promotion: promotion.meta.name.clone(),
-        from: from.to_string(),
-        to: new.target.clone(),
-        tag: view.deployments.get(&new.target).and_then(|deployment| deployment.spec.tag.clone()),
-        percent_traffic_to_new_version: new.percent_traffic_to_new_version,
-        reason: cause.reason.clone(),
-        message: cause.message.clone(),
-        time,
-        phase,
-        occasion,
-    };
-    let change = new.history.last().filter(|last| Some(*last) != promotion.status.history.last());
-    let change = change.map(|change| announce(Occasion::PhaseChanged, change.at, change.at.to_string(), ready));
-    let warning = new_lateness(&promotion.status, new).map(|late| {
-        let at = late.last_transition_time;
-        announce(Occasion::Warning, at, format!("{at} {}", late.reason), late)
-    });
-    change.into_iter().chain(warning).collect()
 }
 
 fn clear_action(promotion: &Promotion) -> Option<Write> {

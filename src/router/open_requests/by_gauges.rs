@@ -1,11 +1,6 @@
 //! Each pod tells of its own requests. It is withdrawn when no Service leads to it.
 
-use std::net::SocketAddr;
-
-use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
-
 use crate::{
-    api::{Port, UntilIdle},
     names,
     outbound::{Figures, Scrape, Subject},
     planner::{Plan, Reading, Shedding},
@@ -32,7 +27,7 @@ pub fn observe(view: &View, entrances: Entrances) -> Activities {
             && !listed.contains(&pod.id)
             && asks_for_label(view.name())
             && (entrances == Entrances::Environment || has_left_version());
-        let reading = match (address(view, settings, found), scraped.get(&pod.name)) {
+        let reading = match (view.metrics_address(found, settings.port.as_ref()), scraped.get(&pod.name)) {
             (Err(why), _) => Some(Reading { at: view.now, open: Err(why) }),
             (Ok(_), scraped) => scraped.and_then(|scraped| {
                 let open = match &scraped.figures {
@@ -59,29 +54,15 @@ pub fn scrapes(view: &View, plan: &Plan) -> Vec<Scrape> {
     let scrape = |found: VersionPod| {
         let path = settings.path.clone().unwrap_or("/metrics".into());
         let subject = Subject::Server { path, gauges: settings.metrics.clone() };
-        Some(Scrape { pod: found.pod.name.clone(), address: address(view, settings, found).ok()?, subject })
+        Some(Scrape {
+            pod: found.pod.name.clone(),
+            address: view.metrics_address(found, settings.port.as_ref()).ok()?,
+            subject,
+        })
     };
     view.pods().filter(may_have_requests).filter(is_asked_about).filter_map(scrape).collect()
 }
 
 fn may_have_requests(found: &VersionPod) -> bool {
     found.pod.address.is_some() && found.pod.state.is_some_and(|state| !state.is_leaving())
-}
-
-/// Where a pod has its metrics, or why they cannot be read.
-fn address(
-    view: &View,
-    settings: &UntilIdle,
-    VersionPod { version, pod, .. }: VersionPod,
-) -> Result<SocketAddr, String> {
-    let ports = view.ports.of(version);
-    let named = |name: &String| ports.iter().find(|port| port.name.as_ref() == Some(name)).map(Port::target);
-    let port = match &settings.port {
-        None => ports.first().map(Port::target).unwrap_or_default(),
-        Some(port @ IntOrString::String(name)) => named(name).unwrap_or(port.clone()),
-        Some(number) => number.clone(),
-    };
-    let number = pod.declared.number_of(&port).and_then(|number| u16::try_from(number).ok());
-    let number = number.ok_or("it has no such port as untilIdle.port")?;
-    Ok(SocketAddr::new(pod.own_address().ok_or("it is on the host's network")?, number))
 }

@@ -128,6 +128,23 @@ async fn every_phase_has_the_right_health_and_actions_and_every_action_is_obeyed
 }
 
 #[tokio::test]
+async fn a_step_that_ends_by_itself_is_in_progress_and_one_that_needs_approval_is_resumed_from_argo_cd() {
+    let scene = Scene::new("argo-steps", Limits::new(3, 2)).await;
+    let argo = Argo::configured(&scene).await;
+    let steps = |seconds| json!([{"percent": 10, "seconds": seconds}, {"percent": 50, "approval": true}]);
+    scene.serve(scene.environment(2).setting("steps", steps(3600)), deployment("v1").simulated()).await;
+    scene.promote(deployment("v2").simulated()).await;
+    scene.message("staying at 10% for 1h").await;
+    argo.in_phase("RampingUp", PROGRESSING, IN_FLIGHT).await;
+    scene.patch("promo/web", json!({"settings": {"steps": steps(0)}})).await;
+    scene.message("staying at 50% until Resume").await;
+    argo.in_phase("Paused", SUSPENDED, &["cancel", "forward", "resume"]).await;
+    argo.run("resume", "Resume").await;
+    argo.in_phase("Succeeded", HEALTHY, &[]).await;
+    scene.finish().await;
+}
+
+#[tokio::test]
 async fn an_object_that_rollway_has_not_seen_is_in_progress() {
     let scene = Scene::new("argo-new", Limits::new(0, 0)).await;
     let argo = Argo::configured(&scene).await;

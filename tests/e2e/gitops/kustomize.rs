@@ -114,6 +114,7 @@ fn every_reference_follows_a_prefix_and_a_hash() {
             {"persistentVolumeClaim": {"claimName": "to-claim"}},
         ],
     }});
+    let gated = json!({"gates": [{"job": {"template": template}}]});
     let parents = json!([{"name": "to-gateway"}]);
     let traffic =
         json!({"gateway": {"parentRefs": parents}, "proxy": {"parentRefs": parents, "imagePullSecrets": [secret]}});
@@ -126,6 +127,8 @@ fn every_reference_follows_a_prefix_and_a_hash() {
         ours("Deployment", "adopted-set", json!({"workloadRef": {"kind": "ReplicaSet", "name": "to-set"}})),
         ours("Promotion", "named", json!({"environment": "to-environment", "deployment": "to-version"})),
         ours("Promotion", "split", json!({"split": [{"deployment": "to-version"}]})),
+        ours("Environment", "gated", json!({"promotionSettings": gated})),
+        ours("Promotion", "gated", json!({"settings": gated})),
         ours("Promotion", "inline", json!({"template": template})),
         Manifest::new("autoscaling/v2", "HorizontalPodAutoscaler", "hpa", scaled.clone()),
         Manifest::new("keda.sh/v1alpha1", "ScaledObject", "keda", scaled),

@@ -88,8 +88,8 @@ spec:
                     type: string
                   deadlineSeconds:
                     description: >-
-                      The promotion fails if it takes longer. Paused and held time does not count.
-                      1-2592000.
+                      The promotion fails if it takes longer. Time that is paused, held or at a step
+                      does not count. 1-2592000.
                     format: int32
                     maximum: 2592000.0
                     minimum: 1.0
@@ -103,9 +103,87 @@ spec:
                     items:
                       description: A check that each step after the first, and the end, must pass.
                       properties:
+                        compare:
+                          description: >-
+                            Judges the new version against the one that it replaces, over the same
+                            intervals.
+                          nullable: true
+                          properties:
+                            histogram:
+                              description: >-
+                                In any mode, a histogram in the pods' own metrics, without _bucket. Higher
+                                values are worse.
+                              maxLength: 253
+                              nullable: true
+                              pattern: ^[a-zA-Z_:][a-zA-Z0-9_:]*$
+                              type: string
+                            minRequests:
+                              default: 100
+                              description: Each step needs this many requests to the new version. 1-1000000.
+                              format: int32
+                              maximum: 1000000.0
+                              minimum: 1.0
+                              type: integer
+                              x-kubernetes-validations:
+                              - message: must be between 1 and 1000000
+                                rule: self >= 1 && self <= 1000000
+                            of:
+                              description: "In proxy mode, what the proxies count: Errors, or Latency to the first byte of the answer's body."
+                              enum:
+                              - Errors
+                              - Latency
+                              - null
+                              nullable: true
+                              type: string
+                            path:
+                              description: >-
+                                The path of the metrics. The default is that of traffic.untilIdle, or else
+                                /metrics.
+                              maxLength: 256
+                              nullable: true
+                              pattern: ^/[A-Za-z0-9._~/-]*$
+                              type: string
+                            port:
+                              description: >-
+                                Where the pods serve their metrics. The default is that of traffic.untilIdle,
+                                or else the routed port.
+                              nullable: true
+                              x-kubernetes-int-or-string: true
+                            tolerancePercent:
+                              default: 20
+                              description: >-
+                                The new version may have this many percent more errors, or take this much
+                                longer. 0-1000.
+                              format: int32
+                              maximum: 1000.0
+                              minimum: 0.0
+                              type: integer
+                              x-kubernetes-validations:
+                              - message: must be between 0 and 1000
+                                rule: self >= 0 && self <= 1000
+                            warmUpSeconds:
+                              default: 30
+                              description: >-
+                                Nothing counts for this long after the new version's first traffic, and after
+                                each of its pods turns ready. 0-3600.
+                              format: int32
+                              maximum: 3600.0
+                              minimum: 0.0
+                              type: integer
+                              x-kubernetes-validations:
+                              - message: must be between 0 and 3600
+                                rule: self >= 0 && self <= 3600
+                          type: object
+                          x-kubernetes-validations:
+                          - message: set exactly one of of and histogram
+                            rule: has(self.of) != has(self.histogram)
+                          - message: port and path are only for a histogram
+                            rule: has(self.histogram) || !(has(self.port) || has(self.path))
                         failureLimit:
                           default: 2
-                          description: This many failures in a row fail the promotion. 1-100.
+                          description: >-
+                            This many failures in a row fail the promotion. A comparing gate needs only
+                            one. 1-100.
                           format: int32
                           maximum: 100.0
                           minimum: 1.0
@@ -123,6 +201,31 @@ spec:
                           x-kubernetes-validations:
                           - message: must be between 1 and 3600
                             rule: self >= 1 && self <= 3600
+                        job:
+                          description: >-
+                            Judges by whether a pod of yours succeeds. With `steps` it runs once at each of
+                            them, and else at each move.
+                          nullable: true
+                          properties:
+                            template:
+                              description: >-
+                                A pod template. Its containers get the promotion's state in variables, such as
+                                ROLLWAY_CANDIDATE_URL.
+                              type: object
+                              x-kubernetes-preserve-unknown-fields: true
+                            timeoutSeconds:
+                              default: 600
+                              description: A Job that has not finished by then has failed. 1-86400.
+                              format: int32
+                              maximum: 86400.0
+                              minimum: 1.0
+                              type: integer
+                              x-kubernetes-validations:
+                              - message: must be between 1 and 86400
+                                rule: self >= 1 && self <= 86400
+                          required:
+                          - template
+                          type: object
                         name:
                           description: For messages and status.
                           maxLength: 63
@@ -217,7 +320,9 @@ spec:
                           - message: set maxErrorPercent, maxP99Milliseconds or both
                             rule: has(self.maxErrorPercent) || has(self.maxP99Milliseconds)
                         webhook:
-                          description: "Judges by the answer to a POST of the promotion's state: 200 passes, 202 waits, 4xx fails."
+                          description: |-
+                            Judges by the answer to a POST of the promotion's state: 202 waits, and any other success passes. A 4xx fails,
+                            unless it means later, as 429 does.
                           nullable: true
                           properties:
                             secretRef:
@@ -247,8 +352,8 @@ spec:
                       - name
                       type: object
                       x-kubernetes-validations:
-                      - message: set exactly one of prometheus, webhook and requests
-                        rule: "[has(self.prometheus), has(self.webhook), has(self.requests)].exists_one(set, set)"
+                      - message: set exactly one of prometheus, webhook, requests, compare and job
+                        rule: "[has(self.prometheus), has(self.webhook), has(self.requests), has(self.compare), has(self.job)].exists_one(set, set)"
                     maxItems: 10
                     nullable: true
                     type: array
@@ -343,6 +448,51 @@ spec:
                     x-kubernetes-validations:
                     - message: must be between 0 and 3600
                       rule: self >= 0 && self <= 3600
+                  steps:
+                    description: |-
+                      Rolling only: the shares at which the new version stays in turn, before it goes on to 100. At most 20. An empty
+                      list in a Promotion skips the Environment's.
+                    items:
+                      description: |-
+                        A share of the traffic at which a promotion stays. It goes on once its gates have passed, and its time is up or it
+                        is approved.
+                      properties:
+                        approval:
+                          description: Stay, in the phase Paused, until the action Resume.
+                          type: boolean
+                        percent:
+                          description: The new version's share. At 0, one pod of it runs without traffic. 0-100.
+                          format: int32
+                          maximum: 100.0
+                          minimum: 0.0
+                          type: integer
+                          x-kubernetes-validations:
+                          - message: must be between 0 and 100
+                            rule: self >= 0 && self <= 100
+                        seconds:
+                          description: How long to stay, from when the router follows that share. 0-2592000.
+                          format: int32
+                          maximum: 2592000.0
+                          minimum: 0.0
+                          nullable: true
+                          type: integer
+                          x-kubernetes-validations:
+                          - message: must be between 0 and 2592000
+                            rule: self >= 0 && self <= 2592000
+                      required:
+                      - percent
+                      type: object
+                      x-kubernetes-validations:
+                      - message: set seconds or approval, not both
+                        rule: "!has(self.seconds) || !has(self.approval) || !self.approval"
+                    maxItems: 20
+                    nullable: true
+                    type: array
+                    x-kubernetes-validations:
+                    - message: each step's percent must be above that of the step before
+                      rule: >-
+                        self.map(step, step.percent).isSorted() && self.all(a, self.exists_one(b,
+                        a.percent == b.percent))
                   strategy:
                     description: >-
                       Rolling replaces pods a few at a time. BlueGreen starts a full copy first, then
@@ -385,6 +535,8 @@ spec:
                   rule: "!(has(self.maxSurgePercent) && self.maxSurgePercent > 0 && has(self.maxUnavailablePercent) && self.maxUnavailablePercent > 0)"
                 - message: "maxSurgePercent and maxUnavailablePercent cannot both be 0: one of them must be above 0"
                   rule: "!has(self.maxSurgePercent) || self.maxSurgePercent != 0 || (has(self.maxUnavailablePercent) && self.maxUnavailablePercent > 0)"
+                - message: "steps are for the strategy Rolling: with BlueGreen, use trafficSteps"
+                  rule: "!has(self.strategy) || self.strategy != 'BlueGreen' || (has(self.steps) && size(self.steps) == 0) || !has(self.steps)"
               split:
                 description: 1 to 10 Deployments with their shares, which sum to 100.
                 items:
@@ -444,6 +596,8 @@ spec:
               rule: "[has(self.deployment), has(self.template), has(self.split)].exists_one(set, set)"
             - message: "targetPercent cannot be used with split: edit the split's shares instead"
               rule: "!has(self.split) || !has(self.targetPercent) || self.targetPercent == 100"
+            - message: "steps cannot be used with split: edit the split's shares instead"
+              rule: "!has(self.split) || !has(self.settings) || !has(self.settings.steps) || size(self.settings.steps) == 0"
           status:
             default:
               observedGeneration: -1
@@ -496,6 +650,127 @@ spec:
                       description: What it was held against, such as "at most 0.01".
                       nullable: true
                       type: string
+                    evidence:
+                      description: What a comparing gate has learnt. Only the Environment's record has it.
+                      nullable: true
+                      properties:
+                        about:
+                          description: Stands for what is compared, with which version, and the tolerance.
+                          type: string
+                        since:
+                          description: When the gate first looked.
+                          format: date-time
+                          type: string
+                        versions:
+                          additionalProperties:
+                            description: One new version against the previous one, over the same intervals.
+                            properties:
+                              candidate:
+                                default:
+                                  above: []
+                                  edges: []
+                                  total: 0
+                                description: The new version's requests.
+                                properties:
+                                  above:
+                                    default: []
+                                    description: How many are above each.
+                                    items:
+                                      format: int64
+                                      minimum: 0.0
+                                      type: integer
+                                    type: array
+                                  edges:
+                                    default: []
+                                    description: The buckets' upper bounds, rising.
+                                    items:
+                                      format: double
+                                      type: number
+                                    type: array
+                                  total:
+                                    default: 0
+                                    description: How many there are.
+                                    format: int64
+                                    minimum: 0.0
+                                    type: integer
+                                type: object
+                              previous:
+                                default:
+                                  above: []
+                                  edges: []
+                                  total: 0
+                                description: The previous version's.
+                                properties:
+                                  above:
+                                    default: []
+                                    description: How many are above each.
+                                    items:
+                                      format: int64
+                                      minimum: 0.0
+                                      type: integer
+                                    type: array
+                                  edges:
+                                    default: []
+                                    description: The buckets' upper bounds, rising.
+                                    items:
+                                      format: double
+                                      type: number
+                                    type: array
+                                  total:
+                                    default: 0
+                                    description: How many there are.
+                                    format: int64
+                                    minimum: 0.0
+                                    type: integer
+                                type: object
+                              requestsInStep:
+                                default: 0
+                                description: How many of the first were in the present step.
+                                format: int64
+                                minimum: 0.0
+                                type: integer
+                              tests:
+                                default: []
+                                description: One for errors. For times, one at the median and one in the tail.
+                                items:
+                                  description: The running sums of one test.
+                                  properties:
+                                    expectedScatter:
+                                      default: 0.0
+                                      description: What that would be if requests went bad independently of each other.
+                                      format: double
+                                      type: number
+                                    logRatios:
+                                      default: []
+                                      description: >-
+                                        For each of several degrees of being worse, the logarithm of its likelihood
+                                        ratio.
+                                      items:
+                                        format: double
+                                        type: number
+                                      type: array
+                                    looks:
+                                      default: 0
+                                      description: How many intervals it has seen.
+                                      format: int32
+                                      minimum: 0.0
+                                      type: integer
+                                    scatter:
+                                      default: 0.0
+                                      description: >-
+                                        The squares of how far the previous version's bad requests were from the
+                                        expected number.
+                                      format: double
+                                      type: number
+                                  type: object
+                                type: array
+                            type: object
+                          description: For each new version.
+                          type: object
+                      required:
+                      - about
+                      - since
+                      type: object
                     failures:
                       default: 0
                       description: The failures since the last pass.
@@ -614,6 +889,89 @@ spec:
                 description: The generation of the spec that this describes.
                 format: int64
                 type: integer
+              pendingNotifications:
+                description: The notifications that are still on their way, oldest first.
+                items:
+                  description: A notification that some receivers have yet to take.
+                  properties:
+                    announcement:
+                      description: What they are told.
+                      properties:
+                        environment:
+                          description: The Environment.
+                          type: string
+                        from:
+                          description: What served at the start.
+                          type: string
+                        id:
+                          description: The same for every attempt and every receiver.
+                          type: string
+                        message:
+                          description: The cause, for people.
+                          type: string
+                        namespace:
+                          description: The Environment's namespace.
+                          type: string
+                        percentTrafficToNewVersion:
+                          description: The target's share of the traffic.
+                          format: int32
+                          minimum: 0.0
+                          type: integer
+                        phase:
+                          description: Its phase.
+                          enum:
+                          - Pending
+                          - Releasing
+                          - RampingUp
+                          - Paused
+                          - RampingDown
+                          - Succeeded
+                          - Failed
+                          - Canceled
+                          type: string
+                        promotion:
+                          description: The Promotion.
+                          type: string
+                        reason:
+                          description: The cause, as one word for programs.
+                          type: string
+                        tag:
+                          description: The target's tag.
+                          nullable: true
+                          type: string
+                        time:
+                          description: When it happened.
+                          format: date-time
+                          type: string
+                        to:
+                          description: The target.
+                          type: string
+                      required:
+                      - environment
+                      - from
+                      - id
+                      - message
+                      - namespace
+                      - percentTrafficToNewVersion
+                      - phase
+                      - promotion
+                      - reason
+                      - time
+                      - to
+                      type: object
+                    isWarning:
+                      description: Whether it warns that the run is going to fail, and is no change of phase.
+                      type: boolean
+                    receivers:
+                      description: Each stands for one of the Environment's notifications.
+                      items:
+                        type: string
+                      type: array
+                  required:
+                  - announcement
+                  - receivers
+                  type: object
+                type: array
               percentTrafficToNewVersion:
                 default: 0
                 description: >-
@@ -625,8 +983,8 @@ spec:
               phase:
                 description: |-
                   Pending: something that it names is missing. Releasing: the first new pods are starting. RampingUp: traffic is
-                  moving. Paused: by an action or at targetPercent. RampingDown: traffic is moving back. Succeeded, Failed and
-                  Canceled are final.
+                  moving. Paused: by an action, at targetPercent, or at a step that needs approval. RampingDown: traffic is moving
+                  back. Succeeded, Failed and Canceled are final.
                 enum:
                 - Pending
                 - Releasing
@@ -642,6 +1000,46 @@ spec:
               runId:
                 description: Stands for this object and the target that this status describes.
                 type: string
+              step:
+                description: Which of the `steps` it is at, or headed for.
+                nullable: true
+                properties:
+                  approved:
+                    description: Whether it has had that.
+                    type: boolean
+                  awaitsApproval:
+                    description: Whether it waits for Resume.
+                    type: boolean
+                  count:
+                    description: How many there are.
+                    format: int32
+                    minimum: 0.0
+                    type: integer
+                  number:
+                    description: Its place among them, from 1.
+                    format: int32
+                    minimum: 0.0
+                    type: integer
+                  percent:
+                    description: Its share of the traffic.
+                    format: int32
+                    minimum: 0.0
+                    type: integer
+                  reachedAt:
+                    description: Since when the promotion is at it.
+                    format: date-time
+                    nullable: true
+                    type: string
+                  until:
+                    description: When its time is up. Absent from then on.
+                    format: date-time
+                    nullable: true
+                    type: string
+                required:
+                - count
+                - number
+                - percent
+                type: object
               target:
                 description: The target, in words.
                 type: string

@@ -6,8 +6,8 @@ use anyhow::{Context, bail};
 use jiff::Timestamp;
 use kube::ResourceExt;
 use rollway::{
-    api::{Autoscaling, Phase, Weights},
-    planner::{self, Confirmation, Health, Plan, Promotion, Report, Reported, Snapshot, Splitting, Version},
+    api::{Action, Autoscaling, Phase, Weights},
+    planner::{self, Confirmation, Health, Order, Plan, Promotion, Report, Reported, Snapshot, Splitting, Version},
     router,
 };
 use serde::Serialize;
@@ -58,11 +58,15 @@ pub struct Preview {
 }
 
 #[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Step {
     pub seconds: i64,
     pub phase: Phase,
     pub versions: BTreeMap<String, Figures>,
     pub message: String,
+    /// The number of the one of the settings' `steps` that the promotion stays at.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stays_at_step: Option<u32>,
 }
 
 #[derive(PartialEq, Serialize)]
@@ -129,6 +133,8 @@ pub fn simulate(scenario: &Scenario, Times { start, stop, slow_start, answer }: 
     world.run(promotion, |now, plan, report| {
         preview.record(now.duration_since(began).as_secs(), plan, report, scenario)
     })?;
+    let is_approved = preview.steps.iter().any(|step| step.stays_at_step.is_some() && step.phase == Phase::Paused);
+    preview.assumptions.extend(is_approved.then(|| "each step that needs approval gets it at once".into()));
     preview.pod_starts = world.pods.started;
     preview
         .assumptions
@@ -172,9 +178,13 @@ impl Preview {
         // The warning has a line of its own.
         let without_warning = |lateness: &String| report.message.strip_suffix(lateness)?.strip_suffix("; ");
         let message = report.lateness.as_ref().and_then(without_warning).unwrap_or(&report.message).into();
-        let step = Step { seconds, phase: report.phase, versions: figures.collect(), message };
-        self.steps.pop_if(|last| last.seconds == seconds);
-        if self.steps.last().is_none_or(|last| (last.phase, &last.versions) != (step.phase, &step.versions)) {
+        let stays_at_step = report.step.as_ref().filter(|step| step.is_staying()).map(|step| step.number);
+        let step = Step { seconds, phase: report.phase, versions: figures.collect(), message, stays_at_step };
+        self.steps.pop_if(|last| last.seconds == seconds && last.stays_at_step.is_none());
+        let is_same = |last: &Step| {
+            (last.phase, &last.versions, last.stays_at_step) == (step.phase, &step.versions, step.stays_at_step)
+        };
+        if !self.steps.last().is_some_and(is_same) {
             self.steps.push(step);
         }
     }
@@ -238,6 +248,9 @@ impl World {
         }
         rollout.clone_from(&plan.rollout);
         promotions[0].reported = Reported::Seen;
+        let step = rollout.active_run().and_then(|run| run.step.as_ref());
+        let approval = |number: u32| Order { action: Action::Resume, generation: number.into() };
+        promotions[0].order = step.filter(|step| step.awaits_approval).map(|step| approval(step.number));
         self.pods.follow(plan);
     }
 }

@@ -1,0 +1,48 @@
+//! A comparison in the words of someone who is on call.
+
+use super::sequential::{ALARM, STRONGEST};
+use crate::api::{CompareGate, Comparison, Histogram, Measure};
+
+/// Both versions' figures.
+pub fn figures(gate: &CompareGate, [candidate, previous]: [&str; 2], comparison: &Comparison) -> String {
+    let of = |version: &str, counts: &Histogram| match gate.of {
+        _ if counts.total == 0 => format!("{version} has had no request"),
+        Some(Measure::Errors) => {
+            let percent = 100.0 * counts.above_edge(0.0).unwrap_or(0) as f64 / counts.total as f64;
+            format!("{version} failed {}% of {} requests", rounded(percent), counts.total)
+        }
+        _ => {
+            let [median, tail] = [0.5, 0.95].map(|part| match counts.quantile(part) {
+                Ok(value) => in_unit(gate, value),
+                Err(last_edge) => format!("over {}", in_unit(gate, last_edge)),
+            });
+            format!("{version} has a median of {median} and a p95 of {tail} over {} requests", counts.total)
+        }
+    };
+    format!("{}, and {}", of(candidate, &comparison.candidate), of(previous, &comparison.previous))
+}
+
+/// How strong the evidence is.
+pub fn evidence(candidate: &str, strength: f64) -> String {
+    let odds = format!("{strength:.0} to 1");
+    match strength {
+        ..3.0 => format!("no sign that {candidate} is worse"),
+        ..10.0 => format!("a weak sign that {candidate} is worse ({odds}, and it fails at {ALARM})"),
+        ..ALARM => format!("a clear sign that {candidate} is worse ({odds}, and it fails at {ALARM})"),
+        ..STRONGEST => format!("{candidate} is worse, and hardly by chance ({odds})"),
+        _ => format!("{candidate} is worse, and not by chance (over a million to 1)"),
+    }
+}
+
+fn in_unit(gate: &CompareGate, value: f64) -> String {
+    match &gate.histogram {
+        None => format!("{} ms", rounded(value)),
+        Some(name) if name.ends_with("_seconds") => format!("{} ms", rounded(value * 1000.0)),
+        Some(_) => rounded(value).to_string(),
+    }
+}
+
+/// To two significant digits.
+pub fn rounded(value: f64) -> f64 {
+    format!("{value:.1e}").parse().unwrap_or(value)
+}

@@ -1,0 +1,33 @@
+//! The pods at one of the `steps`. Unlike a plain hold, a step never rounds its way past the budget.
+
+use crate::{
+    api::{Run, Settings, Strategy, Weights},
+    planner::{
+        Wait,
+        capacity::{Capacity, Sizes, total},
+    },
+};
+
+/// Each version's size at the `aim`, or why the run cannot go there.
+///
+/// 1% of 4 replicas rounds up to 4 old pods and 1 new one. With 25% unavailable the budget is 4, and 3 pods may carry all
+/// the traffic. So the old version lends a pod, and its 3 get 99%.
+pub fn at(aim: &Weights, run: &Run, settings: &Settings, capacity: &Capacity, budget: u32) -> Result<Sizes, Wait> {
+    if settings.strategy == Some(Strategy::BlueGreen) && run.step.is_some() {
+        let message = "steps are for the strategy Rolling: set that, or steps: [] in the Promotion's settings";
+        return Err(Wait::stalled("StepsWithBlueGreen", message));
+    }
+    let fewest = |name: &str| capacity.needs_for(name, aim).max(u32::from(run.demand > 0));
+    let versions = || aim.names().filter(|name| !run.target.has(name)).chain(run.target.names());
+    let mut sizes: Sizes = versions().map(|name| (name.into(), capacity.size(name, aim).max(fewest(name)))).collect();
+    for name in versions() {
+        let excess = total(&sizes).saturating_sub(budget);
+        sizes.entry(name.into()).and_modify(|size| *size = size.saturating_sub(excess).max(fewest(name)));
+    }
+    let pods = total(&sizes);
+    let message = format!(
+        "the step needs {pods} pods, and the budget is {budget}: raise maxSurgePercent, or set steps: [] in the \
+         Promotion's settings"
+    );
+    if pods <= budget { Ok(sizes) } else { Err(Wait::stalled("NoRoomForStep", &message)) }
+}

@@ -1,0 +1,45 @@
+//! The settings' `steps`, with real requests.
+
+use jiff::Timestamp;
+use serde_json::json;
+
+use crate::support::*;
+
+#[tokio::test]
+async fn one_percent_is_one_percent_on_four_replicas_with_no_spare_pod_and_each_step_stays_as_it_is_told() {
+    let scene = Scene::new("canary", Limits::new(4, 3)).await;
+    let steps = json!([{"percent": 1, "approval": true}, {"percent": 25, "seconds": 8}]);
+    scene.serve(scene.environment(4).unavailable(25).setting("steps", steps), deployment("v1")).await;
+    let (load, caller) = (scene.load("v1").await, Caller::gateway(&scene));
+    scene.promote(deployment("v2")).await;
+    let status = scene.phase("Paused").await;
+    assert_eq!(
+        json!([status["percentTrafficToNewVersion"], status["step"]["number"], status["step"]["awaitsApproval"]]),
+        json!([1, 1, true])
+    );
+    says(&scene, "status web", "step 1 of 2: staying at 1% until Resume").await;
+    let counts = caller.reaching("v2").await.sample(2000).await;
+    println!("2000 requests: {counts:?}");
+    assert!((5..=45).contains(&counts["v2"]) && (scene.view().ready("v1"), scene.view().ready("v2")) == (3, 1));
+
+    says(&scene, "resume web", "approved").await;
+    let until: Timestamp =
+        text(&scene.message("staying at 25% for 8s").await["step"]["until"]).parse().expect("a time");
+    scene.sees("the traffic moves on", |view| view.percent("v2") > 25).await;
+    assert!(Timestamp::now() >= until);
+    scene.settled_on("v2").await;
+    load.finish(&["v1", "v2"]).await;
+    scene.finish().await;
+}
+
+#[tokio::test]
+async fn a_promotion_that_chooses_blue_green_over_its_environment_s_steps_is_told_so() {
+    let scene = Scene::new("steps-bg", Limits::new(2, 1)).await;
+    scene.serve(scene.environment(1).setting("steps", json!([{"percent": 1}])), deployment("v1").simulated()).await;
+    let blue_green = promotion("v2").setting("strategy", "BlueGreen");
+    scene.apply([deployment("v2").simulated(), blue_green.clone()]).await;
+    assert!(scene.environment_reports("StepsWithBlueGreen").await.contains("steps: []"));
+    scene.apply([blue_green.setting("steps", json!([]))]).await;
+    scene.settled_on("v2").await;
+    scene.finish().await;
+}
