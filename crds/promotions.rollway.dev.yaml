@@ -163,9 +163,9 @@ spec:
                                 rule: self >= 0 && self <= 1000
                             warmUpSeconds:
                               default: 30
-                              description: >-
-                                Nothing counts for this long after the new version's first traffic, and after
-                                each of its pods turns ready. 0-3600.
+                              description: |-
+                                Nothing counts for this long after the new version's first traffic, after each of its pods turns ready, and after
+                                its share falls. 0-3600.
                               format: int32
                               maximum: 3600.0
                               minimum: 0.0
@@ -1004,9 +1004,6 @@ spec:
                 description: Which of the `steps` it is at, or headed for.
                 nullable: true
                 properties:
-                  approved:
-                    description: Whether it has had that.
-                    type: boolean
                   awaitsApproval:
                     description: Whether it waits for Resume.
                     type: boolean

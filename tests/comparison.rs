@@ -55,9 +55,16 @@ struct Asked {
 impl Asked {
     fn new(compare: Value) -> Self {
         let gate: Gate = serde_json::from_value(json!({"name": "a", "compare": compare})).unwrap();
-        let (candidates, previous, newest_pod) = (vec!["v2".into()], "v1".into(), Timestamp::UNIX_EPOCH);
-        let check =
-            Check { gate, step: String::new(), candidates, previous, previous_is_routed: true, newest_pod, last: None };
+        let (candidates, previous, unsettled_at) = (vec!["v2".into()], "v1".into(), Timestamp::UNIX_EPOCH);
+        let check = Check {
+            gate,
+            step: String::new(),
+            candidates,
+            previous,
+            previous_is_routed: true,
+            unsettled_at,
+            last: None,
+        };
         Self { check, second: 0 }
     }
 
@@ -219,7 +226,7 @@ fn each_new_pod_gets_its_warm_up() {
     gate.next_step();
     let mut verdicts = Vec::new();
     for look in 0..8 {
-        gate.check.newest_pod = Timestamp::from_second(if look < 2 { 0 } else { 20 }).unwrap();
+        gate.check.unsettled_at = Timestamp::from_second(if look < 2 { 0 } else { 20 }).unwrap();
         verdicts.push(gate.look(Histogram::of_errors(100, 100), Histogram::of_errors(100, 0)).verdict);
     }
     assert_eq!(verdicts.iter().position(|verdict| *verdict != Verdict::Waiting), Some(5));

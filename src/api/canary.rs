@@ -43,9 +43,6 @@ pub struct CanaryStepStatus {
     /// Whether it waits for Resume.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub awaits_approval: bool,
-    /// Whether it has had that.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub approved: bool,
 }
 
 impl CanaryStepStatus {

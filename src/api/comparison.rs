@@ -38,7 +38,8 @@ pub struct CompareGate {
     #[serde(default = "super::defaults::hundred")]
     #[schemars(transform = between(1, 1_000_000))]
     pub min_requests: u32,
-    /// Nothing counts for this long after the new version's first traffic, and after each of its pods turns ready. 0-3600.
+    /// Nothing counts for this long after the new version's first traffic, after each of its pods turns ready, and after
+    /// its share falls. 0-3600.
     #[serde(default = "thirty")]
     #[schemars(transform = between(0, 3600))]
     pub warm_up_seconds: u32,

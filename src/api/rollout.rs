@@ -153,6 +153,12 @@ pub struct Run {
     /// The percent of the last one that it has passed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub passed_percent: Option<u32>,
+    /// The percent of the last one that was approved.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub approved_percent: Option<u32>,
+    /// With steps, the percent of the step or the hold that it reached last. Job gates are about that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reached_percent: Option<u32>,
     /// Whether a Pause is in force.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub paused: bool,

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::{Cached, Index, Kind, Lookup, Meta, Object, PodNetwork, annotation, label, pod::pod_id, symptoms::Report};
 use crate::{
-    json::{condition, items, text},
+    json::{condition, items, text, time},
     message::one_line,
     names,
     planner::Symptoms,
@@ -80,13 +80,24 @@ pub enum JobPodState {
     Running,
     /// With what it left to say, which may be nothing.
     Ended(String),
+    /// It was drained, preempted or refused by the kubelet, so however it ends says nothing of the version.
+    Lost(String),
 }
 
 impl Cached for JobPod {
     fn trim(object: &Object) -> serde_json::Result<Self> {
         let (meta, status) = (&object.metadata, &object.status.value()?);
         let has_node = object.spec.read::<PodNetwork>()?.node_name.is_some();
+        let disruption = condition(status, "DisruptionTarget");
+        let has_started = |container: &Value| time(&container["state"]["terminated"]["startedAt"]).is_some();
+        let was_refused = status["reason"].is_string() && !items(&status["containerStatuses"]).any(has_started);
+        let lost = |cause: &Value| {
+            JobPodState::Lost(one_line(&format!("{}: {}", text(&cause["reason"]), text(&cause["message"]))))
+        };
         let state = match text(&status["phase"]) {
+            _ if disruption["status"] == "True" => lost(disruption),
+            "Failed" if was_refused => lost(status),
+            "Succeeded" if meta.deletion_timestamp.is_some() => JobPodState::Lost("it was deleted".into()),
             "Succeeded" | "Failed" => JobPodState::Ended(one_line(&last_words(status))),
             "Running" => JobPodState::Running,
             _ => JobPodState::Waiting(Report { meta, status, has_node }.of_unready()),
@@ -148,6 +159,21 @@ mod tests {
 
     fn exited(name: &str, code: i32, message: &str) -> Value {
         json!({"name": name, "state": {"terminated": {"exitCode": code, "reason": "Error", "message": message}}})
+    }
+
+    #[test]
+    fn a_pod_that_is_refused_or_drained_is_lost_even_if_it_exits_with_0() {
+        let drained =
+            json!([{"type": "DisruptionTarget", "status": "True", "reason": "EvictionByEvictionAPI", "message": "a"}]);
+        let statuses = [
+            json!({"phase": "Succeeded", "conditions": drained}),
+            json!({"phase": "Failed", "reason": "OutOfcpu", "message": "b"}),
+        ];
+        let state = |status| JobPod::trim(&serde_json::from_value(json!({"status": status})).unwrap()).unwrap().state;
+        assert_eq!(
+            statuses.map(state),
+            ["EvictionByEvictionAPI: a", "OutOfcpu: b"].map(|why| JobPodState::Lost(why.into()))
+        );
     }
 
     #[test]

@@ -27,7 +27,7 @@ pub fn look(gate: &CompareGate, check: &Check, interval: Result<Interval, String
     let last_in_step = check.last.as_ref().filter(|last| last.step == check.step);
     let mut evidence = evidence_so_far(gate, check, at);
     let warm_up = SignedDuration::from_secs(gate.warm_up_seconds.into());
-    let is_warm = |at: Timestamp| at.duration_since(evidence.since.max(check.newest_pod)) >= warm_up;
+    let is_warm = |at: Timestamp| at.duration_since(evidence.since.max(check.unsettled_at)) >= warm_up;
     // The first look in a step only starts its first interval.
     let counted = interval.as_ref().ok().filter(|_| last_in_step.is_some_and(|last| is_warm(last.at)));
     let is_warming_up = !is_warm(at);
@@ -90,8 +90,8 @@ impl Comparison {
     /// What the present step still needs for a pass.
     fn lack(&self, gate: &CompareGate, [candidate, previous]: [&str; 2], is_warming_up: bool) -> Option<String> {
         let (had, needed) = (self.requests_in_step, u64::from(gate.min_requests));
-        if had < needed && is_warming_up {
-            Some(format!("giving {candidate}'s new pods {}s to warm up", gate.warm_up_seconds))
+        if is_warming_up {
+            Some(format!("giving {candidate} {}s to warm up", gate.warm_up_seconds))
         } else if had < needed {
             Some(format!("{candidate} has had {had} of {needed} requests in this step"))
         } else if self.previous.total == 0 {

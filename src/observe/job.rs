@@ -29,17 +29,15 @@ pub fn reading(view: &View) -> Option<GateStatus> {
     let job = find(view).filter(|job| !job.meta.deleting)?;
     let JobCheck { gate, step, at } = job.check.clone()?;
     let pod = newest_pod(view, &job);
-    let last_words = match pod.as_ref().map(|pod| &pod.state) {
-        Some(JobPodState::Ended(words)) => Some(words.as_str()),
-        Some(_) => None,
-        None => Some(""),
-    };
-    // The pod's watch may be behind the Job's, and has the words.
-    let (verdict, message) = match (&job.state, last_words) {
-        (JobState::Succeeded, Some("")) => (Verdict::Passed, "the Job succeeded".into()),
-        (JobState::Succeeded, Some(words)) => (Verdict::Passed, format!("the Job succeeded: {words}")),
-        (JobState::Failed(why), Some("")) => (Verdict::Failed, format!("the Job failed: {why}")),
-        (JobState::Failed(_), Some(words)) => (Verdict::Failed, format!("the Job failed: {words}")),
+    // The pod's watch may be behind the Job's, and has the words. A pod that is drained may exit with 0 and vanish, so a
+    // Job's success alone is none.
+    let (verdict, message) = match (&job.state, pod.as_ref().map(|pod| &pod.state)) {
+        (JobState::Succeeded, Some(JobPodState::Ended(words))) => {
+            (Verdict::Passed, format!("the Job succeeded: {words}").trim_end_matches([':', ' ']).into())
+        }
+        (JobState::Failed(_), Some(JobPodState::Ended(why))) | (JobState::Failed(why), None) => {
+            (Verdict::Failed, format!("the Job failed: {why}"))
+        }
         (JobState::TimedOut, _) => (Verdict::Failed, timed_out(view, &step)),
         _ => (Verdict::Waiting, activity(view, &job, pod.as_deref())),
     };
@@ -64,7 +62,9 @@ fn activity(view: &View, job: &Job, pod: Option<&JobPod>) -> String {
             let why = symptoms.trouble.as_ref().map_or(&symptoms.activity, |trouble| &trouble.detail);
             format!("pod {} has not started: {why}", pod.name)
         }
+        Some((pod, JobPodState::Lost(why))) => format!("pod {} was lost, and the Job starts again: {why}", pod.name),
         Some(_) => format!("Job {name}{RUNNING}"),
+        None if job.state == JobState::Succeeded => format!("the pod of Job {name} is gone, so it starts again"),
         None => {
             let why = events.get(&job.lookup().id).map(|event| format!(": {}", event.words()));
             format!("Job {name} has no pod{}", why.unwrap_or_default())

@@ -141,9 +141,11 @@ impl Reply {
 
     /// Words from the answer, fit for a status even if the server repeats a credential.
     pub(super) fn quote(&self, words: &str) -> String {
-        let mut secrets: Vec<_> = self.secrets.iter().filter(|secret| !secret.is_empty()).collect();
+        // As PHP and .NET write base64 in JSON.
+        let forms = |secret: &String| [secret.clone(), secret.replace('/', "\\/"), secret.replace('+', "\\u002B")];
+        let mut secrets: Vec<_> = self.secrets.iter().filter(|secret| !secret.is_empty()).flat_map(forms).collect();
         secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
-        one_line(&secrets.into_iter().fold(words.to_owned(), |words, secret| words.replace(secret, "***")))
+        one_line(&secrets.into_iter().fold(words.to_owned(), |words, secret| words.replace(&secret, "***")))
     }
 }
 
@@ -159,4 +161,15 @@ fn describe(error: reqwest::Error) -> String {
         return format!("no complete answer within {}s", MOST_TIME.as_secs());
     }
     one_line(&format!("the call failed: {}", anyhow::Error::new(error.without_url()).root_cause()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_secret_is_blanked_out_with_json_s_escapes_too() {
+        let reply = Reply { status: StatusCode::OK, body: String::new(), secrets: vec!["a/b+c".into()] };
+        assert_eq!(reply.quote(r"a/b+c a\/b+c a/b\u002Bc"), "*** *** ***");
+    }
 }

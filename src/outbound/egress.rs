@@ -22,6 +22,6 @@ impl Egress {
         };
         let url = Url::parse(url).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
         let proxy = url.and_then(|url| Proxy::all(url).ok()).ok_or("the egress proxy is no http or https URL")?;
-        Ok(Some(proxy.no_proxy(NoProxy::from_string(&self.no_egress_proxy))))
+        Ok(Some(proxy.no_proxy(NoProxy::from_string(&self.no_egress_proxy.replace("*.", ".")))))
     }
 }

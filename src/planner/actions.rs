@@ -70,7 +70,7 @@ fn steer(run: &mut Run, action: Action, now: Timestamp) -> Effect<'static> {
         Action::Pause => run.paused = true,
         Action::Resume if run.paused => run.paused = false,
         Action::Resume if goal::step(run).is_some_and(|step| step.awaits_approval) => {
-            run.step.iter_mut().for_each(|step| step.approved = true);
+            run.approved_percent = goal::step(run).map(|step| step.percent);
             return Ok("approved: it goes on once its gates have passed");
         }
         Action::Resume if goal::step(run).is_some_and(|step| step.until.is_some()) => {

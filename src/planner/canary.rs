@@ -8,20 +8,22 @@ pub fn follow(rollout: &mut Rollout, census: &Census, snapshot: &Snapshot, clock
     let settings = snapshot.settings_of(rollout);
     let steps = steps(rollout, &settings);
     head_for_next(rollout, steps);
-    let has_arrived = has_arrived(rollout, census);
+    let arrived_at = arrival(rollout, census);
     let Some(run) = rollout.active_run_mut() else { return };
+    if goal::has_steps(run) {
+        run.reached_percent = arrived_at.or(run.reached_percent).filter(|_| !steps.is_empty());
+    }
     let is_in_force = goal::step(run).is_some();
     run.holding &= !is_in_force;
     let Some(status) = &mut run.step else { return };
     let step = &steps[status.number as usize - 1];
 
     // A time that is yet to come is from a leader whose clock was ahead.
-    let reached_at = status.reached_at.map(|at| at.min(clock.now)).or(has_arrived.then_some(clock.now));
+    let reached_at = status.reached_at.map(|at| at.min(clock.now)).or(arrived_at.map(|_| clock.now));
     status.reached_at = reached_at.filter(|_| is_in_force);
-    status.approved &= is_in_force;
     let end = status.reached_at.zip(step.seconds).map(|(at, seconds)| later(at, seconds));
     status.until = end.filter(|end| !clock.reached(*end));
-    status.awaits_approval = status.reached_at.is_some() && step.approval && !status.approved;
+    status.awaits_approval = status.reached_at.is_some() && step.approval && Some(step.percent) > run.approved_percent;
 
     let is_done = status.reached_at.is_some() && !status.is_staying() && !run.paused;
     if is_done && gates::awaited(rollout, &settings).is_none() {
@@ -38,27 +40,37 @@ fn steps<'a>(rollout: &Rollout, settings: &'a Settings) -> &'a [CanaryStep] {
     settings.steps.as_deref().filter(|_| applies).unwrap_or_default()
 }
 
-/// Steps that the traffic is past do not bring it back, with one exception. At `[1, 25]`, a run that waits at 25 for
-/// approval goes down to 20 if the list becomes `[1, 20]`: such an edit must not send it on to 100.
+/// Steps that the traffic is past do not bring it back, with two exceptions, so that no edit sends a run to 100% by
+/// accident. One that is at 25, or on its way there, goes to 20 if `[1, 25]` becomes `[1, 20]`. And none gets around the
+/// last step that needs approval.
 fn head_for_next(rollout: &mut Rollout, steps: &[CanaryStep]) {
     let Some(share) = rollout.active_run().map(|run| goal::percent(run, &rollout.split)) else { return };
     let Some(run) = rollout.active_run_mut() else { return };
-    let open = || (1..).zip(steps).filter(|(_, step)| Some(step.percent) > run.passed_percent);
-    let was_at_a_step = run.step.as_ref().is_some_and(|step| step.reached_at.is_some() || step.percent < share);
-    let behind = open().filter(|(_, step)| was_at_a_step && step.percent <= share).last();
-    let next = behind.or_else(|| open().find(|(_, step)| step.percent >= share));
+    let numbered = || (1..).zip(steps);
+    let last_approval = numbered().filter(|(_, step)| step.approval).last();
+    let owed = last_approval.filter(|(_, step)| Some(step.percent) > run.approved_percent);
+    let open = || numbered().filter(|step| Some(step.1.percent) > run.passed_percent || Some(*step) == owed);
+    let is_still_ahead = |status: &CanaryStepStatus| {
+        status.reached_at.is_none()
+            && status.percent >= share
+            && steps.iter().any(|step| step.percent == status.percent)
+    };
+    let looks_back = run.step.as_ref().is_some_and(|status| !is_still_ahead(status));
+    let next = (owed.filter(|(_, step)| step.percent < share))
+        .or_else(|| open().filter(|(_, step)| looks_back && step.percent <= share).last())
+        .or_else(|| open().find(|(_, step)| step.percent >= share));
     run.step = next.map(|(number, step)| {
         let same = run.step.clone().filter(|status| status.percent == step.percent);
         CanaryStepStatus { number, count: steps.len() as u32, percent: step.percent, ..same.unwrap_or_default() }
     });
 }
 
-/// A step's time starts with its traffic, even if the previous version lacks a pod or has some still draining.
-fn has_arrived(rollout: &Rollout, census: &Census) -> bool {
-    let Some(run) = rollout.active_run() else { return false };
+/// The percent of the step or the hold whose traffic flows. The previous version may lack a pod, or have some draining.
+fn arrival(rollout: &Rollout, census: &Census) -> Option<u32> {
+    let run = rollout.active_run()?;
     let is_confirmed = rollout.steps.last().is_some_and(|step| step.confirmed_at.is_some());
     let has_a_pod = run.demand == 0 || run.target.names().all(|name| census.get(name).available > 0);
-    rollout.split == goal::aim(run, rollout) && is_confirmed && has_a_pod
+    goal::hold(run, rollout).filter(|_| rollout.split == goal::aim(run, rollout) && is_confirmed && has_a_pod)
 }
 
 /// What a run waits for at a step, given what else its move waits for. `shares` are those that requests really get.

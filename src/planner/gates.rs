@@ -23,19 +23,21 @@ pub struct Check {
     pub previous: String,
     /// Whether that still gets requests.
     pub previous_is_routed: bool,
-    /// When the last of the candidates' pods turned ready.
-    pub newest_pod: Timestamp,
+    /// When the last of the candidates' pods turned ready, or their share fell.
+    pub unsettled_at: Timestamp,
     /// What the gate said last in this run, of whichever step.
     pub last: Option<GateStatus>,
 }
 
-/// The run, if it has something to go back to and the gate something to judge: traffic to a new version or, for a Job
-/// that goes by the steps, one of those.
+/// The run, if it has something to go back to and the gate something to judge: traffic to a new version. A Job and a
+/// webhook need none, so they also judge a step at 0%.
 fn on_trial<'a>(rollout: &'a Rollout, gate: &Gate) -> Option<&'a Run> {
     let forward = |run: &&Run| run.returning.is_none() && !run.forced && run.demand > 0 && !run.start.is_empty();
     let run = rollout.active_run().filter(forward)?;
     if goes_by_steps(run, gate) {
-        return goal::step(run)?.reached_at.map(|_| run);
+        return run.reached_percent.map(|_| run);
+    } else if gate.webhook.is_some() && goal::step(run).is_some_and(|step| step.reached_at.is_some()) {
+        return Some(run);
     }
     let is_tried = goal::candidates(run, rollout).any(|name| rollout.split.share(name) > rollout.settled.share(name));
     // A run that takes over from another inherits its step, verdict or not. Only a first move down is free.
@@ -49,8 +51,7 @@ fn goes_by_steps(run: &Run, gate: &Gate) -> bool {
 }
 
 fn step(run: &Run, gate: &Gate) -> String {
-    let place =
-        if goes_by_steps(run, gate) { json!([run.step.as_ref().map(|step| step.percent)]) } else { json!(run.moves) };
+    let place = if goes_by_steps(run, gate) { json!([run.reached_percent]) } else { json!(run.moves) };
     names::fingerprint(json!([run.id, run.started_at, place, gate]).to_string())
 }
 
@@ -80,8 +81,8 @@ pub fn absorb(rollout: &mut Rollout, snapshot: &Snapshot) {
         let Some(reading) = snapshot.readings.iter().find(is_news) else { return last.cloned() };
         let failures = last.map_or(0, |last| last.failures);
         Some(match (reading.verdict, current(run, gate)) {
-            // Only a failure takes a pass back.
-            (Verdict::Waiting, Some(last)) if last.verdict == Verdict::Passed => last.clone(),
+            // Only a failure takes a pass back. A comparing gate keeps its own, unless it can no longer see.
+            (Verdict::Waiting, Some(last)) if last.verdict == Verdict::Passed && gate.compare.is_none() => last.clone(),
             (Verdict::Waiting, _) => GateStatus { failures, ..reading.clone() },
             (Verdict::Passed, _) => reading.clone(),
             (Verdict::Failed, _) => GateStatus { failures: failures.saturating_add(1), ..reading.clone() },
@@ -147,14 +148,17 @@ fn next_check(rollout: &Rollout, run: &Run, gate: &Gate, snapshot: &Snapshot, cl
 fn check(rollout: &Rollout, run: &Run, gate: Gate, snapshot: &Snapshot) -> Check {
     let loss = |name: &&str| rollout.settled.share(name) - run.target.share(name);
     let previous = rollout.settled.names().max_by(|a, b| loss(a).total_cmp(&loss(b))).unwrap_or_default();
-    let is_judged = |name: &&str| rollout.split.has(name) || goes_by_steps(run, &gate);
+    let is_judged = |name: &&str| rollout.split.has(name) || goal::has_steps(run);
     let candidates: Vec<String> = goal::candidates(run, rollout).filter(is_judged).map(Into::into).collect();
     let pods = candidates.iter().filter_map(|name| snapshot.versions.get(name)).flat_map(|version| &version.pods);
     let ready_since = pods.filter_map(|pod| if let PodState::Ready { since } = pod.state { Some(since) } else { None });
+    // For a while after a fall, a version's long answers still end at the earlier rate, and so seem more common.
+    let has_fallen = goal::percent(run, &rollout.split) < run.peak_percent;
+    let fell_at = rollout.steps.last().and_then(|step| step.confirmed_at).filter(|_| has_fallen);
     Check {
         step: step(run, &gate),
         last: last(run, &gate).cloned(),
-        newest_pod: ready_since.max().unwrap_or_default(),
+        unsettled_at: ready_since.chain(fell_at).max().unwrap_or_default(),
         previous_is_routed: rollout.steps.last().is_some_and(|step| step.weights.has(previous)),
         previous: previous.into(),
         candidates,

@@ -28,9 +28,9 @@ pub fn step(run: &Run) -> Option<&CanaryStepStatus> {
     run.step.as_ref().filter(|step| run.hold.is_none_or(|hold| step.percent <= hold))
 }
 
-/// Whether the run goes by `steps`, or has done so.
+/// Whether the run goes by `steps`, be they all passed.
 pub fn has_steps(run: &Run) -> bool {
-    run.step.is_some() || run.passed_percent.is_some()
+    run.step.is_some() || run.reached_percent.is_some()
 }
 
 /// Whether the run has reached its hold or its step.

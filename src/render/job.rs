@@ -8,7 +8,7 @@ use serde_json::json;
 use super::lookups::SETUP_TIME;
 use crate::{
     api::{JobGate, Verdict},
-    cache::{Job, JobCheck, JobPodState, Kind},
+    cache::{JobCheck, JobPodState, JobState, Kind},
     json::to_value,
     names,
     observe::job,
@@ -34,23 +34,19 @@ pub fn render(view: &View, plan: &Plan, due: &[GateRequest], effects: &mut Effec
             said.any(|said| (&said.step, said.at) == (&check.step, check.at) && said.verdict != Verdict::Waiting);
         !has_answered && due.iter().any(|request| request.check.step == check.step)
     };
-    if job.check.as_ref().is_some_and(is_wanted) {
-        look_into_delay(view, &job, effects);
-    } else {
-        effects.writes.push(Write::delete(Kind::Job, &job.meta));
+    if !job.check.as_ref().is_some_and(is_wanted) {
+        return effects.writes.push(Write::delete(Kind::Job, &job.meta));
     }
-}
-
-/// Only Events tell why a Job has no pod, or a pod no volume.
-fn look_into_delay(view: &View, job: &Job, effects: &mut Effects) {
-    let lookup = match job::newest_pod(view, job) {
-        None => job.lookup(),
-        Some(pod) if matches!(pod.state, JobPodState::Waiting(_)) => pod.lookup.clone(),
-        Some(_) => return,
-    };
-    match job.meta.created.and_then(|at| at.checked_add(SETUP_TIME).ok()).filter(|slow_from| view.now < *slow_from) {
-        None => effects.lookups.push(lookup),
-        slow_from => effects.wake_by(slow_from),
+    let pod = job::newest_pod(view, &job);
+    let slow_from = job.meta.created.and_then(|at| at.checked_add(SETUP_TIME).ok());
+    match pod.as_ref().map(|pod| (&pod.state, &pod.lookup)) {
+        Some((JobPodState::Running | JobPodState::Ended(_), _)) => {}
+        // That also spaces the tries, where a kubelet refuses one pod after the other.
+        _ if slow_from.is_some_and(|from| view.now < from) => effects.wake_by(slow_from),
+        // Only Events tell why a pod has no volume, or a Job no pod.
+        Some((JobPodState::Waiting(_), lookup)) => effects.lookups.push(lookup.clone()),
+        None if job.state != JobState::Succeeded => effects.lookups.push(job.lookup()),
+        Some((JobPodState::Lost(_), _)) | None => effects.writes.push(Write::delete(Kind::Job, &job.meta)),
     }
 }
 

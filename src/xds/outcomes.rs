@@ -14,6 +14,7 @@ const ENDED: &str = "upstream_rq_ended";
 const UNFINISHED: &str = "upstream_rq_unfinished";
 /// It gives the histograms with `upstream_rq_time` in their name its buckets.
 const FIRST_BYTE: &str = "upstream_rq_time_to_first_byte";
+const NO_FIRST_BYTE: &str = "upstream_rq_without_first_byte";
 const VERSION_TAG: &str = "envoy.cluster_name";
 const OUTCOME_TAG: &str = "outcome";
 
@@ -29,6 +30,8 @@ pub enum Outcome {
     Hung,
     /// An answer other than a 5xx has begun. This one is a histogram of how long that took.
     FirstByte,
+    /// One of those that hung, before that.
+    HungAtStart,
 }
 
 /// The labels that Envoy gives its own statistics, and not those of a logger.
@@ -75,7 +78,7 @@ pub fn stopwatch() -> Value {
 }
 
 /// The loggers that count.
-pub fn counters(labels: &Labels) -> [Value; 3] {
+pub fn counters(labels: &Labels) -> [Value; 4] {
     let stat = |name: &str, outcome: Option<String>| {
         let tags = [
             (VERSION_TAG, Some("%UPSTREAM_CLUSTER%".to_owned())),
@@ -101,14 +104,21 @@ pub fn counters(labels: &Labels) -> [Value; 3] {
     let not_upgraded = status("NE", 101);
     // A response flag is Envoy's mark for a request that went amiss.
     let amiss = json!({"and_filter": {"filters": [{"response_flag_filter": {}}, not_upgraded]}});
+    let first_byte = |value: Value, if_absent: bool| {
+        let matcher = json!({"filter": "rollway", "path": [{"key": "first"}], "value": value});
+        json!({"metadata_filter": {"matcher": matcher, "match_if_key_not_found": if_absent}})
+    };
+    let was_timed = first_byte(json!({"present_match": true}), false);
+    // No time is a boolean.
+    let never_began = json!({"and_filter": {"filters": [amiss, first_byte(json!({"bool_match": true}), true)]}});
+    let by_outcome = Some(format!("%CEL({})%", outcome()));
     // An error is often quick, and must not make a version look so.
-    let was_timed = json!({"filter": "rollway", "path": [{"key": "first"}], "value": {"present_match": true}});
-    let was_timed = json!({"metadata_filter": {"matcher": was_timed, "match_if_key_not_found": false}});
     let answered = json!({"and_filter": {"filters": [status("GE", 200), status("LE", 499), was_timed]}});
     let time = json!({"stat": stat(FIRST_BYTE, None), "unit": "Milliseconds", "value_format": "%DYNAMIC_METADATA(rollway:first)%"});
     [
         counter(ENDED, None, not_upgraded),
-        counter(UNFINISHED, Some(format!("%CEL({})%", outcome())), amiss),
+        counter(UNFINISHED, by_outcome.clone(), amiss),
+        counter(NO_FIRST_BYTE, by_outcome, never_began),
         logger(FIRST_BYTE, "histograms", time, answered),
     ]
 }
@@ -146,6 +156,7 @@ pub fn read(name: &str) -> Option<(&str, Outcome)> {
         (UNFINISHED, Some("error")) => Outcome::Error,
         (UNFINISHED, Some("cut")) => Outcome::Cut,
         (UNFINISHED, Some("hung")) => Outcome::Hung,
+        (NO_FIRST_BYTE, Some("hung")) => Outcome::HungAtStart,
         _ => return None,
     };
     Some((version, outcome))

@@ -20,8 +20,11 @@ const SHORTEST_COMPARED_MILLISECONDS: u32 = 5;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Counts {
-    /// Those that have their status, and may still be streaming.
-    answered: u64,
+    /// Each status, counted while its answer may still be streaming, and those of them that are a 1xx.
+    statuses: u64,
+    informational: u64,
+    /// The requests whose caller gave up before the first byte.
+    hung_at_start: u64,
     /// All but upgrades. An older Envoy does not count these.
     ended: u64,
     upgraded: u64,
@@ -59,6 +62,7 @@ impl Counts {
                     match outcome {
                         Outcome::Error => news.unfinished_errors = added,
                         Outcome::Cut | Outcome::Hung => news.broken = added,
+                        Outcome::HungAtStart => news.hung_at_start = added,
                         Outcome::Ended => news.ended = added,
                         Outcome::FirstByte => {
                             let read = |histogram: &Buckets| (histogram.sample_count(), cumulative(histogram));
@@ -72,7 +76,11 @@ impl Counts {
                     cluster
                 }
                 (_, Some((cluster, "upstream_rq_completed")), _) => {
-                    news.answered = added;
+                    news.statuses = added;
+                    cluster
+                }
+                (_, Some((cluster, "upstream_rq_1xx")), _) => {
+                    news.informational = added;
                     cluster
                 }
                 (_, Some((cluster, "upstream_rq_101")), _) => {
@@ -91,20 +99,10 @@ impl Counts {
     }
 
     fn fields(&mut self) -> impl Iterator<Item = &mut u64> {
-        let Self {
-            answered,
-            ended,
-            upgraded,
-            whole,
-            within,
-            server_errors,
-            unfinished_errors,
-            broken,
-            begun,
-            begun_within,
-        } = self;
-        let single = [answered, ended, upgraded, whole, server_errors, unfinished_errors, broken, begun];
-        single.into_iter().chain(within).chain(begun_within)
+        let Self { ended, upgraded, whole, within, server_errors, unfinished_errors, broken, .. } = self;
+        let by_end = [ended, upgraded, whole, server_errors, unfinished_errors, broken].into_iter().chain(within);
+        let by_start = [&mut self.statuses, &mut self.informational, &mut self.hung_at_start, &mut self.begun];
+        by_end.chain(by_start).chain(&mut self.begun_within)
     }
 
     fn combine(&mut self, other: &Self, operation: fn(u64, u64) -> u64) {
@@ -142,14 +140,21 @@ impl Counts {
     /// For a comparison. A request counts as soon as it has its status, as an error does. By their ends, a version whose
     /// share has just risen would have its quick errors counted, and not yet its long answers.
     pub fn errors(&self) -> Histogram {
-        Histogram::of_errors(self.answered, self.server_errors.saturating_add(self.broken))
+        let final_statuses = self.statuses.saturating_add(self.upgraded).saturating_sub(self.informational);
+        Histogram::of_errors(
+            final_statuses.saturating_add(self.hung_at_start),
+            self.server_errors.saturating_add(self.broken),
+        )
     }
 
-    /// For a comparison, in milliseconds.
+    /// For a comparison, in milliseconds. One that never came is later than any.
     pub fn first_bytes(&self) -> Histogram {
         let buckets = BUCKETS.into_iter().zip(self.begun_within);
         let compared = buckets.filter(|(bound, _)| *bound >= SHORTEST_COMPARED_MILLISECONDS);
-        Histogram::of_buckets(self.begun, compared.map(|(bound, within)| (bound.into(), within)))
+        Histogram::of_buckets(
+            self.begun.saturating_add(self.hung_at_start),
+            compared.map(|(bound, within)| (bound.into(), within)),
+        )
     }
 
     /// The time within which this part of the whole answers came. `None` if there is none.
@@ -205,6 +210,15 @@ mod tests {
     fn each_request_counts_once_and_a_caller_that_leaves_is_no_error() {
         let counts = Counts { unfinished_errors: 5, ended: 95, upgraded: 5, ..Counts::of_whole_answers(80, 10, 1) };
         assert_eq!((counts.requests(), counts.requests_to_time(), counts.error_percent()), (100, 85, 10.0));
+    }
+
+    #[test]
+    fn for_a_comparison_an_early_hint_is_no_request_and_a_hang_is_one_with_no_first_byte() {
+        let (begun_within, rest) = ([70; BUCKETS.len()], Counts::default());
+        let counts =
+            Counts { statuses: 140, informational: 70, broken: 30, hung_at_start: 30, begun: 70, begun_within, ..rest };
+        assert_eq!(counts.errors(), Histogram::of_errors(100, 30));
+        assert_eq!((counts.first_bytes().total, counts.first_bytes().above.last()), (100, Some(&30)));
     }
 
     #[test]

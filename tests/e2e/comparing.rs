@@ -1,5 +1,7 @@
 //! Gates that compare two versions, with real requests.
 
+use std::time::Duration;
+
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -59,11 +61,14 @@ fn answering_in(name: &str, milliseconds: u32) -> Manifest {
 }
 
 #[tokio::test]
-async fn the_proxies_see_a_late_first_token_though_the_headers_and_the_end_are_on_time() {
+async fn the_proxies_see_a_first_token_that_is_late_or_never_comes_though_the_headers_are_on_time() {
     let scene = Scene::new("first-byte", Limits::new(3, 2)).await;
     scene.serve(scene.environment(2).proxied(1), answering_in("v1", 160)).await;
-    let load = scene.caller(Mode::Proxy, "v1").await.path("/v1/completions?milliseconds=600").load(12);
-    try_out(&scene, answering_in("slow", 320), &[gate("latency", json!({"of": "Latency"}))]).await;
+    let (caller, gates) = (scene.caller(Mode::Proxy, "v1").await, [gate("latency", json!({"of": "Latency"}))]);
+    let load = caller.patience(Duration::from_secs(3)).path("/v1/completions?milliseconds=600").load(12);
+    try_out(&scene, answering_in("silent", 60_000), &gates).await;
+    is_rolled_back(&scene, &["silent has a median of over"]).await;
+    try_out(&scene, answering_in("slow", 320), &gates).await;
     is_rolled_back(&scene, &["slow is worse", "slow has a median of 3", "v1 has a median of 1"]).await;
     load.stop().await;
     scene.finish().await;

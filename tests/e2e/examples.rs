@@ -11,7 +11,8 @@ const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples");
 const WEB_SERVICE: [&str; 2] = ["web-service.yaml", "web-service-v2.yaml"];
 const PATH_ROUTING: [&str; 1] = ["path-routing.yaml"];
 /// Each stands alone, with 4 replicas.
-const SINGLES: [&str; 3] = ["canary.yaml", "inline-template.yaml", "split.yaml"];
+const SINGLES: [&str; 2] = ["inline-template.yaml", "split.yaml"];
+const CANARY: [&str; 1] = ["canary.yaml"];
 const MODEL_SERVER: [&str; 2] = ["gpu-model-server.yaml", "gpu-model-server-v2.yaml"];
 
 /// The cluster can pull no image and has a gateway of its own; all else stays as written.
@@ -65,6 +66,8 @@ async fn the_model_server_rolls_to_its_second_version_on_the_gpus_it_has() {
     let scene = Scene::new("example-gpu", Limits::new(4, 3).drain(5)).await;
     scene.add_devices("type=kwok", "nvidia.com/gpu", 4).await;
     roll_out(scene, &MODEL_SERVER).await;
+    // It needs the same GPUs.
+    roll_out(Scene::new("example-canary", Limits::new(4, 3).drain(5)).await, &CANARY).await;
 }
 
 #[tokio::test]
@@ -78,6 +81,6 @@ fn no_example_goes_untested() {
     let entries = fs::read_dir(FOLDER).expect("the examples").map(|entry| entry.expect("an entry").file_name());
     let names = entries.map(|name| name.to_string_lossy().into_owned());
     let present: BTreeSet<_> = names.filter(|name| name.ends_with(".yaml")).collect();
-    let tested = [&WEB_SERVICE[..], &PATH_ROUTING, &MODEL_SERVER, &SINGLES].concat();
+    let tested = [&WEB_SERVICE[..], &PATH_ROUTING, &MODEL_SERVER, &CANARY, &SINGLES].concat();
     assert_eq!(present, tested.into_iter().map(String::from).collect());
 }

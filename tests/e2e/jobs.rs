@@ -68,8 +68,8 @@ async fn a_job_that_cannot_start_says_why_a_lost_pod_is_no_verdict_and_one_that_
     scene.apply([endless.clone()]).await;
     scene.message("Job web-rollway-gate is running").await;
     let pods = async || scene.list(Kind::Pod, "rollway.dev/gate-of,!rollway.dev/environment").await;
-    let (pod, job) =
-        (pods().await.pop().expect("a pod"), scene.list(Kind::Job, "team=search").await.pop().expect("a Job"));
+    let pod = pods().await.pop().expect("a pod");
+    assert_eq!(scene.list(Kind::Job, "team=search").await.len(), 1);
     let variable =
         |name| items(&pod["spec"]["containers"][0]["env"]).iter().find(|one| one["name"] == name).expect(name);
     let state: Value = serde_json::from_str(text(&variable("ROLLWAY_STATE")["value"])).expect("JSON");
@@ -82,7 +82,7 @@ async fn a_job_that_cannot_start_says_why_a_lost_pod_is_no_verdict_and_one_that_
     let is_another =
         |other: &Value| other["metadata"]["uid"] != pod["metadata"]["uid"] && other["status"]["phase"] == "Running";
     until("another pod runs", async || pods().await.iter().any(is_another)).await;
-    assert_eq!(scene.get(Kind::Job, "web-rollway-gate").await["metadata"]["uid"], job["metadata"]["uid"]);
+    assert_eq!(scene.message("is running").await["gates"][0]["failures"], 0);
 
     scene
         .apply([endless

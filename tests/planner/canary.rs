@@ -79,11 +79,11 @@ fn any_steps_are_each_kept_for_their_time_and_never_exceeded() {
         let (demand, steps) = (any_demand(&mut rng).clamp(2, 200), any_steps(&mut rng));
         let mut world = canary(demand, any_mode(&mut rng, demand), &steps);
         shake(&mut world, rng);
-        for step in &steps {
+        for step in steps.iter().filter(|step| step.seconds != Some(0)) {
             let share = weights(&[("v1", (100 - step.percent).into()), ("v2", step.percent.into())]);
             world.until(|world| {
                 assert!(world.live.share("v2") <= share.share("v2") + 1e-9, "{} is beyond {step:?}", world.live);
-                world.live == share && world.ready("v2") > 0 || step.seconds == Some(0)
+                world.live == share && world.ready("v2") > 0
             });
             let end = world.now + i64::from(step.seconds.unwrap_or(30)) * 1000 - 500;
             while world.now < end {
@@ -123,7 +123,24 @@ fn an_edit_shortens_moves_or_removes_a_step_and_brings_back_none_that_is_behind(
 }
 
 #[test]
-fn target_percent_caps_the_steps_within_the_budget_and_a_step_that_it_interrupts_starts_again() {
+fn no_edit_and_no_head_start_gets_a_run_around_its_last_approval() {
+    let mut world = canary(20, surge(5), &[timed(1, 0), timed(50, 3600)]);
+    world.until(|world| world.live.percent("v2") == 40);
+    edit(&mut world, &[timed(1, 0), timed(15, 3600)]);
+    world.until(|world| world.message("v2").contains("staying at 15%"));
+    edit(&mut world, &[approval(1)]);
+    awaits_approval(&mut world, "v2", 1);
+
+    let settings = Settings { steps: Some(vec![approval(1), approval(25)]), ..surge(20) };
+    let mut world = World::serving_split(10, settings, weights(&[("v1", 7), ("v2", 3)]));
+    world.promote("v2");
+    awaits_approval(&mut world, "v2", 25);
+    assert!(world.order("v2", Action::Resume));
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+}
+
+#[test]
+fn target_percent_caps_the_steps_within_the_budget_and_gets_no_run_past_one() {
     let mut world = canary(4, unavailable(25), &[timed(1, 10), approval(50)]);
     world.promotion("v2").target_percent = Some(30);
     awaits_approval(&mut world, "v2", 30);
@@ -187,8 +204,10 @@ fn a_fix_takes_over_from_a_canary_at_its_own_first_step_and_the_settled_version_
         shake(&mut world, rng);
         world.reach("v2", Phase::Paused);
         world.promote("v3");
-        world.until(|world| world.live.has("v3"));
-        assert_eq!(world.live, weights(&[("v1", 99), ("v3", 1)]));
+        world.until(|world| {
+            assert!(world.live.percent("v3") <= 1);
+            world.live == weights(&[("v1", 99), ("v3", 1)])
+        });
     });
 }
 
@@ -268,4 +287,46 @@ fn a_job_runs_once_at_each_step_even_at_0_and_without_steps_at_each_move() {
         }
         assert_eq!(world.finish("v2"), Phase::Succeeded);
     }
+}
+
+#[test]
+fn a_job_is_owed_at_a_hold_below_the_first_step_and_for_a_step_that_is_taken_out() {
+    let mut world = canary(4, with_gate(json!({"job": {"template": {}}})), &[approval(50), timed(100, 0)]);
+    world.promotion("v2").target_percent = Some(10);
+    answer(&mut world, Verdict::Waiting);
+    assert_eq!((world.live.percent("v2"), world.reports["v2"].health), (10, Health::Reconciling));
+    world.promotion("v2").target_percent = None;
+    answer(&mut world, Verdict::Passed);
+    awaits_approval(&mut world, "v2", 50);
+    edit(&mut world, &[timed(100, 0)]);
+    world.run_for(100);
+    assert_eq!((world.live.percent("v2"), answer(&mut world, Verdict::Passed).candidates.len()), (50, 1));
+    answer(&mut world, Verdict::Passed);
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+}
+
+#[test]
+fn a_webhook_is_asked_before_the_first_request_at_a_step_of_0() {
+    let mut world = canary(4, with_gate(json!({"webhook": {"url": "http://smoke"}})), &[timed(0, 0)]);
+    for _ in 0..2 {
+        assert_eq!(answer(&mut world, Verdict::Failed).candidates, ["v2"]);
+    }
+    assert_eq!((world.finish("v2"), world.history[1].peak_percent), (Phase::Failed, 0));
+}
+
+#[test]
+fn a_comparing_gate_that_goes_blind_holds_the_step_and_one_whose_share_falls_warms_up_again() {
+    let mut world = canary(4, with_gate(json!({"compare": {"of": "Errors"}})), &[timed(50, 100)]);
+    while world.live.percent("v2") < 50 {
+        answer(&mut world, Verdict::Passed);
+    }
+    answer(&mut world, Verdict::Passed);
+    answer(&mut world, Verdict::Waiting);
+    world.run_for(200);
+    assert_eq!(world.message("v2"), "step 1 of 1: waiting for gate a: why");
+
+    let lowered_at = stamp(world.now);
+    world.promotion("v2").target_percent = Some(5);
+    world.until(|world| world.live.percent("v2") == 5);
+    assert!(answer(&mut world, Verdict::Passed).unsettled_at > lowered_at);
 }

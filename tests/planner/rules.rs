@@ -42,7 +42,7 @@ fn limits(snapshot: &Snapshot, plan: &Plan) -> Limits {
     if let Some(run) = run {
         base = base.max(size(&run.target));
         // A hold without steps, a pause and a BlueGreen start may round each version's size up.
-        let has_steps = run.step.is_some() || run.passed_percent.is_some();
+        let has_steps = run.step.is_some() || run.reached_percent.is_some();
         if (run.hold.is_some() && !has_steps) || run.paused || settings.strategy == Some(Strategy::BlueGreen) {
             let versions = snapshot
                 .versions

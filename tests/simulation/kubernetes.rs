@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use rollway::{
     api::Weights,
     cache::Kind,
-    json::{items, text},
+    json::{items, text, time},
     names,
 };
 use serde_json::{Value, json};
@@ -20,6 +20,8 @@ use crate::{
     api::{Api, name},
     requests::{self, Cut},
 };
+
+const JOB_UID: &str = "batch.kubernetes.io/controller-uid";
 
 pub struct Pod {
     pub version: String,
@@ -139,10 +141,20 @@ impl Kubernetes {
         }
     }
 
+    /// Each Job succeeds after 10 s or more. Its pod has its name.
     fn run_jobs(&mut self) {
-        let running = self.api.list(Kind::Job).find(|job| job["status"].is_null()).map(|job| name(job).to_owned());
-        if let Some(job) = running.filter(|_| self.rng.u8(..30) == 0) {
+        let job = names::gate_job("web");
+        let (uid, pod) = (self.api.get(Kind::Job, &job)["metadata"]["uid"].clone(), self.api.get(Kind::JobPod, &job));
+        let has_run = time(&pod["metadata"]["creationTimestamp"]).is_some_and(|at| at <= stamp(self.now - 10_000));
+        if pod.is_null() && uid.is_string() {
+            let metadata =
+                json!({"creationTimestamp": stamp(self.now), "labels": {names::GATE_OF: "web", JOB_UID: uid}});
+            self.api.merge(Kind::JobPod, &job, &json!({"metadata": metadata, "status": {"phase": "Running"}}));
+        } else if pod["metadata"]["labels"][JOB_UID] != uid {
+            self.api.delete(Kind::JobPod, &job);
+        } else if has_run && pod["status"]["phase"] == "Running" && self.rng.u8(..10) == 0 {
             self.finished_jobs += 1;
+            self.api.merge(Kind::JobPod, &job, &json!({"status": {"phase": "Succeeded"}}));
             self.api.merge(
                 Kind::Job,
                 &job,

@@ -26,8 +26,8 @@ pub fn at(aim: &Weights, run: &Run, settings: &Settings, capacity: &Capacity, bu
     }
     let pods = total(&sizes);
     let message = format!(
-        "the step needs {pods} pods, and the budget is {budget}: raise maxSurgePercent, or set steps: [] in the \
-         Promotion's settings"
+        "{aim} takes {pods} pods, and the budget is {budget}: give it more with maxSurgePercent and no \
+         maxUnavailablePercent, or set steps: [] in the Promotion's settings"
     );
     if pods <= budget { Ok(sizes) } else { Err(Wait::stalled("NoRoomForStep", &message)) }
 }

@@ -353,9 +353,9 @@ spec:
                                 rule: self >= 0 && self <= 1000
                             warmUpSeconds:
                               default: 30
-                              description: >-
-                                Nothing counts for this long after the new version's first traffic, and after
-                                each of its pods turns ready. 0-3600.
+                              description: |-
+                                Nothing counts for this long after the new version's first traffic, after each of its pods turns ready, and after
+                                its share falls. 0-3600.
                               format: int32
                               maximum: 3600.0
                               minimum: 0.0
@@ -1675,6 +1675,12 @@ spec:
                     description: The run in flight, or the last one.
                     nullable: true
                     properties:
+                      approvedPercent:
+                        description: The percent of the last one that was approved.
+                        format: int32
+                        minimum: 0.0
+                        nullable: true
+                        type: integer
                       clockFrom:
                         description: >-
                           When the deadline's clock would have started had it never stopped, if that is
@@ -2054,6 +2060,14 @@ spec:
                       promotion:
                         description: The Promotion's name.
                         type: string
+                      reachedPercent:
+                        description: >-
+                          With steps, the percent of the step or the hold that it reached last. Job gates
+                          are about that.
+                        format: int32
+                        minimum: 0.0
+                        nullable: true
+                        type: integer
                       returning:
                         description: "Set while the run returns to the settled allocation: how it will end."
                         nullable: true
@@ -2173,9 +2187,9 @@ spec:
                                         rule: self >= 0 && self <= 1000
                                     warmUpSeconds:
                                       default: 30
-                                      description: >-
-                                        Nothing counts for this long after the new version's first traffic, and after
-                                        each of its pods turns ready. 0-3600.
+                                      description: |-
+                                        Nothing counts for this long after the new version's first traffic, after each of its pods turns ready, and after
+                                        its share falls. 0-3600.
                                       format: int32
                                       maximum: 3600.0
                                       minimum: 0.0
@@ -2563,9 +2577,6 @@ spec:
                         description: The first of the settings' `steps` that it has yet to pass.
                         nullable: true
                         properties:
-                          approved:
-                            description: Whether it has had that.
-                            type: boolean
                           awaitsApproval:
                             description: Whether it waits for Resume.
                             type: boolean
