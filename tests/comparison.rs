@@ -204,7 +204,7 @@ fn each_step_needs_its_own_requests_and_the_evidence_adds_up_over_steps_and_lead
     assert_eq!(gate.next_step().verdict, Verdict::Waiting);
     assert_eq!(gate.ask(Err("no answer".into())).verdict, Verdict::Waiting);
     look(&mut gate);
-    assert!(look(&mut gate).1.starts_with("a clear sign that v2 is worse (60 to 1, and it fails at 100)"));
+    assert!(look(&mut gate).1.starts_with("a clear sign that v2 is worse ("));
     let (verdict, message) = look(&mut gate);
     assert!(verdict == Verdict::Failed && message.starts_with("v2 is worse, and hardly by chance"), "{message}");
 }

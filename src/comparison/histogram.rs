@@ -4,11 +4,13 @@ use crate::api::Histogram;
 
 impl Histogram {
     /// Requests of which some have failed.
+    #[doc(hidden)]
     pub fn of_errors(requests: u64, errors: u64) -> Self {
         Self { total: requests.max(errors), edges: vec![0.0], above: vec![errors] }
     }
 
     /// From each bucket's rising upper bound, and the requests that took at most that.
+    #[doc(hidden)]
     pub fn of_buckets(total: u64, buckets: impl IntoIterator<Item = (f64, u64)>) -> Self {
         let (edges, above) = buckets.into_iter().map(|(edge, within)| (edge, total.saturating_sub(within))).unzip();
         Self { total, edges, above }

@@ -7,9 +7,9 @@ use crate::api::{CompareGate, Comparison, Histogram, Measure};
 pub fn figures(gate: &CompareGate, [candidate, previous]: [&str; 2], comparison: &Comparison) -> String {
     let of = |version: &str, counts: &Histogram| match gate.of {
         _ if counts.total == 0 => format!("{version} has had no request"),
-        Some(Measure::Errors) => {
-            let percent = 100.0 * counts.above_edge(0.0).unwrap_or(0) as f64 / counts.total as f64;
-            format!("{version} failed {}% of {} requests", rounded(percent), counts.total)
+        Some(Measure::Errors) => format!("{version} failed {}% of {} requests", percent_beyond(counts), counts.total),
+        Some(Measure::Latency) if counts.quantile(0.95).is_err() => {
+            format!("{version} gave no first byte to {}% of {} requests", percent_beyond(counts), counts.total)
         }
         _ => {
             let [median, tail] = [0.5, 0.95].map(|part| match counts.quantile(part) {
@@ -22,9 +22,14 @@ pub fn figures(gate: &CompareGate, [candidate, previous]: [&str; 2], comparison:
     format!("{}, and {}", of(candidate, &comparison.candidate), of(previous, &comparison.previous))
 }
 
+/// Of the requests, those above the last edge.
+fn percent_beyond(counts: &Histogram) -> f64 {
+    rounded(100.0 * counts.above.last().copied().unwrap_or(0) as f64 / counts.total as f64)
+}
+
 /// How strong the evidence is.
 pub fn evidence(candidate: &str, strength: f64) -> String {
-    let odds = format!("{strength:.0} to 1");
+    let odds = format!("{} to 1", if strength < ALARM { strength.floor() } else { rounded(strength) });
     match strength {
         ..3.0 => format!("no sign that {candidate} is worse"),
         ..10.0 => format!("a weak sign that {candidate} is worse ({odds}, and it fails at {ALARM})"),

@@ -12,7 +12,6 @@ use crate::{
 };
 
 const TIMED_OUT: &str = "the Job did not finish within timeoutSeconds";
-const RUNNING: &str = " is running";
 
 pub fn find(view: &View) -> Option<Arc<Job>> {
     view.sources.cache.jobs.get(&view.key.namespace, &names::gate_job(view.name()))
@@ -48,8 +47,7 @@ pub fn reading(view: &View) -> Option<GateStatus> {
 fn timed_out(view: &View, step: &str) -> String {
     let mut said = view.rollout.run.iter().flat_map(|run| &run.gates);
     let last = said.find(|status| status.step == step && status.verdict == Verdict::Waiting);
-    let held_up = last.map(|status| &status.message).filter(|message| !message.ends_with(RUNNING));
-    held_up.map_or(TIMED_OUT.into(), |why| format!("{TIMED_OUT}: {why}"))
+    last.map_or(TIMED_OUT.into(), |last| format!("{TIMED_OUT} (last seen: {})", last.message))
 }
 
 fn activity(view: &View, job: &Job, pod: Option<&JobPod>) -> String {
@@ -63,7 +61,7 @@ fn activity(view: &View, job: &Job, pod: Option<&JobPod>) -> String {
             format!("pod {} has not started: {why}", pod.name)
         }
         Some((pod, JobPodState::Lost(why))) => format!("pod {} was lost, and the Job starts again: {why}", pod.name),
-        Some(_) => format!("Job {name}{RUNNING}"),
+        Some(_) => format!("Job {name} is running"),
         None if job.state == JobState::Succeeded => format!("the pod of Job {name} is gone, so it starts again"),
         None => {
             let why = events.get(&job.lookup().id).map(|event| format!(": {}", event.words()));

@@ -16,7 +16,7 @@ pub fn follow(rollout: &mut Rollout, census: &Census, snapshot: &Snapshot, clock
     let is_in_force = goal::step(run).is_some();
     run.holding &= !is_in_force;
     let Some(status) = &mut run.step else { return };
-    let step = &steps[status.number as usize - 1];
+    let Some(step) = steps.iter().find(|step| step.percent == status.percent) else { return };
 
     // A time that is yet to come is from a leader whose clock was ahead.
     let reached_at = status.reached_at.map(|at| at.min(clock.now)).or(arrived_at.map(|_| clock.now));

@@ -1,7 +1,7 @@
 //! What a Promotion is told.
 
 use super::{Course, Health, RunState, Snapshot, Wait, forecast, goal};
-use crate::api::{CanaryStepStatus, GateStatus, Outcome, Phase, Rollout, Run, Weights};
+use crate::api::{CanaryStepStatus, GateStatus, Outcome, Phase, Rollout, Run, Strategy, Weights};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Report {
@@ -98,7 +98,21 @@ fn warnings(run: &Run, rollout: &Rollout, course: &Course, snapshot: &Snapshot) 
     let lacks_probe = |name: &&str| snapshot.versions.get(*name).is_some_and(|version| version.lacks_probe);
     let unprobed = goal::candidates(run, rollout).filter(lacks_probe);
     let unprobed = unprobed.map(|name| Warning { reason: NO_READINESS_PROBE, message: no_readiness_probe(name) });
-    gap.into_iter().chain(unprobed).collect()
+    gap.into_iter().chain(unprobed).chain(nothing_to_compare(run, rollout, course, snapshot)).collect()
+}
+
+/// A comparing gate needs a time at which both versions have traffic.
+fn nothing_to_compare(run: &Run, rollout: &Rollout, course: &Course, snapshot: &Snapshot) -> Option<Warning> {
+    let settings = snapshot.settings_of(rollout);
+    let gate = settings.gates.iter().flatten().find(|gate| gate.compare.is_some())?;
+    let takes_one_move = match settings.strategy.unwrap_or_default() {
+        Strategy::Rolling => course.capacity.min_available <= 1,
+        Strategy::BlueGreen => settings.traffic_steps.iter().flatten().all(|percent| *percent == 100),
+    };
+    let replaces_all = run.target.single().is_some() && !run.start.is_empty() && !goal::is_going_back(run, rollout);
+    let message = format!("all the traffic moves at once, so gate {} has nothing to compare: add a step", gate.name);
+    (takes_one_move && replaces_all && goal::hold(run, rollout).is_none() && !goal::has_steps(run))
+        .then_some(Warning { reason: "NothingToCompare", message })
 }
 
 fn phase(run: &Run, rollout: &Rollout, course: &Course) -> Phase {

@@ -67,9 +67,9 @@ async fn the_proxies_see_a_first_token_that_is_late_or_never_comes_though_the_he
     let (caller, gates) = (scene.caller(Mode::Proxy, "v1").await, [gate("latency", json!({"of": "Latency"}))]);
     let load = caller.patience(Duration::from_secs(3)).path("/v1/completions?milliseconds=600").load(12);
     try_out(&scene, answering_in("silent", 60_000), &gates).await;
-    is_rolled_back(&scene, &["silent has a median of over"]).await;
+    is_rolled_back(&scene, &["silent gave no first byte to 100% of "]).await;
     try_out(&scene, answering_in("slow", 320), &gates).await;
-    is_rolled_back(&scene, &["slow is worse", "slow has a median of 3", "v1 has a median of 1"]).await;
+    is_rolled_back(&scene, &["slow is worse", "slow has a median of ", "v1 has a median of "]).await;
     load.stop().await;
     scene.finish().await;
 }

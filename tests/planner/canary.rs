@@ -330,3 +330,16 @@ fn a_comparing_gate_that_goes_blind_holds_the_step_and_one_whose_share_falls_war
     world.until(|world| world.live.percent("v2") == 5);
     assert!(answer(&mut world, Verdict::Passed).unsettled_at > lowered_at);
 }
+
+#[test]
+fn a_run_that_gives_a_comparing_gate_nothing_to_compare_is_warned_of() {
+    let warnings = |(demand, steps): (u32, &[CanaryStep])| {
+        let mut world = canary(demand, with_gate(json!({"compare": {"of": "Errors"}})), steps);
+        world.tick();
+        world.reports["v2"].warnings.iter().map(|warning| warning.reason).collect::<Vec<_>>()
+    };
+    assert_eq!(
+        [(1, &[][..]), (1, &[timed(10, 60)]), (2, &[])].map(warnings),
+        [vec!["NothingToCompare"], vec![], vec![]]
+    );
+}

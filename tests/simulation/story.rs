@@ -101,11 +101,11 @@ impl Story {
         self.rng.shuffle(&mut others);
         let (target, kind) = (others[0], self.rng.u8(..7));
         let world = self.simulation.world.get_mut();
+        world.rules.plain_since = (kind == 0).then_some(world.kubernetes.now);
         if kind == 6 && world.rules.budget > 1 {
             self.canary(target);
             return target;
         }
-        world.rules.plain_since = (kind == 0).then_some(world.kubernetes.now);
         let (made, deaths) = (world.kubernetes.made, world.kubernetes.deaths.len());
         if kind == 0 {
             (world.kubernetes.bad_pod_for, world.kubernetes.drops_an_update) = (Some(target.into()), self.rng.bool());
