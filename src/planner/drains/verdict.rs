@@ -31,12 +31,14 @@ impl Terms {
         let had_weight = rollout.run.as_ref().is_some_and(|run| run.start.has(name) || run.peak_percent > 0);
         let is_routed =
             rollout.steps.iter().any(|step| step.weights.has(name)) || course.involves(name, &rollout.split);
-        let is_out_of_traffic = had_weight && !is_routed && !rollout.steps.is_empty();
+        let cannot_withdraw = version.failing_withdrawal.is_some();
+        // The Environment's own Service may still lead to them, if it cannot be written.
+        let is_out_of_traffic = had_weight && !is_routed && !rollout.steps.is_empty() && !cannot_withdraw;
         Self {
             limit_seconds: version.idle_limit,
             drain_seconds: snapshot.drain_seconds,
             is_out_of_traffic,
-            cannot_withdraw: version.failing_withdrawal.is_some(),
+            cannot_withdraw,
             is_forced: course.state == RunState::Forced,
         }
     }
