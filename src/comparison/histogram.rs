@@ -20,7 +20,7 @@ impl Histogram {
         self.edges.iter().copied().zip(self.above.iter().copied())
     }
 
-    pub(super) fn above_edge(&self, edge: f64) -> Option<u64> {
+    fn above_edge(&self, edge: f64) -> Option<u64> {
         self.buckets().find(|(own, _)| *own == edge).map(|(_, above)| above)
     }
 
@@ -64,16 +64,19 @@ impl Histogram {
         }
     }
 
-    /// The value that this part of the requests stays within, interpolated inside its bucket. An error has the last edge,
-    /// if it lies beyond that.
+    /// The value that this part of the requests stays within.
     pub(super) fn quantile(&self, part: f64) -> Result<f64, f64> {
-        let beyond = (1.0 - part) * self.total as f64;
-        let (mut low, mut above_low) = (0.0, self.total as f64);
-        for (high, above) in self.buckets().map(|(edge, above)| (edge, above as f64)) {
-            if above <= beyond && above < above_low {
-                return Ok(low + (high - low) * (above_low - beyond) / (above_low - above));
+        self.at_rank(part * self.total as f64)
+    }
+
+    /// The value at this rank, interpolated inside its bucket. An error has the last edge, if it lies beyond that.
+    pub(crate) fn at_rank(&self, rank: f64) -> Result<f64, f64> {
+        let (mut low, mut below) = (0.0, 0.0);
+        for (high, within) in self.buckets().map(|(edge, above)| (edge, self.total.saturating_sub(above) as f64)) {
+            if within >= rank && within > below {
+                return Ok(low + (high - low) * (rank - below) / (within - below));
             }
-            (low, above_low) = (high, above);
+            (low, below) = (high, within);
         }
         Err(low)
     }

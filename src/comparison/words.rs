@@ -1,12 +1,14 @@
 //! A comparison in the words of someone who is on call.
 
 use super::sequential::{ALARM, STRONGEST};
-use crate::api::{CompareGate, Comparison, Histogram, Measure};
+use crate::{
+    api::{CompareGate, Comparison, Histogram, Measure},
+    message::significant,
+};
 
-/// Both versions' figures.
+/// Both versions' figures, once each has had requests.
 pub fn figures(gate: &CompareGate, [candidate, previous]: [&str; 2], comparison: &Comparison) -> String {
     let of = |version: &str, counts: &Histogram| match gate.of {
-        _ if counts.total == 0 => format!("{version} has had no request"),
         Some(Measure::Errors) => format!("{version} failed {}% of {} requests", percent_beyond(counts), counts.total),
         Some(Measure::Latency) if counts.quantile(0.95).is_err() => {
             format!("{version} gave no first byte to {}% of {} requests", percent_beyond(counts), counts.total)
@@ -47,7 +49,6 @@ fn in_unit(gate: &CompareGate, value: f64) -> String {
     }
 }
 
-/// To two significant digits.
 pub fn rounded(value: f64) -> f64 {
-    format!("{value:.1e}").parse().unwrap_or(value)
+    significant(value, 2)
 }

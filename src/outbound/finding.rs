@@ -1,6 +1,6 @@
 //! What a gate found out about one version.
 
-use crate::api::Verdict;
+use crate::{api::Verdict, message::significant};
 
 #[derive(Debug, PartialEq)]
 pub struct Finding {
@@ -23,7 +23,7 @@ impl Finding {
         let bounds = [min.map(|min| format!("at least {min}")), max.map(|max| format!("at most {max}"))];
         let bound = bounds.into_iter().flatten().collect::<Vec<_>>().join(" and ");
         let passes = min.is_none_or(|min| value >= min) && max.is_none_or(|max| value <= max);
-        let shown = format!("{value:.3e}").parse().unwrap_or(value);
+        let shown = significant(value, 4);
         Self {
             verdict: if passes { Verdict::Passed } else { Verdict::Failed },
             message: format!("{what} is {shown}, and must be {bound}"),

@@ -64,7 +64,7 @@ async fn interval(
     if let Some(source) = histogram {
         return witnesses.pod_histograms.interval(witnesses.pod_client, key, check, source).await;
     }
-    let versions: Vec<_> = check.candidates.iter().chain([&check.previous]).cloned().collect();
+    let versions: Vec<_> = check.versions().cloned().collect();
     let counts = witnesses.proxies.take_counts(key, &check.gate.name, &versions, Counts::requests, 0);
     let counts = counts.and_then(Result::ok).ok_or("compare.of needs proxy mode (traffic.proxy): use a histogram")?;
     let measured = if settings.of == Some(Measure::Errors) { Counts::errors } else { Counts::first_bytes };

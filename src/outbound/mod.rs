@@ -28,7 +28,7 @@ pub use self::{
     gate_request::{GateRequest, PromotionState},
     judge::{Witnesses, judge},
     notification::deliver,
-    pod_client::{PodClient, Unread},
+    pod_client::{METRICS_PATH, PodClient, Unread},
     pod_histograms::{HistogramSource, MetricsPod, PodHistograms},
     port_checks::{Answer, PortCheck, PortChecks},
     proxy_counts::{ClusterCounts, EndpointCounts, ProxyCounts},

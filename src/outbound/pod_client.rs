@@ -7,6 +7,8 @@ use tokio::sync::Semaphore;
 use super::{Answer, client::builder};
 use crate::message::one_line;
 
+/// Where a pod has its metrics, unless the Environment says otherwise.
+pub const METRICS_PATH: &str = "/metrics";
 const MOST_BYTES: usize = 4 << 20;
 const MOST_TIME: Duration = Duration::from_secs(5);
 /// Over all Environments.

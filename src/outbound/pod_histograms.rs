@@ -9,7 +9,7 @@ use futures::{StreamExt, stream};
 use parking_lot::Mutex;
 
 use super::{PodClient, exposition::samples};
-use crate::{api::Histogram, cache::Key, comparison::Interval, planner::Check};
+use crate::{api::Histogram, cache::Key, comparison::Interval, message::significant, planner::Check};
 
 /// For each gate, so that one whose pods do not answer holds up no other.
 const MOST_AT_ONCE: usize = 8;
@@ -64,7 +64,7 @@ impl PodHistograms {
             let added = own().filter_map(|(pod, reading)| reading.as_ref().ok()?.since(earlier.get(&pod.name)?));
             Ok((version.clone(), added.fold(Histogram::default(), |sum, added| sum.plus(&added))))
         };
-        check.candidates.iter().chain([&check.previous]).map(of_version).collect()
+        check.versions().map(of_version).collect()
     }
 
     pub fn forget(&self, key: &Key) {
@@ -87,7 +87,7 @@ fn parse(page: &str, name: &str) -> Result<Histogram, String> {
         *by_label.entry(sample.label("le").unwrap_or_default().into()).or_default() += sample.value;
     }
     // Edges must be equal after their way through the API server, and between one client library and another.
-    let edge = |label: &str| format!("{:.5e}", label.parse::<f64>().ok()?).parse::<f64>().ok();
+    let edge = |label: &str| label.parse().ok().map(|edge| significant(edge, 6));
     let mut within: Vec<_> = by_label.iter().filter_map(|(label, count)| Some((edge(label)?, *count))).collect();
     within.sort_by(|(a, _), (b, _)| a.total_cmp(b));
     let are_counts = within.is_sorted_by_key(|(_, count)| *count)

@@ -29,6 +29,13 @@ pub struct Check {
     pub last: Option<GateStatus>,
 }
 
+impl Check {
+    /// The candidates, and then the previous version.
+    pub fn versions(&self) -> impl Iterator<Item = &String> {
+        self.candidates.iter().chain([&self.previous])
+    }
+}
+
 /// The run, if it has something to go back to and the gate something to judge: traffic to a new version. A Job and a
 /// webhook need none, so they also judge a step at 0%.
 fn on_trial<'a>(rollout: &'a Rollout, gate: &Gate) -> Option<&'a Run> {
@@ -36,7 +43,7 @@ fn on_trial<'a>(rollout: &'a Rollout, gate: &Gate) -> Option<&'a Run> {
     let run = rollout.active_run().filter(forward)?;
     if goes_by_steps(run, gate) {
         return run.reached_percent.map(|_| run);
-    } else if gate.webhook.is_some() && goal::step(run).is_some_and(|step| step.reached_at.is_some()) {
+    } else if gate.webhook.is_some() && goal::is_at_step(run) {
         return Some(run);
     }
     let is_tried = goal::candidates(run, rollout).any(|name| rollout.split.share(name) > rollout.settled.share(name));

@@ -35,7 +35,11 @@ pub fn has_steps(run: &Run) -> bool {
 
 /// Whether the run has reached its hold or its step.
 pub fn is_held(run: &Run) -> bool {
-    run.holding || step(run).is_some_and(|step| step.reached_at.is_some())
+    run.holding || is_at_step(run)
+}
+
+pub fn is_at_step(run: &Run) -> bool {
+    step(run).is_some_and(|step| step.reached_at.is_some())
 }
 
 /// The next of the BlueGreen steps, or the aim if that comes first.

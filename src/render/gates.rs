@@ -3,7 +3,7 @@
 use super::job;
 use crate::{
     api::CompareGate,
-    outbound::{GateRequest, HistogramSource, MetricsPod, PromotionState},
+    outbound::{GateRequest, HistogramSource, METRICS_PATH, MetricsPod, PromotionState},
     planner::{Check, Plan},
     router,
     view::{VersionPod, View},
@@ -50,6 +50,6 @@ fn histogram_source(view: &View, check: &Check, gate: &CompareGate) -> Option<Hi
         };
         admitted.into_iter().chain(others).take(MOST_PODS_READ).map(describe).collect::<Vec<_>>()
     };
-    let pods = check.candidates.iter().chain([&check.previous]).flat_map(of_version).collect();
-    Some(HistogramSource { name, path: path.unwrap_or("/metrics".into()), pods })
+    let pods = check.versions().flat_map(of_version).collect();
+    Some(HistogramSource { name, path: path.unwrap_or(METRICS_PATH.into()), pods })
 }

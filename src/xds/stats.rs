@@ -173,15 +173,8 @@ impl Counts {
         if self.whole == 0 || rank > self.whole as f64 {
             return None;
         }
-        let (mut lower_bound, mut faster) = (0.0, 0.0);
-        for (bound, within) in BUCKETS.into_iter().zip(self.within) {
-            let (bound, within) = (f64::from(bound), within as f64);
-            if within >= rank && within > faster {
-                return Some(lower_bound + (bound - lower_bound) * (rank - faster) / (within - faster));
-            }
-            (lower_bound, faster) = (bound, within);
-        }
-        Some(lower_bound)
+        let times = Histogram::of_buckets(self.whole, BUCKETS.map(f64::from).into_iter().zip(self.within));
+        Some(times.at_rank(rank).unwrap_or_else(|last_bound| last_bound))
     }
 }
 

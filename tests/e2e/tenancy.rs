@@ -7,11 +7,10 @@ use crate::support::*;
 #[tokio::test]
 async fn the_audit_log_shows_no_call_into_a_namespace_whose_objects_another_one_names() {
     let (ours, theirs) = (Scene::new("ours", Limits::new(3, 1)).await, Scene::new("theirs", Limits::new(1, 1)).await);
-    let metadata = json!({"name": "hook", "labels": {"rollway.dev/credentials": "true"}});
-    let secret = json!({"apiVersion": "v1", "kind": "Secret", "metadata": metadata, "stringData": {"token": "t"}});
+    let secret = credentials("hook", json!({"token": "t"}));
     let simulated = deployment("").simulated().set("/spec/template/metadata/labels/app", "shop");
     let spec = json!({"selector": {"matchLabels": {"app": "shop"}}, "template": simulated.0["spec"]["template"]});
-    theirs.apply([Manifest(secret), Manifest::new("apps/v1", "Deployment", "legacy", spec)]).await;
+    theirs.apply([secret, Manifest::new("apps/v1", "Deployment", "legacy", spec)]).await;
     theirs.serve(theirs.environment(1), deployment("private")).await;
     theirs.object(Kind::Workload, "legacy", "runs", |found| found["status"]["readyReplicas"] == 1).await;
     let load =

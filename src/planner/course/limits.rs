@@ -1,12 +1,7 @@
-//! The budget and the floor.
+//! The budget in a pause, and the floor.
 
-use super::situation::{RunState, Situation, ends, surge, unavailable_percent};
-use crate::planner::{capacity::total, goal};
-
-/// The size of the largest allocation that the move touches, and the surge.
-pub fn budget(situation: &Situation) -> u32 {
-    allocation_sizes(situation).max().unwrap_or(0) + surge(&situation.settings, situation.demand)
-}
+use super::situation::{RunState, Situation, unavailable_percent};
+use crate::planner::goal;
 
 /// What a paused split needs, which rounding may put above the budget.
 pub fn budget_while_paused(situation: &Situation) -> u32 {
@@ -32,17 +27,10 @@ pub fn floor(situation: &Situation) -> u32 {
         return 0;
     }
     let usual_floor = situation.capacity.min_available;
-    let smallest_allocation = allocation_sizes(situation).min().unwrap_or(0);
+    let smallest_allocation = situation.allocation_sizes.iter().copied().min().unwrap_or(0);
     if smallest_allocation >= situation.demand {
         return usual_floor;
     }
     let available_percent = 100 - unavailable_percent(&situation.settings);
     usual_floor.min(smallest_allocation * available_percent / 100)
-}
-
-/// The pods in all of the settled allocation, of the target, and of an aim that may round up.
-fn allocation_sizes(situation: &Situation) -> impl Iterator<Item = u32> {
-    let aim = Some(&situation.aim).filter(|_| !situation.run.is_some_and(goal::has_steps));
-    let allocations = ends(situation.rollout).into_iter().chain(aim);
-    allocations.filter(|weights| !weights.is_empty()).map(|weights| total(&situation.capacity.sizes(weights)))
 }

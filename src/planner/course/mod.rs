@@ -119,7 +119,7 @@ struct Strategy {
 
 impl Strategy {
     fn of(situation: &Situation) -> Self {
-        let budget = limits::budget(situation).max(limits::budget_while_paused(situation));
+        let budget = situation.budget.max(limits::budget_while_paused(situation));
         let ceilings = replicas::ceilings(situation);
         if situation.obstacle.is_some() {
             let present = situation.census.iter().filter(|(_, count)| count.replicas > 0);

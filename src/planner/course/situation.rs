@@ -36,6 +36,10 @@ pub struct Situation<'a> {
     /// Where the traffic comes to rest.
     pub aim: Weights,
     pub sizes_at_aim: Sizes,
+    /// The pods in all of the settled allocation, of the target, and of an aim that may round up.
+    pub allocation_sizes: Vec<u32>,
+    /// The largest of those, and the surge.
+    pub budget: u32,
     /// Why the run cannot follow its steps. It stands still as in a pause.
     pub obstacle: Option<Wait>,
     pub capacity: Capacity,
@@ -48,10 +52,11 @@ impl<'a> Situation<'a> {
         let capacity = Capacity::new(demand, unavailable_percent(&settings), ends(rollout), snapshot);
         let aim = run.map_or_else(|| rollout.settled.clone(), |run| goal::aim(run, rollout));
         let stepping = run.filter(|run| goal::has_steps(run) && goal::hold(run, rollout).is_some());
-        let at_step = stepping.map(|run| {
-            let largest_end = ends(rollout).map(|end| total(&capacity.sizes(end))).into_iter().max().unwrap_or(0);
-            step_sizes::at(&aim, run, &settings, &capacity, largest_end + surge(&settings, demand))
-        });
+        let rounds_up = Some(&aim).filter(|_| !run.is_some_and(goal::has_steps));
+        let allocations = ends(rollout).into_iter().chain(rounds_up).filter(|weights| !weights.is_empty());
+        let allocation_sizes: Vec<_> = allocations.map(|weights| total(&capacity.sizes(weights))).collect();
+        let budget = allocation_sizes.iter().max().unwrap_or(&0) + surge(&settings, demand);
+        let at_step = stepping.map(|run| step_sizes::at(&aim, run, &settings, &capacity, budget));
         let (sizes_at_aim, obstacle) = match at_step {
             Some(Ok(sizes)) => (sizes, None),
             other => (capacity.sizes(&aim), other.and_then(Result::err)),
@@ -61,6 +66,8 @@ impl<'a> Situation<'a> {
             capacity,
             aim,
             sizes_at_aim,
+            allocation_sizes,
+            budget,
             obstacle,
             rollout,
             run,
@@ -80,12 +87,12 @@ impl<'a> Situation<'a> {
 }
 
 /// The settled allocation and the run's target. At rest they are the same.
-pub fn ends(rollout: &Rollout) -> [&Weights; 2] {
+fn ends(rollout: &Rollout) -> [&Weights; 2] {
     [&rollout.settled, rollout.active_run().map_or(&rollout.settled, |run| &run.target)]
 }
 
 /// The pods that may be added.
-pub fn surge(settings: &Settings, demand: u32) -> u32 {
+fn surge(settings: &Settings, demand: u32) -> u32 {
     match settings.room() {
         Room::Surge(percent) => percent_up(demand, percent),
         Room::Unavailable(_) => 0,

@@ -25,9 +25,12 @@ pub fn at(aim: &Weights, run: &Run, settings: &Settings, capacity: &Capacity, bu
         sizes.entry(name.into()).and_modify(|size| *size = size.saturating_sub(excess).max(fewest(name)));
     }
     let pods = total(&sizes);
+    if pods <= budget {
+        return Ok(sizes);
+    }
     let message = format!(
         "{aim} takes {pods} pods, and the budget is {budget}: give it more with maxSurgePercent and no \
          maxUnavailablePercent, or set steps: [] in the Promotion's settings"
     );
-    if pods <= budget { Ok(sizes) } else { Err(Wait::stalled("NoRoomForStep", &message)) }
+    Err(Wait::stalled("NoRoomForStep", &message))
 }

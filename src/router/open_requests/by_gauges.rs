@@ -2,7 +2,7 @@
 
 use crate::{
     names,
-    outbound::{Figures, Scrape, Subject},
+    outbound::{Figures, METRICS_PATH, Scrape, Subject},
     planner::{Plan, Reading, Shedding},
     router::services::admission,
     view::{Activities, Activity, VersionPod, View},
@@ -52,7 +52,7 @@ pub fn scrapes(view: &View, plan: &Plan) -> Vec<Scrape> {
         plan.shedding(found.version).is_some_and(asks)
     };
     let scrape = |found: VersionPod| {
-        let path = settings.path.clone().unwrap_or("/metrics".into());
+        let path = settings.path.clone().unwrap_or(METRICS_PATH.into());
         let subject = Subject::Server { path, gauges: settings.metrics.clone() };
         Some(Scrape {
             pod: found.pod.name.clone(),
