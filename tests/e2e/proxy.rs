@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use futures::{SinkExt, StreamExt};
-use reqwest::header::COOKIE;
+use reqwest::header::{CONNECTION, COOKIE};
 use serde_json::{Value, json};
 use tokio_tungstenite::{client_async, tungstenite::Message};
 
@@ -20,8 +20,9 @@ async fn no_request_fails_across_a_change_of_mode_a_cancel_a_promotion_and_a_res
     let proxied = scene.environment(2).proxied(2).set("/spec/traffic/proxy/parentRefs", gateway["parentRefs"].clone());
     scene.apply([proxied.set("/spec/traffic/proxy/hostnames", gateway["hostnames"].clone())]).await;
     let routed = scene.load("v1").await;
-    // This one keeps its connections open, so a stopping proxy has to ask it to leave.
-    let kept_alive = Caller::service(&scene).await.header(reqwest::header::CONNECTION, "keep-alive").load(1);
+    // This one keeps its connections open, so a stopping proxy has to ask it to leave. One that it opened too soon would
+    // stay with a pod of v1, where no proxy counts it.
+    let kept_alive = Caller::service(&scene).await.through_proxies().await.header(CONNECTION, "keep-alive").load(1);
     cancel_then_promote(&scene).await;
 
     let old = scene.proxies(2).await;

@@ -4,7 +4,7 @@ use futures::{StreamExt, stream};
 use reqwest::header::HeaderName;
 use serde_json::Value;
 
-use super::{Caller, Kind, Scene, condition, eventually, text};
+use super::{Caller, Kind, Scene, condition, eventually, text, until};
 
 /// The proxies' Deployment.
 pub const PROXIES: &str = "deployment/web-rollway-proxy";
@@ -31,6 +31,13 @@ impl Scene {
 impl Caller {
     pub fn pod(pod: &Value, port: u16) -> Self {
         Self::at(&pod["status"]["podIP"], port)
+    }
+
+    /// Waits until a request passes a proxy: after a change of mode, kube-proxy takes a moment to follow the Service.
+    pub async fn through_proxies(self) -> Self {
+        let is_forwarded = |answer: Value| answer["headers"]["x-forwarded-for"].is_string();
+        until("a request passes a proxy", async || self.call().await.is_ok_and(is_forwarded)).await;
+        self
     }
 
     /// The version that each of this many keys reaches.
