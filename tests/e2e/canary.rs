@@ -1,5 +1,7 @@
 //! The settings' `steps`, with real requests.
 
+use std::time::Instant;
+
 use jiff::Timestamp;
 use serde_json::json;
 
@@ -29,6 +31,31 @@ async fn one_percent_is_one_percent_on_four_replicas_with_no_spare_pod_and_each_
     assert!(Timestamp::now() >= until);
     scene.settled_on("v2").await;
     load.finish(&["v1", "v2"]).await;
+    scene.finish().await;
+}
+
+#[tokio::test]
+async fn a_step_outlasts_the_deadline_follows_an_edit_and_a_cap_and_is_skipped_by_a_cancel() {
+    let scene = Scene::new("steps-edit", Limits::new(5, 4)).await;
+    let steps = |seconds: u32| json!([{"percent": 5, "seconds": seconds}, {"percent": 50, "approval": true}]);
+    scene.serve(scene.environment(4).surge(25).setting("steps", steps(3600)), deployment("v1").simulated()).await;
+    let began = Instant::now();
+    scene.promote(deployment("v2").simulated()).await;
+    scene.message("staying at 5% for 1h").await;
+
+    let two_seconds_from_now = began.elapsed().as_secs() + 2;
+    scene.patch("promo/web", json!({"settings": {"deadlineSeconds": two_seconds_from_now}})).await;
+    scene.message("staying at 5% for 1h").await;
+    throughout(5, "the run stays at its step", async || scene.view().percent("v2") == 5).await;
+
+    let edit = json!({"targetPercent": 30, "settings": {"deadlineSeconds": null, "steps": steps(1)}});
+    scene.patch("promo/web", edit).await;
+    assert_eq!(scene.message("holding at 30%").await["percentTrafficToNewVersion"], 30);
+    scene.patch("promo/web", json!({"targetPercent": 100})).await;
+    scene.message("step 2 of 2: staying at 50% until Resume").await;
+
+    assert!(scene.order("Cancel").await);
+    assert!(scene.back_on("Canceled", "v1", 4).await["step"].is_null());
     scene.finish().await;
 }
 
