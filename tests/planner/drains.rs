@@ -163,6 +163,19 @@ fn the_limit_still_runs_from_a_slow_withdrawal_once_the_version_has_no_traffic()
 }
 
 #[test]
+fn the_limit_does_not_run_while_a_service_that_may_lead_to_the_pod_cannot_be_written() {
+    let mut world = busy(4, surge(100));
+    world.fail_withdrawals("v1", Some("cannot write Service web: no webhook"));
+    world.promote("v2");
+    world.run_for(400);
+    assert_eq!(world.live.single(), Some("v2"));
+    world.fail_withdrawals("v1", None);
+    world.run_for(290);
+    assert_eq!(world.size("v1"), 4);
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+}
+
+#[test]
 fn a_forced_move_does_not_wait() {
     let mut world = in_mid_drain(surge(50));
     assert!(world.order("v2", Action::ForceRollForward));

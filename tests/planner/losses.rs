@@ -9,6 +9,7 @@ use crate::{
     blame::spoil,
     control::held,
     flaws::Flaw,
+    properties::{any_demand, any_mode, for_seeds, shake},
     rolling::by_hand,
     strategies::blue_green,
     world::{World, surge, unavailable, weights},
@@ -128,4 +129,18 @@ fn a_single_loss_costs_no_spare() {
     world.until(|world| world.ready("v2") == 18);
     world.evict("v2", 1);
     assert_eq!((world.finish("v2"), world.made), (Phase::Succeeded, 21));
+}
+
+#[test]
+fn spares_that_one_version_of_a_split_has_earned_leave_the_others_their_room() {
+    for_seeds(200, |mut rng| {
+        let demand = any_demand(&mut rng).clamp(4, 60);
+        let mut world = World::serving(demand, any_mode(&mut rng, demand));
+        let (target, spares) = (weights(&[("v2", rng.u64(1..10)), ("v3", rng.u64(1..10))]), rng.u32(1..demand));
+        shake(&mut world, rng);
+        world.promote_split("split", target);
+        world.until(|world| world.ready("v2") > 0);
+        world.input.rollout.run.as_mut().unwrap().progress.spares.insert("v2".into(), spares);
+        assert_eq!(world.finish("split"), Phase::Succeeded, "{}", world.message("split"));
+    });
 }

@@ -2,7 +2,7 @@
 
 use rollway::{
     api::{Action, Phase, Settings, Weights},
-    planner::{Confirmation, Health, TroubleKind, Wait},
+    planner::{Confirmation, Health, TroubleKind},
 };
 
 use crate::{
@@ -188,14 +188,11 @@ fn a_workload_whose_controller_does_nothing_is_named_after_a_minute() {
 #[test]
 fn no_pod_of_a_version_goes_while_a_mark_on_one_keeps_failing_and_the_message_says_so() {
     let mut world = World::serving(4, surge(25));
-    let failing_withdrawal = |world: &mut World, why: Option<Wait>| {
-        world.input.versions.entry("v1".into()).or_default().failing_withdrawal = why;
-    };
-    failing_withdrawal(&mut world, Some(Wait::stalled("WriteRefused", "cannot write Pod v1-4: no webhook")));
+    world.fail_withdrawals("v1", Some("cannot write Pod v1-4: no webhook"));
     world.promote("v2");
     world.run_for(50);
     assert_eq!((world.sizes(), world.message("v2")), ((4, 1), "cannot write Pod v1-4: no webhook"));
     assert_eq!(world.reports["v2"].health, Health::Stalled);
-    failing_withdrawal(&mut world, None);
+    world.fail_withdrawals("v1", None);
     assert_eq!(world.finish("v2"), Phase::Succeeded);
 }

@@ -12,6 +12,7 @@ use rollway::{
     api::{Action, LastAction, PastRun, Phase, Settings, Weights},
     planner::{
         self, Confirmation, Fate, Order, Plan, PodState, Promotion, Reading, Report, Reported, Snapshot, TroubleKind,
+        Wait,
     },
 };
 
@@ -244,6 +245,12 @@ impl World {
         ready.take(pods).for_each(|pod| (pod.gone_at, pod.changed_at) = (Some(now + exit), now));
     }
 
+    /// Has the writes that withdraw and mark a version's pods fail with this message, or work again.
+    pub fn fail_withdrawals(&mut self, version: &str, why: Option<&str>) {
+        let wait = why.map(|message| Wait::stalled("WriteRefused", message));
+        self.input.versions.entry(version.into()).or_default().failing_withdrawal = wait;
+    }
+
     pub fn phase(&self, promotion: &str) -> Phase {
         self.reports.get(promotion).map_or(Phase::Pending, |report| report.phase)
     }
@@ -468,6 +475,9 @@ impl World {
             let cut_short = leavers.clone().filter(|leaver| leaver.fate == Fate::CutShort);
             self.told_of_cuts.extend(cut_short.map(|leaver| leaver.pod.clone()));
             let marks: BTreeMap<_, _> = leavers.map(|leaver| (&leaver.pod, leaver.is_next)).collect();
+            if self.input.versions.get(name).is_some_and(|version| version.failing_withdrawal.is_some()) {
+                continue;
+            }
             for pod in &mut workload.pods {
                 let mark = marks.get(&pod.name);
                 pod.chosen_at = mark.map(|_| pod.chosen_at.unwrap_or(self.now));
