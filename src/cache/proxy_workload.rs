@@ -11,6 +11,8 @@ pub struct ProxyWorkload {
     pub image: String,
     /// Whether all its pods are of its present template, and ready.
     pub is_rolled_out: bool,
+    /// Whether its status counts one.
+    pub has_ready_pod: bool,
 }
 
 impl Cached for ProxyWorkload {
@@ -23,6 +25,7 @@ impl Cached for ProxyWorkload {
             image: text(&spec.template.value()?["spec"]["containers"][0]["image"]).into(),
             is_rolled_out: status["observedGeneration"].as_i64() == object.metadata.generation
                 && ["replicas", "updatedReplicas", "readyReplicas"].into_iter().all(has_all),
+            has_ready_pod: status["readyReplicas"].as_u64() > Some(0),
         })
     }
 

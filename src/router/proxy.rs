@@ -124,7 +124,7 @@ fn acknowledgement(view: &View) -> Confirmation {
 fn lead_to_proxies(view: &View, plan: &Plan, settings: &Proxy) -> Vec<Write> {
     let is_new_or_proxied = view.service(view.name()).is_none_or(|service| service.proxied);
     let can_serve = matches!(acknowledgement(view), Confirmation::UpTo(1..));
-    let service = if is_new_or_proxied || can_serve { service(view) } else { None };
+    let service = if is_new_or_proxied || (can_serve && would_be_listed(view)) { service(view) } else { None };
     let routes = match route(settings) {
         None => routes::remove_all(view, plan),
         Some(route) if is_new_or_proxied && can_serve => {
@@ -133,6 +133,12 @@ fn lead_to_proxies(view: &View, plan: &Plan, settings: &Proxy) -> Vec<Write> {
         Some(_) => Vec::new(),
     };
     service.into_iter().chain(routes).collect()
+}
+
+/// A selector that reached the EndpointSlice controller before it knew of a ready proxy would empty the Service. That
+/// controller reads the same cache of pods as the one that counts them for their Deployment.
+fn would_be_listed(view: &View) -> bool {
+    view.sources.cache.proxy_workloads.of(view.key).iter().any(|workload| workload.has_ready_pod)
 }
 
 /// The proxies have one listener for each port.

@@ -1,6 +1,8 @@
-//! The control plane and the gateway go away in mid-promotion.
+//! The control plane and the gateway go away in the middle of a change.
 
 use std::time::Duration;
+
+use serde_json::json;
 
 use crate::{fleet::Fleet, operator::*, support::*};
 
@@ -67,5 +69,29 @@ async fn a_promotion_waits_for_a_gateway_that_is_down_and_ends_when_it_is_back()
     scene.settled_on("v2").await;
     after.finish(&["v2"]).await;
     assert_eq!(scene.outcomes().await, ["Succeeded"; 2]);
+    scene.finish().await;
+}
+
+#[tokio::test]
+async fn the_service_selects_new_proxies_only_once_the_controller_manager_knows_that_one_is_ready() {
+    let _turn = TURN.lock().await;
+    let scene = Scene::new("no-controllers", Limits::new(1, 1)).await;
+    scene.serve(scene.environment(1).service_mode(), deployment("v1")).await;
+    let caller = Caller::service(&scene).await.reaching("v1").await;
+    let load = caller.load(1);
+
+    // The proxy gets a node only after the controller manager has made its pod and gone.
+    let on_labelled_node = json!({&scene.namespace: "yes"});
+    scene.apply([scene.environment(1).proxied(1).set("/spec/traffic/proxy/nodeSelector", on_labelled_node)]).await;
+    until("the proxy has a pod", async || !scene.list(Kind::Pod, "rollway.dev/proxy").await.is_empty()).await;
+    testbed(&["stop", "kube-controller-manager"]).await;
+    scene.kubectl(&["label", "nodes", "--selector=type!=kwok", &format!("{}=yes", scene.namespace)]).await;
+    scene.proxies(1).await;
+    let selector = async || scene.get(Kind::Service, ENVIRONMENT).await["spec"]["selector"].take();
+    throughout(4, "the Service selects v1", async || selector().await["rollway.dev/deployment"] == "v1").await;
+
+    testbed(&["start", "kube-controller-manager"]).await;
+    caller.through_proxies().await;
+    load.finish(&["v1"]).await;
     scene.finish().await;
 }
