@@ -48,7 +48,7 @@ pub async fn send(cluster: &impl Cluster, owner: &Key, writes: &[Write], memory:
                 if !cluster.update_cache(write.kind, change(Key::new(&owner.namespace, &write.name), reply)) {
                     memory.changed_nothing(write);
                 }
-                if memory.succeeded(write, now) {
+                if memory.succeeded(write, cluster.now()) {
                     replan = Replan::Afterwards;
                 }
             }

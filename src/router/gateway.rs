@@ -84,8 +84,11 @@ fn service_beside_route(view: &View, plan: &Plan, effects: &mut Effects) -> Opti
     let ports = heaviest.map_or(&view.ports.wanted[..], |name| view.ports.of(name));
     let ports_agree = plan.rollout.split.names().all(|name| view.ports.of(name) == ports);
     let to_all = services::static_selector(view, plan).filter(|_| ports_agree);
+    let selected: Vec<_> =
+        if to_all.is_some() { plan.rollout.split.names().collect() } else { Vec::from_iter(heaviest) };
+    let needs_label = plan.expects_withdrawals() && !withdrawal::would_shut_out(view, plan, &selected);
     let mut selector = to_all.or_else(|| view.selector(heaviest?).cloned());
-    if let Some(selector) = selector.as_mut().filter(|_| plan.expects_withdrawals()) {
+    if let Some(selector) = selector.as_mut().filter(|_| needs_label) {
         selector.extend(withdrawal::selector(view, plan, view.name(), effects));
     }
     services::for_environment(view, selector, ports)

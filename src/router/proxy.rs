@@ -138,7 +138,8 @@ fn lead_to_proxies(view: &View, plan: &Plan, settings: &Proxy) -> Vec<Write> {
 /// A selector that reached the EndpointSlice controller before it knew of a ready proxy would empty the Service. That
 /// controller reads the same cache of pods as the one that counts them for their Deployment.
 fn would_be_listed(view: &View) -> bool {
-    view.sources.cache.proxy_workloads.of(view.key).iter().any(|workload| workload.has_ready_pod)
+    let workloads = view.sources.cache.proxy_workloads.of(view.key);
+    workloads.iter().any(|workload| workload.has_ready_pod && !workload.owned.meta.deleting)
 }
 
 /// The proxies have one listener for each port.

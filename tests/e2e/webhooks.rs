@@ -1,5 +1,6 @@
 //! An admission webhook that is down, hangs or is slow.
 
+use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -17,6 +18,17 @@ fn hanging(seconds: u32, failure_policy: &str) -> (Value, SilentServer) {
 
 fn down(scene: &Scene) -> Value {
     json!({"name": WEBHOOK, "clientConfig": {"service": {"namespace": scene.namespace, "name": "absent"}}})
+}
+
+/// Limits a webhook on pods to the operator's writes, and to probes.
+fn for_the_operator(mut webhook: Value) -> Value {
+    let expression = format!("request.dryRun || request.userInfo.username == '{OPERATOR_ACCOUNT}'");
+    webhook["matchConditions"] = json!([{"name": "operator", "expression": expression}]);
+    webhook
+}
+
+fn probe_pod() -> Manifest {
+    Manifest::new("v1", "Pod", "probe", deployment("").0["spec"]["template"]["spec"].take())
 }
 
 async fn it_stalls(scene: &Scene) {
@@ -62,12 +74,8 @@ async fn the_audit_log_shows_few_tries_at_one_that_is_down_which_stalls_the_run_
 async fn one_on_pods_that_is_down_stalls_the_run_too_and_no_pod_goes_meanwhile() {
     let scene = Scene::new("webhook-pods", Limits::new(3, 2)).await;
     scene.serve(scene.environment(2).service_mode(), deployment("v1").simulated()).await;
-    let mut webhook = down(&scene);
-    let for_the_operator = format!("request.dryRun || request.userInfo.username == '{OPERATOR_ACCOUNT}'");
-    webhook["matchConditions"] = json!([{"name": "operator", "expression": for_the_operator}]);
-    scene.put_webhook_on("pods", webhook).await;
-    let probe = Manifest::new("v1", "Pod", "probe", deployment("").0["spec"]["template"]["spec"].take());
-    scene.until_refused(&probe.0, WEBHOOK).await;
+    scene.put_webhook_on("pods", for_the_operator(down(&scene))).await;
+    scene.until_refused(&probe_pod().0, WEBHOOK).await;
 
     scene.promote(deployment("v2").simulated()).await;
     scene.message("cannot write Pod web-").await;
@@ -103,5 +111,42 @@ async fn one_that_takes_twelve_seconds_only_delays() {
     scene.put_webhook_on("services", webhook).await;
     silent.until_called(&scene, &service("probe").0).await;
     scene.serve(scene.environment(1), deployment("v1").simulated()).await;
+    scene.finish().await;
+}
+
+#[tokio::test]
+async fn one_that_keeps_the_label_from_the_new_pods_does_not_empty_the_service() {
+    let scene = Scene::new("webhook-label", Limits::new(2, 1)).await;
+    scene.serve(scene.environment(1).until_idle(), model("v1")).await;
+    let load = Caller::service(&scene).await.reaching("v1").await.load(1);
+    let (mut webhook, of_v2) = (for_the_operator(down(&scene)), json!({"rollway.dev/deployment": "v2"}));
+    webhook["objectSelector"] = json!({"matchLabels": of_v2});
+    scene.put_webhook_on("pods", webhook).await;
+    scene.until_refused(&probe_pod().set("/metadata/labels", of_v2).0, WEBHOOK).await;
+
+    scene.promote(model("v2")).await;
+    scene.settled_on("v2").await;
+    load.finish(&["v1", "v2"]).await;
+    scene.finish().await;
+}
+
+#[tokio::test]
+async fn the_audit_log_shows_that_a_label_which_one_delays_still_gets_its_second_to_spread() {
+    let scene = Scene::new("webhook-spread", Limits::new(2, 1)).await;
+    scene.serve(scene.environment(1).until_idle(), deployment("v1").simulated()).await;
+    let (webhook, silent) = hanging(2, "Ignore");
+    scene.put_webhook_on("pods", for_the_operator(webhook)).await;
+    silent.until_called(&scene, &probe_pod().0).await;
+
+    let audit = Audit::from_now();
+    scene.promote(deployment("v2").manual()).await;
+    let first_patch = async |resource: &str| {
+        let is_it = |call: &Value| call["verb"] == "patch" && call["objectRef"]["resource"] == resource;
+        let find = async || audit.writes(&scene.namespace).into_iter().find(is_it);
+        let call = eventually(&format!("one of the {resource} is patched"), find).await;
+        text(&call["requestReceivedTimestamp"]).parse::<Timestamp>().expect("a time")
+    };
+    let from_label_to_selector = first_patch("services").await.duration_since(first_patch("pods").await);
+    assert!(from_label_to_selector.as_secs() >= 2 + 1, "{from_label_to_selector:?}");
     scene.finish().await;
 }

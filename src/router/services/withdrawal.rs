@@ -58,6 +58,13 @@ pub fn selector(view: &View, plan: &Plan, service: &str, effects: &mut Effects) 
     if may_have_it { admission::selector(view) } else { Labels::new() }
 }
 
+/// Whether asking for the label would leave these versions without an endpoint, because the pods that stay lack it.
+pub fn would_shut_out(view: &View, plan: &Plan, versions: &[&str]) -> bool {
+    let can_serve = |found: &VersionPod| versions.contains(&found.version) && found.pod.is_ready();
+    unlabelled(view, plan).any(|found| can_serve(&found))
+        && !view.pods().filter(can_serve).any(|found| found.pod.admitted)
+}
+
 fn unlabelled<'a>(view: &'a View, plan: &'a Plan) -> impl Iterator<Item = VersionPod<'a>> {
     let needs_a_service = |VersionPod { pod, .. }: &VersionPod| pod.is_ready() || pod.awaits_gate;
     view.pods().filter(needs_a_service).filter(|VersionPod { pod, .. }| !pod.admitted && !plan.withdraws(&pod.name))
