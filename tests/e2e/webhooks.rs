@@ -134,7 +134,8 @@ async fn one_that_keeps_the_label_from_the_new_pods_does_not_empty_the_service()
 async fn the_audit_log_shows_that_a_label_which_one_delays_still_gets_its_second_to_spread() {
     let scene = Scene::new("webhook-spread", Limits::new(2, 1)).await;
     scene.serve(scene.environment(1).until_idle(), deployment("v1").simulated()).await;
-    let (webhook, silent) = hanging(2, "Ignore");
+    let delay_seconds = 2;
+    let (webhook, silent) = hanging(delay_seconds, "Ignore");
     scene.put_webhook_on("pods", for_the_operator(webhook)).await;
     silent.until_called(&scene, &probe_pod().0).await;
 
@@ -147,6 +148,6 @@ async fn the_audit_log_shows_that_a_label_which_one_delays_still_gets_its_second
         text(&call["requestReceivedTimestamp"]).parse::<Timestamp>().expect("a time")
     };
     let from_label_to_selector = first_patch("services").await.duration_since(first_patch("pods").await);
-    assert!(from_label_to_selector.as_secs() >= 2 + 1, "{from_label_to_selector:?}");
+    assert!(from_label_to_selector.as_secs() > delay_seconds.into(), "{from_label_to_selector:?}");
     scene.finish().await;
 }
