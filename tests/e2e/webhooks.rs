@@ -95,7 +95,9 @@ async fn the_audit_log_shows_that_one_that_hangs_is_tried_again_only_by_dry_runs
         let failed = |are_dry_runs| {
             let writes =
                 audit.writes(&scene.namespace).into_iter().filter(|call| call["responseStatus"]["code"] == 500);
-            writes.filter(|call| text(&call["requestURI"]).contains("dryRun") == are_dry_runs).count()
+            // v1's Service is touched if the kubelet reports its new pod late.
+            let of_the_run = writes.filter(|call| call["objectRef"]["name"] != "web-v1");
+            of_the_run.filter(|call| text(&call["requestURI"]).contains("dryRun") == are_dry_runs).count()
         };
         until("four dry runs have failed", async || failed(true) >= 4).await;
         assert_eq!(failed(false), 2, "one for the Environment's Service, and one for that of v2");
