@@ -43,6 +43,15 @@ pub const FREED_COST: i32 = -3_000_000;
 pub const ADMITTED: &str = "rollway.dev/admitted";
 /// On a pod, while an adopted workload runs beside other versions: its version.
 pub const COUNTED: &str = "rollway.dev/counted-as";
+/// On a group's pods other than its leader.
+pub const WORKER: &str = "rollway.dev/worker";
+/// On a group's leader, while all its workers are ready.
+pub const WORKERS_READY: &str = "rollway.dev/workers-ready";
+/// LeaderWorkerSet's own, on a pod: its set, its group, its place in that, where the leader's is 0, and the group's size.
+pub const LWS_NAME: &str = "leaderworkerset.sigs.k8s.io/name";
+pub const LWS_GROUP_INDEX: &str = "leaderworkerset.sigs.k8s.io/group-index";
+pub const LWS_WORKER_INDEX: &str = "leaderworkerset.sigs.k8s.io/worker-index";
+pub const LWS_SIZE: &str = "leaderworkerset.sigs.k8s.io/size";
 /// On a version's Service: the `workloadRef` that Rollway has taken over. It outlasts the Deployment object.
 pub const WORKLOAD_REF: &str = "rollway.dev/workload-ref";
 /// On a Promotion: the generation that carried the last action that was cleared.
@@ -79,11 +88,23 @@ pub fn fingerprint(content: impl AsRef<[u8]>) -> String {
 
 /// The name of a version's workload and Service: `<environment>-<version>`, shortened where a Service's name needs it.
 pub fn child(environment: &str, version: &str) -> String {
-    let plain = format!("{environment}-{version}");
-    if plain.len() <= 63 && !plain.contains('.') {
+    fitted(format!("{environment}-{version}"), 63)
+}
+
+/// The name of a version's LeaderWorkerSet, and so of the headless Service that comes with it.
+///
+/// Each group's workers are a StatefulSet named `<this>-<index>`, and a StatefulSet makes no pod if its name is longer
+/// than 52 characters. That leaves 46 for this name, with room for an index of 5 digits.
+pub fn leader_worker_set(environment: &str, version: &str) -> String {
+    fitted(format!("{environment}-{version}"), 40) + "-group"
+}
+
+/// A name without dots and of at most this length, which ends in a fingerprint if it had to be changed.
+fn fitted(plain: String, length: usize) -> String {
+    if plain.len() <= length && !plain.contains('.') {
         return plain;
     }
-    let stem: String = plain.replace('.', "-").chars().take(52).collect();
+    let stem: String = plain.replace('.', "-").chars().take(length - 11).collect();
     format!("{stem}-{}", fingerprint(&plain))
 }
 
@@ -114,5 +135,8 @@ mod tests {
         let long = "e".repeat(63);
         assert_eq!(child(&long, "v1").len(), 63);
         assert_ne!(child(&long, "v1"), child(&long, "v2"));
+        assert_eq!(leader_worker_set("chat", "v2"), "chat-v2-group");
+        assert_eq!(leader_worker_set(&long, "v1").len(), 46);
+        assert_ne!(leader_worker_set(&long, "v1"), leader_worker_set(&long, "v2"));
     }
 }

@@ -40,6 +40,7 @@ fn breaks(path: &str, old: &Value, new: &Value) -> Vec<String> {
     let is_safe = |rule: &Value| {
         rules(old).contains(rule)
             || holds_without_a_new_field(rule, old)
+            || begins_with_a_new_field(rule, old)
             || holds_without_a_new_field_in_a_list(rule, old)
             || holds_without_a_new_inner_field(rule, old)
             || rules(old).contains(&without_new_choices(rule, old))
@@ -60,6 +61,12 @@ fn holds_without_a_new_field(rule: &Value, old: &Value) -> bool {
     let rule = rule.as_str().filter(|rule| !rule.contains('?'));
     let field = rule.and_then(|rule| rule.rsplit_once(" || !has(self.")?.1.strip_suffix(')'));
     field.is_some_and(|field| field.chars().all(char::is_alphanumeric) && old["properties"][field].is_null())
+}
+
+/// So is `!has(self.field) || anything`, and the same with `oldSelf`.
+fn begins_with_a_new_field(rule: &Value, old: &Value) -> bool {
+    let form = Regex::new(r"^!has\((?:self|oldSelf)\.(\w+)\) \|\| [^?]*$").unwrap();
+    rule.as_str().and_then(|rule| form.captures(rule)).is_some_and(|parts| old["properties"][&parts[1]].is_null())
 }
 
 /// So is `anything || self.list.all(item, !has(item.field) || anything)`.
@@ -141,6 +148,7 @@ fn each_kind_of_break_is_noticed_and_a_new_optional_field_is_none() {
     assert_eq!(with_rule("self.a == 1 || !has(self.a)"), 1);
     assert_eq!(with_rule("self.a == 1 ? false : true || !has(self.b)"), 1);
     assert_eq!(with_rule("self.a == 1 || !has(self.b)"), 0);
+    assert_eq!(["!has(self.a) || false", "!has(oldSelf.b) || false"].map(with_rule), [1, 0]);
     assert_eq!(count(json!({"properties": {"a": {"maximum": 6}, "b": {"type": "string"}}})), 0);
 }
 

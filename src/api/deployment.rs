@@ -3,7 +3,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Autoscaling, Condition, Template,
+    Autoscaling, Condition, Group, Template,
     schema::{between, rule, with_spec},
 };
 
@@ -40,11 +40,21 @@ use super::{
     "has(self.workloadRef) ? has(oldSelf.workloadRef) && self.workloadRef == oldSelf.workloadRef : !has(oldSelf.workloadRef)",
     "workloadRef cannot be edited: create a new Deployment and promote it"
 ))]
+#[schemars(transform = rule("!has(self.group) || !has(self.workloadRef)", "group goes with template: a workloadRef has its own size"))]
+#[schemars(transform = rule("!has(self.group) || has(oldSelf.group)", "group cannot be added: create a new Deployment and promote it"))]
+#[schemars(transform = rule("!has(oldSelf.group) || has(self.group)", "group cannot be removed: create a new Deployment and promote it"))]
+#[schemars(transform = rule(
+    "!has(self.group) || !has(oldSelf.group) || self.updatePolicy == 'InPlace' || self.group == oldSelf.group",
+    "the group is Immutable: create a new Deployment and promote it, or set updatePolicy: InPlace to roll this one's pods"
+))]
 pub struct DeploymentSpec {
     /// A pod template, as in an apps/v1 Deployment. It is passed on whole.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(transform = with_spec)]
     pub template: Option<Template>,
+    /// Makes each replica a group of several pods. It needs LeaderWorkerSet in the cluster.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub group: Option<Group>,
     /// An existing workload in the same namespace, in place of a template. Rollway scales it, and never deletes it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub workload_ref: Option<WorkloadRef>,
@@ -77,6 +87,11 @@ pub struct DeploymentSpec {
 }
 
 impl DeploymentSpec {
+    /// The template of the pods that get the requests: of groups, the leaders'.
+    pub fn serving_template(&self) -> Option<&Template> {
+        self.group.as_ref().and_then(|group| group.leader_template.as_ref()).or(self.template.as_ref())
+    }
+
     /// The version's own size, if it has one.
     pub fn own_size(&self) -> Option<u32> {
         let replicas = self.replicas.or(self.autoscaling.as_ref().map(|bounds| bounds.min_replicas))?;
@@ -84,7 +99,7 @@ impl DeploymentSpec {
     }
 }
 
-/// An apps/v1 workload.
+/// An apps/v1 workload, or a LeaderWorkerSet.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct WorkloadRef {
     /// Its kind.
@@ -107,6 +122,7 @@ pub enum WorkloadKind {
     #[default]
     Deployment,
     ReplicaSet,
+    LeaderWorkerSet,
 }
 
 /// What an edit of the template does.

@@ -174,7 +174,7 @@ pub struct EnvironmentStatus {
     /// The demand being served. It leaves out surge pods, which would mislead an autoscaler.
     #[serde(default)]
     pub replicas: u32,
-    /// The ready pods of all versions.
+    /// The ready pods of all versions. A group counts as one.
     #[serde(default)]
     pub ready_replicas: u32,
     /// The label selector of the pods, for autoscalers.
@@ -189,8 +189,8 @@ pub struct EnvironmentStatus {
     /// The Promotion in flight.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub in_progress_promotion: Option<InProgressPromotion>,
-    /// Ready, Reconciling and Stalled; with shadows, also Shadowing. OnSchedule, Pinning and PortsApplied are there while
-    /// False.
+    /// Ready, Reconciling and Stalled; with shadows, also Shadowing. OnSchedule, Pinning, PortsApplied and Routed are
+    /// there while False.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<Condition>,
     /// The last 20 runs that ended, oldest first.
@@ -249,10 +249,13 @@ pub struct VersionStatus {
     pub state: VersionState,
     /// Its share of the traffic.
     pub percent: u32,
-    /// The pods requested.
+    /// The pods requested. Of a version with groups, this and the next count groups.
     pub replicas: u32,
     /// The pods that are ready, and not draining.
     pub ready_replicas: u32,
+    /// Its pods and GPUs, while any version of the Environment has groups.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub footprint: Option<super::Footprint>,
     /// Its pods that are finishing their requests before they stop, if it has any.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub draining: Option<DrainingStatus>,

@@ -6,8 +6,11 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Fault {
-    /// Its name.
+    /// Its name. For a group, its leader's.
     pub pod: String,
+    /// Set for a group.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub group: Option<FailedGroup>,
     /// Its version.
     pub version: String,
     /// Its node.
@@ -29,6 +32,23 @@ pub struct Fault {
     /// Since when it is seen to be the first that its workload would remove.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub marked_at: Option<Timestamp>,
+}
+
+impl Fault {
+    /// The pod that is at fault, and on its `node`.
+    pub fn culprit(&self) -> &str {
+        self.group.as_ref().map_or(&self.pod, |group| &group.culprit)
+    }
+}
+
+/// A group that failed during a run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct FailedGroup {
+    /// When its leader was created. The group's replacement has the same name.
+    pub leader_created_at: Timestamp,
+    /// The pod of it that is at fault.
+    pub culprit: String,
 }
 
 /// A way to fail that another pod of the same version may not share.

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CanaryStepStatus, Condition, GateStatus, PendingNotification, Phase, Settings, Template, Weights,
+    CanaryStepStatus, Condition, GateStatus, Group, PendingNotification, Phase, Settings, Template, Weights,
     schema::{between, distinct_deployments, name, rule},
 };
 
@@ -39,6 +39,11 @@ use super::{
     "!has(self.split) || !has(self.settings) || !has(self.settings.steps) || size(self.settings.steps) == 0",
     "steps cannot be used with split: edit the split's shares instead"
 ))]
+#[schemars(transform = rule("!has(self.group) || has(self.template)", "group goes with template: a Deployment has its own"))]
+#[schemars(transform = rule(
+    "!has(self.minReadySeconds) || has(self.template)",
+    "minReadySeconds goes with template: a Deployment has its own"
+))]
 pub struct PromotionSpec {
     /// The Environment to move, in the same namespace. It cannot be edited.
     #[schemars(transform = name, transform = rule("self == oldSelf", "cannot be edited: create another Promotion"))]
@@ -51,6 +56,14 @@ pub struct PromotionSpec {
     /// an edit of the image is a release.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub template: Option<Template>,
+    /// With a template: makes each replica a group of several pods. An edit is a release too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub group: Option<Group>,
+    /// With a template: how long a pod must be ready before it earns traffic and replaces another. It is set on that
+    /// Deployment, and an edit is no release. 0-3600.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(transform = between(0, 3600))]
+    pub min_ready_seconds: Option<u32>,
     /// 1 to 10 Deployments with their shares, which sum to 100.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(min = 1, max = 10), transform = distinct_deployments)]
@@ -79,7 +92,8 @@ impl PromotionSpec {
 
     /// The name of the Deployment for `template`. The Environment is part of it, since a Deployment runs in only one.
     pub fn generated_name(&self) -> Option<String> {
-        let content = format!("{} {}", self.environment, self.template.as_ref()?.text());
+        let content =
+            format!("{} {}", self.environment, Group::text_with(self.group.as_ref(), self.template.as_ref()?));
         Some(format!("v-{}", crate::names::fingerprint(content)))
     }
 }

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{CanaryStepStatus, Fault, GateStatus, LastAction, Phase, Settings, Weights};
+use super::{CanaryStepStatus, Fault, GateStatus, LastAction, Phase, Recreations, Settings, Weights};
 
 /// Rollway's record of where the traffic is and how it got there. Read `versions` instead.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -36,6 +36,9 @@ pub struct Rollout {
     /// The pods that were chosen to go, by name.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub drains: BTreeMap<String, Drain>,
+    /// The groups that have crashed lately, by their leader's name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub recreations: BTreeMap<String, Recreations>,
 }
 
 impl Rollout {

@@ -5,15 +5,19 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{
-    ParentRef, Proxy, RouteKind, Timeouts, UntilIdle,
+    InferencePool, ParentRef, Proxy, RouteKind, Timeouts, UntilIdle,
     schema::{annotations, between, labels, name, opaque_items, rule, token},
 };
 
-/// How requests reach the versions. With neither gateway nor proxy, a Service named after the Environment splits them
-/// by whole pods.
+/// How requests reach the versions. With no gateway, proxy or inferencePool, a Service named after the Environment
+/// splits them by whole pods.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(transform = rule("!has(self.gateway) || !has(self.proxy)", "set at most one of gateway and proxy"))]
+#[schemars(transform = rule(
+    "!has(self.inferencePool) || !(has(self.gateway) || has(self.proxy))",
+    "inferencePool goes with neither gateway nor proxy: for a route to the pool, set inferencePool.parentRefs"
+))]
 pub struct Traffic {
     /// Split the traffic with a Gateway API route that Rollway owns, named after the Environment.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -21,8 +25,11 @@ pub struct Traffic {
     /// Split the traffic with Envoy pods that Rollway runs behind the Environment's Service.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub proxy: Option<Proxy>,
+    /// Split the traffic by whole pods, in an InferencePool that Rollway owns, named after the Environment.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub inference_pool: Option<InferencePool>,
     /// A request with this header set to primary, canary or a version's name goes to that version, whatever its weight.
-    /// An empty name turns that off. Service mode cannot pin.
+    /// An empty name turns that off. A Service or a pool cannot pin.
     #[serde(default = "version_header")]
     #[schemars(transform = token)]
     pub version_header: String,
@@ -52,6 +59,7 @@ impl Default for Traffic {
         Self {
             gateway: None,
             proxy: None,
+            inference_pool: None,
             version_header: version_header(),
             pre_stop_seconds: five(),
             drain_seconds: five(),

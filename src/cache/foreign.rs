@@ -2,8 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Cached, Index, Object, Pod, PodNetwork, Workload, label, workload::Spec};
-use crate::{json::text, names::Labels};
+use super::{Cached, Index, Object, Pod, PodNetwork, ReplicaShape, Workload, label, workload::Spec};
+use crate::{
+    api::{Group, Template},
+    json::text,
+    names::{self, Labels},
+};
 
 #[derive(Debug, PartialEq)]
 pub struct ForeignWorkload {
@@ -13,6 +17,7 @@ pub struct ForeignWorkload {
     /// What controls it, and would undo its scaling.
     pub controller: Option<String>,
     pub lacks_probe: bool,
+    pub shape: ReplicaShape,
 }
 
 fn controller(object: &Object) -> Option<String> {
@@ -20,18 +25,33 @@ fn controller(object: &Object) -> Option<String> {
     Some(format!("{}/{}", owner.kind, owner.name))
 }
 
+/// Its pods, as a version's Deployment would have them.
+fn templates(spec: &Spec) -> serde_json::Result<(Template, Option<Group>)> {
+    let Some(pods) = &spec.leader_worker_template else { return Ok((spec.template.value()?.into(), None)) };
+    let group = Group { size: pods.size.unwrap_or(1), leader_template: pods.leader_template.read()? };
+    Ok((pods.worker_template.value()?.into(), Some(group)))
+}
+
 impl Cached for ForeignWorkload {
     fn trim(object: &Object) -> serde_json::Result<Self> {
         let spec: Spec = object.spec.read()?;
         let workload = Workload::with_spec(object, &spec)?;
-        let lacks_probe = PodNetwork::of_template(spec.template.text()).is_some_and(|pod| pod.lacks_probe());
+        let (template, group) = templates(&spec)?;
+        let serving = group.as_ref().and_then(|group| group.leader_template.as_ref()).unwrap_or(&template);
+        let lacks_probe = PodNetwork::of(serving).is_some_and(|pod| pod.lacks_probe());
         let has_expressions = spec.selector.match_expressions.is_some_and(|expressions| !expressions.is_empty());
-        let selector = (!has_expressions).then(|| spec.selector.match_labels.unwrap_or_default());
-        Ok(Self { selector, controller: controller(object), workload, lacks_probe })
+        let selector = match group {
+            Some(_) => Some(names::labels([(names::LWS_NAME, &*workload.meta.name), (names::LWS_WORKER_INDEX, "0")])),
+            None => (!has_expressions).then(|| spec.selector.match_labels.unwrap_or_default()),
+        };
+        let shape = ReplicaShape::of(&template, group.as_ref());
+        Ok(Self { selector, controller: controller(object), workload, lacks_probe, shape })
     }
 
     fn indexes(&self) -> Vec<Index> {
-        ["Deployment", "ReplicaSet"].map(|kind| Index::Workload(format!("{kind}/{}", self.workload.meta.name))).into()
+        ["Deployment", "ReplicaSet", "LeaderWorkerSet"]
+            .map(|kind| Index::Workload(format!("{kind}/{}", self.workload.meta.name)))
+            .into()
     }
 }
 
@@ -53,7 +73,8 @@ impl Cached for ForeignPod {
         let deployment = self.owner.as_ref().zip(self.template_hash.as_ref()).and_then(|(owner, hash)| {
             Some(format!("Deployment/{}", owner.strip_prefix("ReplicaSet/")?.strip_suffix(hash)?.strip_suffix('-')?))
         });
-        self.owner.clone().into_iter().chain(deployment).map(Index::Workload).collect()
+        let set = self.pod.member.as_ref().map(|member| format!("LeaderWorkerSet/{}", member.set));
+        self.owner.clone().into_iter().chain(deployment).chain(set).map(Index::Workload).collect()
     }
 }
 

@@ -10,11 +10,15 @@ pub enum Kind {
     Promotion,
     /// An apps/v1 Deployment.
     Workload,
+    LeaderWorkerSet,
+    /// A part of a LeaderWorkerSet. Only its Events are read.
+    StatefulSet,
     Pod,
     Service,
     Slice,
     HttpRoute,
     GrpcRoute,
+    InferencePool,
     Autoscaler,
     Gateway,
     GatewayClass,
@@ -26,11 +30,14 @@ pub enum Kind {
     JobPod,
     ForeignDeployment,
     ForeignReplicaSet,
+    ForeignLeaderWorkerSet,
     ForeignPod,
     ForeignAutoscaler,
 }
 
 const GATEWAY_API: &str = "gateway.networking.k8s.io";
+const LEADER_WORKER_SET: &str = "leaderworkerset.x-k8s.io";
+pub const INFERENCE_API: &str = "inference.networking.k8s.io";
 
 impl Kind {
     /// Watched at all times.
@@ -39,11 +46,13 @@ impl Kind {
         Self::Deployment,
         Self::Promotion,
         Self::Workload,
+        Self::LeaderWorkerSet,
         Self::Pod,
         Self::Service,
         Self::Slice,
         Self::HttpRoute,
         Self::GrpcRoute,
+        Self::InferencePool,
         Self::Autoscaler,
         Self::Gateway,
         Self::GatewayClass,
@@ -55,8 +64,13 @@ impl Kind {
         Self::JobPod,
     ];
     /// Other people's objects, watched only in the namespaces that have a `workloadRef`.
-    pub const FOREIGN: &[Self] =
-        &[Self::ForeignDeployment, Self::ForeignReplicaSet, Self::ForeignPod, Self::ForeignAutoscaler];
+    pub const FOREIGN: &[Self] = &[
+        Self::ForeignDeployment,
+        Self::ForeignReplicaSet,
+        Self::ForeignLeaderWorkerSet,
+        Self::ForeignPod,
+        Self::ForeignAutoscaler,
+    ];
 
     /// Group, version, kind and plural.
     const fn parts(self) -> [&'static str; 4] {
@@ -70,6 +84,11 @@ impl Kind {
                 ["apps", "v1", "Deployment", "deployments"]
             }
             Self::ForeignReplicaSet => ["apps", "v1", "ReplicaSet", "replicasets"],
+            Self::LeaderWorkerSet | Self::ForeignLeaderWorkerSet => {
+                [LEADER_WORKER_SET, "v1", "LeaderWorkerSet", "leaderworkersets"]
+            }
+            Self::StatefulSet => ["apps", "v1", "StatefulSet", "statefulsets"],
+            Self::InferencePool => [INFERENCE_API, "v1", "InferencePool", "inferencepools"],
             Self::Autoscaler | Self::ForeignAutoscaler => {
                 ["autoscaling", "v2", "HorizontalPodAutoscaler", "horizontalpodautoscalers"]
             }
@@ -107,7 +126,7 @@ impl Kind {
 
     /// Whether a cluster may lack it.
     pub fn is_optional(self) -> bool {
-        self.parts()[0] == GATEWAY_API
+        [GATEWAY_API, LEADER_WORKER_SET, INFERENCE_API].contains(&self.parts()[0])
     }
 
     /// Whether it is the gateways' own set-up, which any Environment may depend on.
@@ -142,6 +161,7 @@ impl From<WorkloadKind> for Kind {
         match kind {
             WorkloadKind::Deployment => Self::ForeignDeployment,
             WorkloadKind::ReplicaSet => Self::ForeignReplicaSet,
+            WorkloadKind::LeaderWorkerSet => Self::ForeignLeaderWorkerSet,
         }
     }
 }

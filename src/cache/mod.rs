@@ -6,6 +6,7 @@ mod declared;
 mod extras;
 mod foreign;
 mod gateway;
+mod group;
 mod job;
 mod key;
 mod kind;
@@ -14,7 +15,9 @@ mod object;
 mod owned;
 mod pod;
 mod pod_events;
+mod pool;
 mod proxy_workload;
+mod replica_shape;
 mod route;
 mod service;
 mod slice;
@@ -29,9 +32,29 @@ use std::{collections::HashSet, sync::Arc};
 use parking_lot::Mutex;
 
 pub use self::{
-    change::*, custom::*, declared::*, extras::*, foreign::*, gateway::*, job::*, key::*, kind::Kind, meta::*,
-    object::*, owned::Owned, pod::Pod, pod_events::*, proxy_workload::ProxyWorkload, route::*, service::Service,
-    slice::Slice, store::*, workload::*,
+    change::*,
+    custom::*,
+    declared::*,
+    extras::*,
+    foreign::*,
+    gateway::*,
+    group::*,
+    job::*,
+    key::*,
+    kind::{INFERENCE_API, Kind},
+    meta::*,
+    object::*,
+    owned::Owned,
+    pod::{Culprit, Pod},
+    pod_events::*,
+    pool::Pool,
+    proxy_workload::ProxyWorkload,
+    replica_shape::ReplicaShape,
+    route::*,
+    service::Service,
+    slice::Slice,
+    store::*,
+    workload::*,
 };
 
 #[derive(Default)]
@@ -40,12 +63,14 @@ pub struct Cache {
     pub deployments: Store<Deployment>,
     pub promotions: Store<Promotion>,
     pub workloads: Store<Workload>,
+    pub leader_worker_sets: Store<Workload>,
     pub pods: Store<Pod>,
     pub services: Store<Service>,
     pub slices: Store<Slice>,
     pub http_routes: Store<Route>,
     pub autoscalers: Store<Owned>,
     pub grpc_routes: Store<Route>,
+    pub pools: Store<Pool>,
     pub proxy_workloads: Store<ProxyWorkload>,
     pub proxy_pods: Store<Pod>,
     pub service_accounts: Store<Owned>,
@@ -56,6 +81,7 @@ pub struct Cache {
     pub gateway_classes: Store<GatewayClass>,
     pub foreign_deployments: Store<ForeignWorkload>,
     pub foreign_replica_sets: Store<ForeignWorkload>,
+    pub foreign_leader_worker_sets: Store<ForeignWorkload>,
     pub foreign_pods: Store<ForeignPod>,
     pub foreign_autoscalers: Store<ForeignAutoscaler>,
     /// The namespaces whose foreign objects have been listed.
@@ -63,18 +89,21 @@ pub struct Cache {
 }
 
 impl Cache {
-    fn store(&self, kind: Kind) -> &dyn AnyStore {
-        match kind {
+    fn store(&self, kind: Kind) -> Option<&dyn AnyStore> {
+        Some(match kind {
             Kind::Environment => &self.environments,
             Kind::Deployment => &self.deployments,
             Kind::Promotion => &self.promotions,
             Kind::Workload => &self.workloads,
+            Kind::LeaderWorkerSet => &self.leader_worker_sets,
+            Kind::StatefulSet => return None,
             Kind::Pod => &self.pods,
             Kind::Service => &self.services,
             Kind::Slice => &self.slices,
             Kind::HttpRoute => &self.http_routes,
             Kind::Autoscaler => &self.autoscalers,
             Kind::GrpcRoute => &self.grpc_routes,
+            Kind::InferencePool => &self.pools,
             Kind::ProxyWorkload => &self.proxy_workloads,
             Kind::ProxyPod => &self.proxy_pods,
             Kind::ServiceAccount => &self.service_accounts,
@@ -85,20 +114,21 @@ impl Cache {
             Kind::GatewayClass => &self.gateway_classes,
             Kind::ForeignDeployment => &self.foreign_deployments,
             Kind::ForeignReplicaSet => &self.foreign_replica_sets,
+            Kind::ForeignLeaderWorkerSet => &self.foreign_leader_worker_sets,
             Kind::ForeignPod => &self.foreign_pods,
             Kind::ForeignAutoscaler => &self.foreign_autoscalers,
-        }
+        })
     }
 
     /// One store for each kind of workload that Rollway makes.
-    pub fn own_workloads(&self) -> [&Store<Workload>; 1] {
-        [&self.workloads]
+    pub fn own_workloads(&self) -> [&Store<Workload>; 2] {
+        [&self.workloads, &self.leader_worker_sets]
     }
 
     /// Takes in a change, and returns the objects to reconcile because of it.
     pub fn apply(&self, kind: Kind, change: Change) -> Vec<Request> {
         let was_served = self.serves(kind);
-        let changed = self.store(kind).apply(change);
+        let changed = self.store(kind).map(|store| store.apply(change)).unwrap_or_default();
         let concerns_all = was_served != self.serves(kind) || (kind.is_shared() && !changed.is_empty());
         if concerns_all {
             return self.environments.keys().into_iter().map(Request::Environment).collect();
@@ -168,9 +198,9 @@ impl Cache {
     /// Drops a namespace's foreign objects.
     pub fn drop_foreign(&self, namespace: &str) {
         self.foreign_listed.lock().remove(namespace);
-        for kind in Kind::FOREIGN {
+        for store in Kind::FOREIGN.iter().filter_map(|kind| self.store(*kind)) {
             for change in Change::empty_list(namespace) {
-                self.store(*kind).apply(change);
+                store.apply(change);
             }
         }
     }
@@ -181,7 +211,7 @@ impl Cache {
 
     /// Whether the cluster has this kind at all.
     pub fn serves(&self, kind: Kind) -> bool {
-        self.store(kind).is_served()
+        self.store(kind).is_none_or(AnyStore::is_served)
     }
 }
 

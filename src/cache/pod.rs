@@ -7,14 +7,15 @@ use std::{
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::{Cached, Declared, Index, Object, PodNetwork, annotation, label, symptoms::Report};
+use super::{Cached, Declared, GroupState, Index, Member, Object, PodNetwork, annotation, label, symptoms::Report};
 use crate::{
     json::{condition, items, text, time},
     names,
     planner::{PodState, Symptoms},
 };
 
-#[derive(Debug, PartialEq)]
+/// A pod. In a view, a group is one too: its leader, with the state of the whole.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Pod {
     /// Stands for the UID, as in an EndpointSlice.
     pub id: u64,
@@ -38,14 +39,45 @@ pub struct Pod {
     pub declared: Declared,
     /// Of a pod that may have requests.
     pub address: Option<IpAddr>,
-    host_network: bool,
+    pub host_network: bool,
     pub grace_seconds: u32,
+    /// Of a LeaderWorkerSet's pod.
+    pub member: Option<Arc<Member>>,
+    /// Of one that stands for its group.
+    pub group: Option<Box<GroupState>>,
+}
+
+pub struct Culprit<'a> {
+    pub name: &'a str,
+    pub id: u64,
+    pub created: Timestamp,
 }
 
 impl Pod {
     /// The address that the operator may call. The node's leads to more than this pod.
     pub fn own_address(&self) -> Option<IpAddr> {
         self.address.filter(|_| !self.host_network)
+    }
+
+    /// Whether it leads a group that cannot serve, be it ready itself.
+    pub fn lacks_workers(&self) -> bool {
+        self.group.as_ref().is_some_and(|group| !group.has_ready_workers)
+    }
+
+    /// Whether it is terminating, be it that its group is to come back. It takes no more labels.
+    pub fn is_stopping(&self) -> bool {
+        self.state.is_none_or(PodState::is_leaving)
+            || self.group.as_ref().is_some_and(|it| it.planned.is_being_recreated)
+    }
+
+    /// The pod that its symptoms are of.
+    pub fn culprit(&self) -> Culprit<'_> {
+        match &self.group {
+            Some(group) => {
+                Culprit { name: &group.planned.culprit, id: group.culprit_id, created: group.culprit_created }
+            }
+            None => Culprit { name: &self.name, id: self.id, created: self.created },
+        }
     }
 
     pub fn is_ready(&self) -> bool {
@@ -98,6 +130,8 @@ impl Cached for Pod {
             version: label(meta, names::DEPLOYMENT).unwrap_or_default().into(),
             node: network.node_name.as_deref().map(Into::into),
             symptoms: symptoms.map(Arc::new),
+            member: Member::of(meta, || report.first_crash()),
+            group: None,
             state,
         })
     }

@@ -11,7 +11,7 @@ use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 use serde_json::Value;
 
-use super::{Key, Kind, pod::pod_id};
+use super::{Key, Kind, Meta, pod::pod_id, workload::failed_creation};
 use crate::{
     json::{items, text, time},
     message::one_line,
@@ -30,8 +30,9 @@ const SETUP_FAILURES: [&str; 6] = [
 /// Its reasons to show that such a failure has passed.
 const HEADWAY: [&str; 5] = ["SuccessfulAttachVolume", "Pulling", "Pulled", "Created", "Started"];
 const PROBE_FAILURE: &str = "Unhealthy";
-/// A Job's, when its pod is refused.
+/// A Job's or a StatefulSet's, when its pod is refused and when it is not. A LeaderWorkerSet has the first too.
 const CREATE_FAILURE: &str = "FailedCreate";
+const CREATED: &str = "SuccessfulCreate";
 const STOP_FAILURES: [&str; 2] = ["FailedKillPod", "FailedPreStopHook"];
 
 /// A failure that lasts is reported again within this time. The kubelet may have dropped the Event that showed its end.
@@ -51,8 +52,11 @@ impl PodEvent {
     /// The newest in a list that says what this pod is waiting for. An earlier pod may have had its name.
     pub fn latest(list: &Value, lookup: &Lookup, now: Timestamp) -> Option<Self> {
         let is_telling = |event: &&Value| {
-            let reasons = [&SETUP_FAILURES[..], &HEADWAY, &[PROBE_FAILURE, CREATE_FAILURE], &STOP_FAILURES];
-            pod_id(text(&event["involvedObject"]["uid"])) == lookup.id
+            let reasons = [&SETUP_FAILURES[..], &HEADWAY, &[PROBE_FAILURE, CREATE_FAILURE, CREATED], &STOP_FAILURES];
+            // No StatefulSet is cached, so its UID is not known.
+            let is_of_stateful_set = lookup.kind == Kind::StatefulSet;
+            (is_of_stateful_set || pod_id(text(&event["involvedObject"]["uid"])) == lookup.id)
+                && (is_of_stateful_set || event["reason"] != CREATED)
                 && reasons.iter().any(|reasons| reasons.contains(&text(&event["reason"])))
         };
         // The times are whole seconds. Within one, a pod's steps come in the order of that list.
@@ -70,6 +74,11 @@ impl PodEvent {
     /// Its reason and its message.
     pub fn words(&self) -> String {
         format!("{}: {}", self.reason, self.message)
+    }
+
+    /// The trouble, if this says that something could not be created.
+    pub fn failed_creation(&self) -> Option<Arc<Trouble>> {
+        (self.reason == CREATE_FAILURE).then(|| failed_creation(&self.message))
     }
 
     /// A pod's symptoms with what this adds, if it fits the pod's present state.
@@ -105,13 +114,23 @@ fn last_seen(event: &Value) -> Option<Timestamp> {
         .max()
 }
 
-/// A pod whose Events are wanted, or a Job that has none.
+/// A pod whose Events are wanted, or what should have made one.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Lookup {
     pub kind: Kind,
     pub name: String,
     /// [`Pod::id`](super::Pod::id).
     pub id: u64,
+}
+
+impl Lookup {
+    pub fn of_stateful_set(name: &str) -> Self {
+        Self { kind: Kind::StatefulSet, name: name.into(), id: pod_id(name) }
+    }
+
+    pub fn of(kind: Kind, meta: &Meta) -> Self {
+        Self { kind, name: meta.name.clone(), id: pod_id(&meta.uid) }
+    }
 }
 
 /// The latest of each pod, for as long as passes ask for it.

@@ -19,6 +19,8 @@ pub struct Route {
     pub spec: String,
     /// The Services of the first rule among those with the most, with their weights.
     pub backends: Vec<(String, u64)>,
+    /// Whether its first backend is an InferencePool.
+    pub leads_to_pool: bool,
     pub parents: Vec<ParentStatus>,
 }
 
@@ -89,6 +91,7 @@ impl Cached for Route {
         let backends = backends.min_by_key(|refs| Reverse(refs.clone().count())).into_iter().flatten();
         Ok(Self {
             meta: Meta::of(&object.metadata),
+            leads_to_pool: spec["rules"][0]["backendRefs"][0]["kind"] == "InferencePool",
             backends: backends.map(|b| (text(&b["name"]).into(), b["weight"].as_u64().unwrap_or(1))).collect(),
             parents: items(&object.status.value()?["parents"]).map(parent_status).collect::<Result<_, _>>()?,
             spec: Self::fingerprint(spec),

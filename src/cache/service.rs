@@ -17,6 +17,8 @@ pub struct Service {
     selector: u64,
     /// Whether it selects only pods that Rollway has admitted.
     pub admits: bool,
+    /// Whether it selects only the leaders whose workers are ready.
+    pub asks_for_workers: bool,
     /// Whether it selects the proxies.
     pub proxied: bool,
     /// Without their node ports, so that they compare with those of other Services.
@@ -62,6 +64,7 @@ impl Cached for Service {
             cluster_ip: text(&spec["clusterIP"]).parse().ok(),
             has_ipv6: items(&spec["ipFamilies"]).any(|family| family == "IPv6"),
             admits: selector.contains_key(names::ADMITTED),
+            asks_for_workers: selector.contains_key(names::WORKERS_READY),
             retried_at: annotation(meta, names::RETRIED_AT).and_then(|time| time.parse().ok()),
             workload_ref: annotation(meta, names::WORKLOAD_REF).and_then(|json| serde_json::from_str(json).ok()),
         })

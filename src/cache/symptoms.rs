@@ -6,6 +6,7 @@ use jiff::{SignedDuration, Timestamp};
 use kube::api::ObjectMeta;
 use serde_json::Value;
 
+use super::Crash;
 use crate::{
     json::{condition, items, text, time},
     message::one_line,
@@ -141,8 +142,7 @@ impl Report<'_> {
         let has_recovered = container["ready"] == true || self.was_ready_in_this_run(container);
         let is_init = items(&self.status["initContainerStatuses"]).any(|init| init["name"] == container["name"]);
         let is_no_crash = (exit.is_null() && restarts == 0) || (is_init && exit["exitCode"] == 0);
-        let went_with_its_node = matches!(text(&exit["reason"]), "Unknown" | "ContainerStatusUnknown");
-        if is_no_crash || has_served_long || has_recovered || went_with_its_node {
+        if is_no_crash || has_served_long || has_recovered || went_with_its_node(exit) {
             return None;
         }
         let is_up = container["state"].get("running").is_some();
@@ -152,6 +152,24 @@ impl Report<'_> {
             count: u32::try_from(restarts).unwrap_or(u32::MAX).saturating_add((!is_up).into()),
             as_loop: Trouble::new(TroubleKind::CrashLoop, one_line(&detail)),
         })
+    }
+
+    /// The exit that its kubelet has restarted a container for, or why the kubelet has ended the pod.
+    pub fn first_crash(&self) -> Option<Crash> {
+        let restarted = self.containers().filter(|container| container["restartCount"].as_u64() > Some(0));
+        let exits = restarted.filter_map(|container| {
+            let exit = container["lastState"].get("terminated").or(container["state"].get("terminated"))?;
+            let words = one_line(&format!("container {}: {}", text(&container["name"]), exit_words(exit)));
+            (!went_with_its_node(exit))
+                .then(|| Crash { at: time(&exit["finishedAt"]).unwrap_or(self.created()), words })
+        });
+        let ending = || {
+            let has_reason = self.status["phase"] == "Failed" && self.status["reason"].is_string();
+            let Symptoms { since, trouble, .. } = self.of_ended().filter(|_| has_reason)?;
+            let trouble = trouble.filter(|trouble| trouble.kind != TroubleKind::NodePressure)?;
+            Some(Crash { at: since, words: trouble.detail.clone() })
+        };
+        exits.min_by_key(|crash| crash.at).or_else(ending)
     }
 
     pub fn of_terminating(&self, grace_ends: Timestamp) -> Symptoms {
@@ -206,6 +224,10 @@ fn running_since(container: &Value) -> Option<Timestamp> {
 
 fn last_exit(container: &Value) -> &Value {
     container["state"].get("terminated").unwrap_or(&container["lastState"]["terminated"])
+}
+
+fn went_with_its_node(exit: &Value) -> bool {
+    matches!(text(&exit["reason"]), "Unknown" | "ContainerStatusUnknown")
 }
 
 fn exit_words(exit: &Value) -> String {

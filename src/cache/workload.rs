@@ -4,7 +4,7 @@ use k8s_openapi::{api::apps::v1::DeploymentStrategy, apimachinery::pkg::apis::me
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Cached, Index, Meta, Object, RawJson, annotation};
+use super::{Cached, Index, Kind, Meta, Object, RawJson, annotation};
 use crate::{
     json::{condition, text},
     message::one_line,
@@ -12,11 +12,13 @@ use crate::{
     planner::{Trouble, TroubleKind},
 };
 
-/// An apps/v1 Deployment.
+/// An apps/v1 Deployment, or a LeaderWorkerSet.
 #[derive(Debug, PartialEq)]
 pub struct Workload {
     pub meta: Meta,
     pub replicas: u32,
+    /// Of a LeaderWorkerSet.
+    pub groups: Option<Groups>,
     pub min_ready_seconds: u32,
     /// The pace at which Kubernetes replaces its pods.
     pub strategy: DeploymentStrategy,
@@ -34,6 +36,15 @@ pub struct Workload {
     pub rolling: bool,
     /// Why its ReplicaSet cannot create pods.
     pub trouble: Option<Arc<Trouble>>,
+}
+
+/// What only a LeaderWorkerSet has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Groups {
+    /// Whether it may start a group beyond its size, while it replaces them.
+    pub surges: bool,
+    /// Whether its controller has made its StatefulSet. Only then has Kubernetes seen the leaders' template.
+    pub is_accepted: bool,
 }
 
 /// What a pod template was rendered from. Passes compare this and never the result, so neither the API server's
@@ -58,50 +69,90 @@ pub(super) struct Spec {
     strategy: DeploymentStrategy,
     pub selector: LabelSelector,
     pub template: RawJson,
+    pub leader_worker_template: Option<LeaderWorkerTemplate>,
+    rollout_strategy: RawJson,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub(super) struct LeaderWorkerTemplate {
+    pub size: Option<u32>,
+    pub leader_template: RawJson,
+    pub worker_template: RawJson,
 }
 
 impl Workload {
+    /// The kind to write it by, if it is Rollway's own.
+    pub fn kind(&self) -> Kind {
+        if self.groups.is_some() { Kind::LeaderWorkerSet } else { Kind::Workload }
+    }
+
     pub(super) fn with_spec(object: &Object, spec: &Spec) -> serde_json::Result<Self> {
         let (meta, status) = (&object.metadata, object.status.value()?);
         let failure = condition(&status, "ReplicaFailure");
-        let trouble = (failure["status"] == "True" && failure["reason"] == "FailedCreate").then(|| {
-            let message = text(&failure["message"]);
-            let detail = one_line(message.split_once("is forbidden: ").map_or(message, |(_, why)| why));
-            // Anything else, such as a webhook that is down, may pass by itself, as a full quota may.
-            let refused = ["forbidden", "denied", "is invalid"].iter().any(|word| message.contains(word));
-            let quota = detail.starts_with("exceeded quota") || detail.starts_with("status unknown for quota");
-            let kind = if refused && !quota { TroubleKind::CannotStart } else { TroubleKind::Quota };
-            Arc::new(Trouble { kind, detail })
+        let is_refused = failure["status"] == "True" && failure["reason"] == "FailedCreate";
+        let trouble = is_refused.then(|| failed_creation(text(&failure["message"])));
+        let is_updating_groups = condition(&status, "UpdateInProgress")["status"] == "True";
+        let surge = spec.rollout_strategy.value()?["rollingUpdateConfiguration"]["maxSurge"].clone();
+        let groups = spec.leader_worker_template.as_ref().map(|_| Groups {
+            surges: !surge.is_null() && surge != 0,
+            is_accepted: status["hpaPodSelector"].is_string(),
         });
+        // Earlier releases of LeaderWorkerSet do not say which generation their status is of.
+        let is_undated = groups.is_some_and(|groups| groups.is_accepted) && status["observedGeneration"].is_null();
         let status = |key: &str| status[key].as_i64().unwrap_or(0);
+        let is_in_step = is_undated && status("replicas") == i64::from(spec.replicas);
+        let observed = if is_in_step { meta.generation.unwrap_or(0) } else { status("observedGeneration") };
         let rolled_at = annotation(meta, names::ROLLED_AT).and_then(|generation| generation.parse().ok());
         // A ReplicaSet has no strategy and never replaces its pods, so it does not count updated ones.
         let has_earlier_pods = spec.strategy.type_.is_some() && status("updatedReplicas") < status("replicas");
         let foreign = meta.foreign_spec_fields()?;
         let edits = || foreign.iter().filter_map(|fields| fields.get("f:template"));
+        let of_groups = foreign.iter().filter_map(|fields| fields.get("f:leaderWorkerTemplate"));
+        let edits_groups = |group: &Value| {
+            let mut templates = ["f:leaderTemplate", "f:workerTemplate"].into_iter().filter_map(|key| group.get(key));
+            group.get("f:size").is_some() || templates.any(changes_pods)
+        };
         let annotated = edits().any(|template| template["f:metadata"].get("f:annotations").is_some());
         let template = if annotated { spec.template.value()? } else { Value::Null };
-        // A label can be edited, and the selector cannot.
+        // A label can be edited, and the selector cannot. A LeaderWorkerSet has none, so an annotation repeats its version.
         let mut ours = Meta::of(meta);
-        let selected = spec.selector.match_labels.as_ref().and_then(|labels| labels.get(names::DEPLOYMENT));
-        if selected.is_some() && selected != ours.version.as_ref() {
-            (ours.version, ours.labelled) = (selected.cloned(), false);
+        let selected = spec.selector.match_labels.as_ref().and_then(|labels| labels.get(names::DEPLOYMENT)).cloned();
+        let selected =
+            selected.or_else(|| annotation(meta, names::DEPLOYMENT).filter(|_| groups.is_some()).map(Into::into));
+        if selected.is_some() && selected != ours.version {
+            (ours.version, ours.labelled) = (selected, false);
         }
         Ok(Self {
             meta: ours,
             replicas: spec.replicas,
+            groups,
             min_ready_seconds: spec.min_ready_seconds,
             strategy: spec.strategy.clone(),
             rendered_from: annotation(meta, names::RENDERED_FROM).and_then(|json| serde_json::from_str(json).ok()),
-            edited: edits().any(|template| template.get("f:spec").or(template["f:metadata"].get("f:labels")).is_some()),
+            edited: edits().any(changes_pods) || of_groups.clone().any(edits_groups),
             foreign_annotations: template.pointer("/metadata/annotations").cloned(),
             pods_reported: (status("replicas") + status("terminatingReplicas")) as u32,
-            status_lags: Some(status("observedGeneration")) < meta.generation,
-            rolling: has_earlier_pods || rolled_at > Some(status("observedGeneration")),
+            status_lags: Some(observed) < meta.generation,
+            rolling: has_earlier_pods || is_updating_groups || rolled_at > Some(observed),
             retried_at: annotation(meta, names::RETRIED_AT).and_then(|time| time.parse().ok()),
             trouble,
         })
     }
+}
+
+/// Whether these managed fields of a pod template are more than its annotations.
+fn changes_pods(template: &Value) -> bool {
+    template.get("f:spec").or(template["f:metadata"].get("f:labels")).is_some()
+}
+
+/// What it means that a controller could not create a pod, or a StatefulSet, with this message.
+pub(super) fn failed_creation(message: &str) -> Arc<Trouble> {
+    let detail = one_line(message.split_once("is forbidden: ").map_or(message, |(_, why)| why));
+    // Anything else, such as a webhook that is down, may pass by itself, as a full quota may.
+    let refused = ["forbidden", "denied", "is invalid"].iter().any(|word| message.contains(word));
+    let quota = detail.starts_with("exceeded quota") || detail.starts_with("status unknown for quota");
+    Trouble::new(if refused && !quota { TroubleKind::CannotStart } else { TroubleKind::Quota }, detail)
 }
 
 impl Cached for Workload {

@@ -5,11 +5,11 @@ use std::{
     sync::Arc,
 };
 
-use super::{backup, endpoints, ports, promotions};
+use super::{backup, endpoints, groups, ports, promotions};
 use crate::{
     api::{Rollout, Weights},
     cache::{self, Cache, Deployment, Environment, Key, Kind, Pod, Promotion, Route, Service},
-    view::{Endpoints, Inputs, Ports, View},
+    view::{Endpoints, Inputs, Ports, View, WorkloadState},
     workload::{Inventory, Workloads},
 };
 
@@ -37,9 +37,14 @@ pub fn gather(inputs: Inputs<'_>, environment: Arc<Environment>) -> Option<Obser
     };
     let workloads = Workloads::find(&inventory);
     let states = workloads.iter().map(|(version, workload)| Some((version.to_owned(), workload.observe(&inventory)?)));
+    let mut states: BTreeMap<_, _> = states.collect::<Option<_>>()?;
+    let size = |state: &WorkloadState| state.scale.as_ref().map_or(0, |scale| scale.replicas);
+    for state in states.values_mut() {
+        state.unlabelled_pods = groups::fold(std::mem::take(&mut state.unlabelled_pods), |_| size(state));
+    }
     let view = View {
-        versions: states.collect::<Option<_>>()?,
-        labelled_pods: pods,
+        labelled_pods: groups::fold(pods, |pod| states.get(&pod.version).map_or(0, size)),
+        versions: states,
         slices: sources.cache.slices.of(key),
         ports: Ports::default(),
         endpoints: Endpoints::default(),

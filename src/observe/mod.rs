@@ -3,7 +3,9 @@
 pub mod backup;
 mod endpoints;
 mod gather;
+mod groups;
 pub mod job;
+pub mod missing_pods;
 mod ports;
 pub mod promotions;
 mod snapshot;

@@ -89,7 +89,7 @@ impl<'a> Observer<'a> {
     }
 
     fn reachability(&mut self, version: &str, ports: &Ports) -> Reachability {
-        if let Some(detail) = self.conflict(version, ports) {
+        if let Some(detail) = self.conflict_of_numbers(version, ports).or_else(|| self.conflict(version, ports)) {
             return closed(TroubleKind::PortConflict, detail);
         }
         if !self.view.has_ready_pod(version) {
@@ -149,6 +149,15 @@ impl<'a> Observer<'a> {
         self.ready(version).find_map(|pod| pod.declared.number_of(&port.target()))
     }
 
+    /// An InferencePool has one number for all versions, and takes no name.
+    fn conflict_of_numbers(&self, version: &str, ports: &Ports) -> Option<String> {
+        self.view.spec().traffic.inference_pool.as_ref()?;
+        let number = |name: &str| self.view.target_number(name, ports.of(name).first()?);
+        let other = self.serving().find(|name| *name != version).filter(|_| !self.view.is_routed(version))?;
+        let (own, theirs) = number(version).zip(number(other)).filter(|(own, theirs)| own != theirs)?;
+        Some(format!("it is on port {own} and {other} on port {theirs}, and an InferencePool has one: use the same"))
+    }
+
     /// In Service mode one Service leads to all versions, and it has one `targetPort` for them.
     fn conflict(&self, version: &str, ports: &Ports) -> Option<String> {
         let shares_one_service = router::of(&self.view.spec().traffic).splitting() == Splitting::ByWholePods;
@@ -191,7 +200,7 @@ impl<'a> Observer<'a> {
     }
 
     fn in_template(&self, version: &str) -> Option<Declared> {
-        Some(PodNetwork::of(self.view.deployments.get(version)?.spec.template.as_ref()?)?.declared())
+        Some(PodNetwork::of(self.view.deployments.get(version)?.spec.serving_template()?)?.declared())
     }
 
     /// `None` until there is a ready pod, and its answer.

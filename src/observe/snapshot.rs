@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use super::{job, promotions};
+use super::{job, missing_pods, promotions};
 use crate::{
     api::Autoscaling,
     cache::{self, Kind, PodEvent},
@@ -25,7 +25,7 @@ pub fn snapshot(view: &View) -> Snapshot {
     for found in view.pods().filter(|found| found.pod.state.is_some() || found.pod.symptoms.is_some()) {
         if let Some(version) = versions.get_mut(found.version) {
             let activity = activities.as_mut().and_then(|all| all.remove(&found.pod.id)).unwrap_or_default();
-            let pod = pod(view, found, version.idle_limit, activity, events.get(&found.pod.id).map(|event| &**event));
+            let pod = pod(view, found, version, activity, events.get(&found.pod.culprit().id).map(|event| &**event));
             version.may_ignore_marks |= view.memory.refusal(found.kind, &found.pod.name).is_some();
             if found.pod.state.is_some() { &mut version.pods } else { &mut version.ended }.push(pod);
         }
@@ -48,25 +48,31 @@ pub fn snapshot(view: &View) -> Snapshot {
     }
 }
 
-fn pod(view: &View, found: VersionPod, idle_limit: u32, activity: Activity, event: Option<&PodEvent>) -> Pod {
+fn pod(view: &View, found: VersionPod, of: &Version, activity: Activity, event: Option<&PodEvent>) -> Pod {
     let VersionPod { version, kind, pod } = found;
     let with_event = event.zip(pod.symptoms.as_deref()).and_then(|(event, symptoms)| event.added_to(symptoms));
     let symptoms = with_event.map(Arc::new).or_else(|| pod.symptoms.clone());
+    let refusal = missing_pods::trouble(view, &missing_pods::of_workers(view, version, pod));
+    let symptoms = match (symptoms, refusal) {
+        (Some(own), trouble @ Some(_)) => Some(Arc::new(Symptoms { trouble, ..Symptoms::clone(&own) })),
+        (own, _) => own,
+    };
     let is_kept_out =
         pod.awaits_gate && !pod.admitted && view.service(view.name()).is_some_and(|service| service.admits);
     // A pod that no request can reach is of no more use than one that is starting, and must not block a fix.
     let is_unreachable = pod.is_ready() && view.ports.is_closed(version);
     let state = pod.state.filter(|_| !is_unreachable).unwrap_or(PodState::Starting);
     let cannot_be_marked = view.memory.refusal(kind, &pod.name).is_some_and(|refusal| !refusal.cause.is_failure());
-    let is_held_back = !pod.admitted && idle_limit == 0 && leaves_by_weight(view, version);
+    let is_held_back = !pod.admitted && !of.is_drained() && leaves_by_weight(view, version);
     Pod {
         name: pod.name.clone(),
+        group: pod.group.as_ref().map(|group| group.planned.clone()),
         state,
         created: pod.created,
         listed: view.endpoints.pods.contains(&pod.id) || is_held_back,
         node: pod.node.clone(),
         symptoms: symptoms.map(|symptoms| if is_kept_out { with_way_out(view, &symptoms) } else { symptoms }),
-        partly_up: pod.state == Some(PodState::Starting) && pod.address.is_some(),
+        partly_up: pod.state == Some(PodState::Starting) && pod.address.is_some() && !pod.is_stopping(),
         withdrawn: activity.withdrawn,
         marked: pod.deletion_cost <= names::NEXT_COST || cannot_be_marked,
         reading: activity.reading,
@@ -94,6 +100,8 @@ fn version(view: &View, name: &str, workload: &WorkloadState) -> Version {
     let min_ready_seconds = spec.map(|spec| spec.min_ready_seconds).or(scale.map(|scale| scale.min_ready_seconds));
     Version {
         replicas: scale.map(|scale| scale.replicas),
+        is_unaccepted: workload.group_set.as_ref().is_some_and(|set| !set.is_accepted),
+        unit: workload.unit,
         min_ready_seconds: min_ready_seconds.unwrap_or(0),
         own_size: spec.and_then(|spec| spec.own_size()),
         pods_reported: scale.map_or(0, |scale| scale.pods_reported),
@@ -105,14 +113,17 @@ fn version(view: &View, name: &str, workload: &WorkloadState) -> Version {
         pods: Vec::new(),
         ended: Vec::new(),
         lacks_probe: workload.lacks_probe,
-        trouble: trouble(view, name, workload).map(Arc::new).or_else(|| scale?.trouble.clone()),
+        trouble: (trouble(view, name, workload).map(Arc::new))
+            .or_else(|| scale?.trouble.clone())
+            .or_else(|| missing_pods::trouble(view, &missing_pods::of_leaders(view, name))),
     }
 }
 
 /// A write that keeps failing, among those that take a version's pods out of the traffic and mark them.
 fn failing_withdrawal(view: &View, name: &str, workload: &WorkloadState) -> Option<Wait> {
     let failure = |kind, name: &str| view.memory.refusal(kind, name).filter(|refusal| refusal.cause.is_failure());
-    let leaves_by_selector = view.spec().traffic.until_idle.is_some() || workload.shutdown == Shutdown::AtOnce;
+    let leaves_by_selector =
+        view.spec().traffic.until_idle.is_some() || workload.shutdown == Shutdown::AtOnce || view.has_groups(name);
     let of_services =
         || failure(Kind::Service, view.name()).or(failure(Kind::Service, &names::child(view.name(), name)));
     let of_pods =
@@ -139,7 +150,7 @@ fn trouble(view: &View, name: &str, workload: &WorkloadState) -> Option<Trouble>
         Some(refused(refusal, TroubleKind::Blocked))
     } else if !view.deployments.contains_key(name) && workload.scale.is_none() {
         Some(blocked(missing(name)))
-    } else if let Some(obstacle) = &workload.obstacle {
+    } else if let Some(obstacle) = workload.missing_api.as_ref().or(workload.obstacle.as_ref()) {
         Some(blocked(obstacle.clone()))
     } else if let Reachability::Closed(trouble) = &view.ports.versions.get(name)?.reachability {
         Some(trouble.clone())
@@ -157,6 +168,7 @@ fn obstacle(view: &View, name: &str) -> Option<String> {
     other
         .map(|other| format!("Deployment {name} is in use by Environment {other}"))
         .or_else(|| Some(format!("Deployment {name}: {}", deployment.spec_error.as_ref()?)))
+        .or_else(|| view.versions.get(name)?.missing_api.clone())
         .or_else(|| view.versions.get(name)?.obstacle.clone())
         .or_else(|| view.versions.values().find_map(|workload| workload.conflicts.get(name).cloned()))
 }

@@ -124,6 +124,8 @@ impl ApiServer {
         let is_held = |object: &Object| object.metadata.finalizers.as_ref().is_some_and(|held| !held.is_empty());
         match write.op {
             Op::Delete { .. } => Ok(reply.filter(is_held)),
+            // That reply is not the object.
+            Op::Scale(_) => self.get(write.kind, &Key::new(namespace, &write.name)).await,
             _ => reply.map(Some).ok_or(Failure::Stale),
         }
     }
@@ -139,11 +141,14 @@ fn request(namespace: &str, write: &Write, is_dry_run: bool) -> http::Result<Req
         Op::Create(object) => (Request::post(format!("{all}?{strict}")), "json", object),
         Op::Patch(patch) => (Request::patch(format!("{one}?{strict}")), "json-patch+json", patch),
         Op::Merge(patch) => (Request::patch(format!("{one}?{strict}")), "merge-patch+json", patch),
+        Op::Scale(patch) => (Request::patch(format!("{one}/scale?{query}")), "json-patch+json", patch),
         Op::Status(patch) => (Request::patch(format!("{one}/status?{query}")), "json-patch+json", patch),
         Op::Delete { uid } => {
             let preconditions = Preconditions { uid: Some(uid.clone()), resource_version: None };
-            // A Job stays until its pods are gone, so that the next one cannot run beside them.
-            let policy = if write.kind == Kind::Job { DeleteParams::foreground() } else { DeleteParams::background() };
+            // A Job stays until its pods are gone, and a leader until its workers are, so that the next one cannot run
+            // beside them.
+            let outlasts_its_pods = matches!(write.kind, Kind::Job | Kind::Pod | Kind::ForeignPod);
+            let policy = if outlasts_its_pods { DeleteParams::foreground() } else { DeleteParams::background() };
             let options = DeleteParams { dry_run: is_dry_run, ..policy };
             (Request::delete(one), "json", &to_value(options.preconditions(preconditions)))
         }

@@ -2,13 +2,14 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use super::{Clock, PodState, Snapshot, Trouble, Version, warm_up};
+use super::{Clock, Pod, PodState, Snapshot, Trouble, Unit, Version, warm_up};
 use crate::api::{Drain, Rollout};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Count {
-    /// Whether there is a workload.
+    /// Whether there is a workload that Kubernetes has accepted.
     pub exists: bool,
+    pub unit: Unit,
     /// The workload's size.
     pub replicas: u32,
     /// Pods that are not terminating.
@@ -30,6 +31,8 @@ pub struct Count {
     pub first_weight_waits: bool,
     /// Pods that were ready and are not any more.
     pub lapsed: u32,
+    /// The indexes of its ready groups, rising.
+    pub ready_indexes: Vec<u32>,
     /// The worst trouble, and the number of pods that have it.
     pub trouble: Option<(Arc<Trouble>, u32)>,
 }
@@ -38,7 +41,8 @@ impl Count {
     fn of(version: &Version, drains: &BTreeMap<String, Drain>, restart_limit: u32, clock: &Clock) -> Self {
         let replicas = version.replicas.unwrap_or(0);
         let unseen = version.pods_reported.saturating_sub(version.pods.len() as u32);
-        let mut count = Self { exists: version.replicas.is_some(), replicas, unseen, ..Self::default() };
+        let (exists, unit) = (version.replicas.is_some() && !version.is_unaccepted, version.unit);
+        let mut count = Self { exists, unit, replicas, unseen, ..Self::default() };
         for pod in &version.pods {
             match pod.state {
                 PodState::Terminating => {
@@ -50,6 +54,7 @@ impl Count {
                     count.terminating += u32::from(!clock.reached(until));
                     continue;
                 }
+                PodState::Ready { .. } if pod.index().is_some_and(|index| index >= replicas) => {}
                 PodState::Ready { .. } if drains.contains_key(&pod.name) => {
                     count.ready += 1;
                     count.draining += 1;
@@ -67,6 +72,9 @@ impl Count {
                 count.note(trouble, 1);
             }
         }
+        let ready = version.pods.iter().filter(|pod| matches!(pod.state, PodState::Ready { .. }));
+        count.ready_indexes = ready.filter_map(Pod::index).filter(|index| *index < replicas).collect();
+        count.ready_indexes.sort_unstable();
         if let Some(trouble) = &version.trouble {
             count.note(trouble, replicas.saturating_sub(count.live));
         }
@@ -89,6 +97,22 @@ impl Count {
     /// The ready pods that are not draining.
     pub fn staying(&self) -> u32 {
         self.ready - self.draining
+    }
+
+    /// How many of its ready replicas a workload of this size keeps.
+    pub fn ready_at(&self, size: u32) -> u32 {
+        match self.unit {
+            Unit::Pod => self.ready.min(size),
+            Unit::Group => self.ready_indexes.partition_point(|index| *index < size) as u32,
+        }
+    }
+
+    /// The smallest size, of at least `replicas`, that keeps as many ready ones, or all that it has.
+    ///
+    /// If groups 0, 2 and 3 are ready, keeping two takes a size of 3.
+    pub fn size_to_keep(&self, replicas: u32) -> u32 {
+        let last_kept = self.ready_indexes.iter().take(replicas as usize).next_back();
+        last_kept.map_or(replicas, |index| replicas.max(index + 1))
     }
 
     fn note(&mut self, trouble: &Arc<Trouble>, pods: u32) {
@@ -143,7 +167,6 @@ mod tests {
     use jiff::Timestamp;
 
     use super::*;
-    use crate::planner::Pod;
 
     #[test]
     fn a_version_still_serves_when_its_endpoints_show_a_scale_down_before_its_pods_do() {

@@ -56,6 +56,7 @@ fn of_version(name: &str, version: &Version, lacks_room: bool, outlook: &Outlook
     let is_awaited = |pod: &&Pod| match pod.state {
         PodState::Terminating => lacks_room || pod.is_stuck(clock),
         PodState::Abandoned { .. } => false,
+        PodState::Starting | PodState::Lapsed if lacks_room && pod.group.is_some() => true,
         _ => is_short && !rollout.drains.contains_key(&pod.name),
     };
     let last_ended = version.ended.iter().max_by_key(|pod| pod.since());
@@ -82,7 +83,7 @@ fn holdup(pod: &Pod, Outlook { census, clock, .. }: &Outlook) -> Option<(Rank, H
     };
     let log = pod.symptoms.as_ref().and_then(|symptoms| symptoms.log.as_ref());
     let holdup = Holdup {
-        name: pod.name.clone(),
+        name: pod.culprit().into(),
         node: pod.node.as_deref().map(Into::into),
         created_at: pod.created,
         reason: reason.into(),
@@ -106,7 +107,7 @@ fn naming(holdup: &Holdup, message: &str, outlook: &Outlook) -> Option<String> {
     let mut faults = outlook.rollout.active_run().into_iter().flat_map(|run| &run.faults);
     if message.contains(&pod) {
         None
-    } else if faults.any(|fault| fault.pod == holdup.name && fault.given_up_at.is_some()) {
+    } else if faults.any(|fault| fault.culprit() == holdup.name && fault.given_up_at.is_some()) {
         Some(format!("; replacing {pod}: {}", holdup.message))
     } else if message.ends_with(&holdup.message) {
         Some(format!(" ({pod})"))

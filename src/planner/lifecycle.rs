@@ -198,7 +198,7 @@ pub fn conclude(
 fn replaced(run: &Run) -> String {
     const NAMED: usize = 3;
     let given_up = run.faults.iter().filter(|fault| fault.given_up_at.is_some());
-    let mut pods: Vec<_> = given_up.map(|fault| pod_on_node(&fault.pod, fault.node.as_deref())).collect();
+    let mut pods: Vec<_> = given_up.map(|fault| pod_on_node(fault.culprit(), fault.node.as_deref())).collect();
     if pods.len() > NAMED {
         let more = pods.drain(NAMED..).count();
         pods.push(format!("and {more} more"));

@@ -27,6 +27,7 @@ mod overload;
 mod own_size;
 mod pace;
 mod progress;
+mod recreations;
 mod replacement;
 mod report;
 mod shift;
@@ -37,6 +38,7 @@ mod steps;
 mod stragglers;
 mod surplus;
 mod symptoms;
+mod unit;
 mod wait;
 mod warm_up;
 #[cfg(test)]
@@ -61,6 +63,7 @@ pub use self::{
     report::{NO_READINESS_PROBE, Report, SERVICE_GAP, Warning, no_readiness_probe},
     snapshot::*,
     symptoms::*,
+    unit::Unit,
     wait::{Health, PAUSED, WRITE_FAILING, Wait},
 };
 use crate::api::{Cleanup, Holdup, LastAction, PastRun, Rollout, Slots, Weights};
@@ -112,7 +115,8 @@ pub struct VersionPlan {
     pub copies: Option<u32>,
     /// How it gives up pods, unless that is left to its workload.
     pub shedding: Option<Shedding>,
-    /// Its pods that were given up, and are to be marked for their workload to remove them first.
+    /// Its replicas that were given up. Pods are to be marked, for their workload to remove them first. Groups are to be
+    /// deleted, for it to make them again.
     pub removals: Vec<String>,
     /// Its pods that are in trouble or have long been waited on, the worst first.
     pub holdups: Vec<Holdup>,
@@ -201,6 +205,7 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
     let mut rollout = snapshot.rollout.clone();
     steps::observe(&mut rollout, snapshot, &clock);
     let mut updates = lifecycle::choose(&mut rollout, snapshot, now);
+    let snapshot = &*recreations::count(&mut rollout, snapshot, &clock);
     let census = Census::take(&mut rollout, snapshot, &clock);
     gates::absorb(&mut rollout, snapshot);
     canary::follow(&mut rollout, &census, snapshot, &clock);

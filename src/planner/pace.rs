@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{Census, Clock, Snapshot, Version, clock::later, goal};
+use super::{Census, Clock, Snapshot, Unit, Version, clock::later, goal};
 use crate::api::{Fault, Rollout, Run, Settings};
 
 /// Notes the pods that the run has gained, and those that it keeps losing. Returns whether it has gained any.
@@ -17,7 +17,8 @@ pub fn observe(rollout: &mut Rollout, census: &Census, snapshot: &Snapshot, cloc
         let most = before.min(count.replicas).max(count.available);
         progress.most_pods.extend((before.max(most) > 0).then(|| (name.to_owned(), most)));
 
-        let version = snapshot.versions.get(name).filter(|_| count.ready < most && !goal::is_held(run) && !run.paused);
+        let may_need_spares = count.unit == Unit::Pod && count.ready < most && !goal::is_held(run) && !run.paused;
+        let version = snapshot.versions.get(name).filter(|_| may_need_spares);
         if let lost @ 1.. = version.map_or(0, |version| lost_again(name, version, most - count.ready, run, clock)) {
             let spares = progress.spares.entry(name.into()).or_default();
             *spares = lost.max(*spares);

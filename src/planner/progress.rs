@@ -1,8 +1,8 @@
 //! Says what a move is waiting for.
 
 use super::{
-    Census, Confirmation, Count, Course, RunState, Snapshot, TroubleKind, Wait, capacity::Sizes, drains::Drains,
-    gates::AWAITING_GATE, steps::UNDATED_SECONDS, warm_up,
+    Census, Confirmation, Count, Course, RunState, Snapshot, TroubleKind, Unit, Version, Wait, capacity::Sizes,
+    drains::Drains, gates::AWAITING_GATE, steps::UNDATED_SECONDS, warm_up,
 };
 use crate::api::Rollout;
 
@@ -86,7 +86,7 @@ fn refusal(snapshot: &Snapshot) -> Option<Wait> {
 
 pub(super) fn trouble(name: &str, count: &Count) -> Option<Wait> {
     let (trouble, affected) = count.trouble.as_ref()?;
-    let (reason, message) = (trouble.kind.reason(), trouble.describe(name, *affected, count.replicas));
+    let (reason, message) = (trouble.kind.reason(), trouble.describe(name, count.unit, *affected, count.replicas));
     let needs_someone = trouble.kind.stops_the_workload() && trouble.kind != TroubleKind::WriteFailing;
     Some(if needs_someone { Wait::stalled(reason, &message) } else { Wait::trouble(reason, message) })
 }
@@ -107,20 +107,20 @@ fn confirmation(rollout: &Rollout, snapshot: &Snapshot) -> Option<Wait> {
 }
 
 fn pods(name: &str, count: &Count, size: u32, rollout: &Rollout, snapshot: &Snapshot) -> Wait {
-    let router = snapshot.router.name;
+    let (router, unit) = (snapshot.router.name, count.unit);
     if count.first_weight_waits && !rollout.listed_at.contains_key(name) {
         return Wait::on(AWAITING_ROUTER, format!("waiting for {router} to accept {name} as a backend"));
     }
     let message = if !count.exists {
         format!("creating the workload for {name}")
     } else if count.ready < size {
-        format!("waiting for {name} pods: {} of {size} ready", count.ready)
+        format!("waiting for {name} {unit}s: {} of {size} ready", count.ready)
     } else if count.first_weight_waits {
         format!("giving the router {}s to learn of the first {name} endpoint", warm_up::seconds(snapshot))
     } else if count.serving < size {
-        format!("waiting for the EndpointSlice to list {} ready {name} pods", size - count.serving)
+        format!("waiting for the EndpointSlice to list {} ready {name} {unit}s", size - count.serving)
     } else {
-        format!("waiting for {} {name} pods to stay ready for minReadySeconds", size - count.available)
+        format!("waiting for {} {name} {unit}s to stay ready for minReadySeconds", size - count.available)
     };
     Wait::on("AwaitingPods", message)
 }
@@ -132,14 +132,17 @@ fn drain(rollout: &Rollout, snapshot: &Snapshot) -> Option<Wait> {
 
 fn idle(drains: &Drains, snapshot: &Snapshot) -> Option<Wait> {
     let (name, shedding) = drains.iter().find(|(_, shedding)| shedding.draining().next().is_some())?;
-    let (pods, limit) = (shedding.draining().count(), snapshot.versions[name].idle_limit);
+    let (pods, Version { idle_limit: limit, unit, .. }) = (shedding.draining().count(), &snapshot.versions[name]);
+    if *limit == 0 {
+        return Some(Wait::on("Draining", format!("taking {pods} {name} {unit}s out of the traffic")));
+    }
     let open = shedding.draining().filter_map(|leaver| leaver.open_requests()).fold(0, u32::saturating_add);
     let unread = shedding.draining().find_map(|leaver| Some((&leaver.pod, leaver.open.as_ref()?.as_ref().err()?)));
     let state = match unread {
         Some((pod, why)) => format!("those of {pod} cannot be counted: {why}"),
         None => format!("{open} are open"),
     };
-    let message = format!("waiting up to {limit}s for {pods} {name} pods to finish their requests: {state}");
+    let message = format!("waiting up to {limit}s for {pods} {name} {unit}s to finish their requests: {state}");
     Some(Wait { is_trouble: unread.is_some(), ..Wait::on(AWAITING_IDLE, message) })
 }
 
@@ -147,19 +150,37 @@ fn room(name: &str, course: &Course, census: &Census) -> Wait {
     let unready = census.iter().find(|(_, count)| count.ready < count.replicas);
     let (terminating, stuck) =
         census.iter().fold((0, 0), |(all, stuck), (_, count)| (all + count.terminating, stuck + count.stuck));
+    let unit = census.iter().find(|(_, count)| count.terminating > 0).map_or(Unit::Pod, |(_, count)| count.unit);
     if stuck > 0 && stuck == terminating {
         let message =
-            format!("{stuck} pods are terminating long past their grace period, and hold the room for {name}");
+            format!("{stuck} {unit}s are terminating long past their grace period, and hold the room for {name}");
         return Wait::stalled(STUCK_TERMINATING, &message);
     }
+    if let Some(wait) = group_in_the_way(course, census).filter(|_| terminating == 0) {
+        return wait;
+    }
     let message = match (terminating, unready) {
-        (0, Some((other, count))) => {
-            format!("no pod can be spared: {} of {} {other} pods ready", count.ready, count.replicas)
+        (0, Some((other, Count { unit, ready, replicas, .. }))) => {
+            format!("no {unit} can be spared: {ready} of {replicas} {other} {unit}s ready")
         }
-        (0, None) => format!("waiting for room for {name} within the budget of {} pods", course.budget),
-        (pods, _) => format!("waiting for {pods} terminating pods to exit and make room for {name}"),
+        (0, None) => {
+            format!("waiting for room for {name} within the budget of {} {}s", course.budget, census.get(name).unit)
+        }
+        (pods, _) => format!("waiting for {pods} terminating {unit}s to exit and make room for {name}"),
     };
     Wait::on(AWAITING_ROOM, message)
+}
+
+/// An unready group holds room that only the ready ones after it could give up, and those are needed.
+fn group_in_the_way(course: &Course, census: &Census) -> Option<Wait> {
+    let has_a_gap = |count: &Count| count.size_to_keep(count.ready) > count.ready;
+    let (name, count) = census.iter().find(|(name, count)| count.replicas > course.size(name) && has_a_gap(count))?;
+    let index = (0..count.replicas).find(|index| !count.ready_indexes.contains(index))?;
+    let message = format!(
+        "no group can be spared: group {index} of {name} is not ready, and a LeaderWorkerSet stops its last group \
+         first; mend that group, or give the run more room"
+    );
+    Some(Wait::trouble(AWAITING_ROOM, message))
 }
 
 fn leftovers(rollout: &Rollout, course: &Course, census: &Census) -> Option<Wait> {
@@ -171,5 +192,5 @@ fn leftovers(rollout: &Rollout, course: &Course, census: &Census) -> Option<Wait
         |name, count: &Count| count.replicas.max(count.live).saturating_sub(course.wants(name, &rollout.split));
     let (name, surplus) =
         census.iter().map(|(name, count)| (name, surplus(name, count))).find(|(_, pods)| *pods > 0)?;
-    Some(Wait::on("RemovingPods", format!("removing {surplus} {name} pods")))
+    Some(Wait::on("RemovingPods", format!("removing {surplus} {name} {}s", census.get(name).unit)))
 }

@@ -3,11 +3,14 @@
 //! Deleting a pod would have its workload start another while it still holds its room. So the workload is made smaller
 //! for it, and grows again as the budget allows. Where the budget has room, `course` has asked for a spare already. That
 //! gets its node first, and so cannot land on the same GPU.
+//!
+//! A smaller workload would lose its last group and not the failed one. But a new group's pods have the names of the
+//! old ones, and so wait for those to be gone. A group is therefore deleted, and takes no more room for it.
 
 use std::collections::BTreeMap;
 
 use super::{
-    Pod, RunState, Stage, TroubleKind,
+    Pod, RunState, Stage, TroubleKind, Unit,
     capacity::{Sizes, total},
     drains::MARK_SECONDS,
     outlook::Outlook,
@@ -17,7 +20,7 @@ use crate::api::Fault;
 /// How long an unschedulable pod counts as on its way, since a node scaler may be adding a node for it.
 const NEW_NODE_SECONDS: u32 = 300;
 
-/// By version, the pods to mark as the first for their workload to remove.
+/// By version, the pods to mark as the first for their workload to remove, or the groups to delete.
 pub type Removals = BTreeMap<String, Vec<String>>;
 
 type GivenUp<'a> = (&'a Fault, &'a Pod);
@@ -33,12 +36,19 @@ pub fn remove_given_up(outlook: &Outlook, sizes: &mut Sizes) -> Removals {
     for (name, version) in snapshot.versions.iter().filter(|(name, _)| course.size(name) > 0) {
         let (ailing, between_crashes): (Vec<_>, Vec<_>) =
             version.given_up(&run.faults).partition(|(_, pod)| pod.ailment(census.restart_limit).is_some());
+        let is_free_to_act = !run.paused && course.freeze(rollout, clock).is_none();
+        if version.unit == Unit::Group {
+            let is_still_there = |pod: &&Pod| pod.group.as_ref().is_some_and(|group| !group.is_being_recreated);
+            let going = ailing.iter().map(|(_, pod)| *pod).filter(is_still_there).filter(|_| is_free_to_act);
+            removals.insert(name.clone(), going.map(|pod| pod.name.clone()).collect());
+            continue;
+        }
         let going = choose(ailing, name, &run.faults, sizes, outlook);
         let count = census.get(name);
         if count.live > count.replicas && !going.is_empty() {
             // Growing again before the workload has acted would undo the removal.
             sizes.insert(name.clone(), sizes[name].min(count.replicas));
-        } else if sizes[name] == count.replicas && !run.paused && course.freeze(rollout, clock).is_none() {
+        } else if sizes[name] == count.replicas && is_free_to_act {
             sizes.extend(size_without(&going, name, outlook).map(|size| (name.clone(), size)));
         }
         removals.insert(name.clone(), going.iter().chain(&between_crashes).map(|(_, pod)| pod.name.clone()).collect());

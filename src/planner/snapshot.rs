@@ -10,6 +10,7 @@ use jiff::Timestamp;
 use super::{
     Clock, Wait,
     symptoms::{Stage, Symptoms, Trouble, TroubleKind},
+    unit::Unit,
 };
 use crate::api::{Action, Ailment, Fault, GateStatus, Outcome, Phase, Rollout, Settings, Weights};
 
@@ -43,11 +44,15 @@ pub struct Snapshot {
 pub struct Version {
     /// The workload's size, if there is a workload.
     pub replicas: Option<u32>,
+    /// Whether Kubernetes has yet to see that workload's template.
+    pub is_unaccepted: bool,
     pub min_ready_seconds: u32,
     /// Its size inside a lasting split or as a shadow, in place of its share of the demand.
     pub own_size: Option<u32>,
-    /// The most seconds for which a pod that is to go is waited for, to become idle. With 0 its workload picks the pods.
+    /// The most seconds for which a pod that is to go is waited for, to become idle.
     pub idle_limit: u32,
+    pub unit: Unit,
+    /// Its replicas. A group is one of them.
     pub pods: Vec<Pod>,
     /// The pods that the kubelet has refused or evicted. They hold no room.
     pub ended: Vec<Pod>,
@@ -68,6 +73,13 @@ pub struct Version {
 }
 
 impl Version {
+    /// Whether the plan takes its pods out of the traffic one by one. Otherwise its workload picks those that stop.
+    ///
+    /// A group always is: the last one stops first, and need not be the one that the weights have freed.
+    pub fn is_drained(&self) -> bool {
+        self.idle_limit > 0 || self.unit == Unit::Group
+    }
+
     /// The median time that its ready pods took to start, of those created from then on. `None` with too few of them.
     pub(super) fn usual_start_seconds(&self, fewest_pods: usize, created_from: Timestamp) -> Option<u32> {
         let start_time = |pod: &Pod| match pod.state {
@@ -83,14 +95,16 @@ impl Version {
 
     /// Its pods that were given up and are not terminating yet.
     pub(super) fn given_up<'a>(&'a self, faults: &'a [Fault]) -> impl Iterator<Item = (&'a Fault, &'a Pod)> {
-        let pod_of = |fault: &Fault| self.pods.iter().find(|pod| pod.name == fault.pod && !pod.state.is_leaving());
+        let pod_of = |fault: &Fault| self.pods.iter().find(|pod| pod.has(fault) && !pod.state.is_leaving());
         faults.iter().filter(|fault| fault.given_up_at.is_some()).filter_map(move |fault| Some((fault, pod_of(fault)?)))
     }
 }
 
+/// One replica. A group has its leader's name and age, and the state of the pod that is worst off.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Pod {
     pub name: String,
+    pub group: Option<Group>,
     pub state: PodState,
     pub created: Timestamp,
     /// Whether the version's EndpointSlices list it as ready.
@@ -108,6 +122,19 @@ pub struct Pod {
     pub reading: Option<Reading>,
 }
 
+/// What only a group has.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Group {
+    /// Its place in its workload, which at a size of n keeps those below n.
+    pub index: u32,
+    /// The pod of it that its symptoms and its node are of.
+    pub culprit: String,
+    /// The crash for which its workload recreates it, in Kubernetes' words.
+    pub fatal_crash: Option<String>,
+    /// Whether its leader is stopping, to come back under the same name.
+    pub is_being_recreated: bool,
+}
+
 /// A pod's open requests.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Reading {
@@ -120,6 +147,20 @@ pub struct Reading {
 impl Pod {
     pub fn open_requests(&self) -> Option<u32> {
         self.reading.as_ref()?.open.as_ref().ok().copied()
+    }
+
+    pub(super) fn index(&self) -> Option<u32> {
+        self.group.as_ref().map(|group| group.index)
+    }
+
+    /// The pod to name for its symptoms.
+    pub(super) fn culprit(&self) -> &str {
+        self.group.as_ref().map_or(&self.name, |group| &group.culprit)
+    }
+
+    /// Whether the fault is this replica's, and not that of an earlier one of its name.
+    pub(super) fn has(&self, fault: &Fault) -> bool {
+        self.name == fault.pod && fault.group.as_ref().is_none_or(|group| group.leader_created_at == self.created)
     }
 
     pub(super) fn trouble(&self, restart_limit: u32) -> Option<&Arc<Trouble>> {

@@ -70,15 +70,15 @@ fn shrink(sizes: &mut Sizes, stage: Stage, rollout: &Rollout, course: &Course, c
         let for_router = if may_have_any_share { for_weights.max(count.ready) } else { for_weights };
         // Pods that are not counted as available for a moment are not missed while the others fill the floor.
         if count.first_weight_waits && to_spare >= 0 {
-            *size = wanted.max(for_router);
+            *size = wanted.max(count.size_to_keep(for_router));
             continue;
         }
         let counts_toward_floor = course.floor > 0 && !course.is_shadow(name);
         let staying = i64::from(count.staying());
         let for_floor = if counts_toward_floor { (staying - to_spare).clamp(0, count.ready.into()) as u32 } else { 0 };
 
-        *size = wanted.max(for_router).max(for_floor);
-        to_spare -= staying - i64::from(count.ready.min(*size));
+        *size = wanted.max(count.size_to_keep(for_router.max(for_floor)));
+        to_spare -= staying - i64::from(count.ready_at(*size));
     }
 }
 

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use super::unit::Unit;
+
 /// What Kubernetes says of a pod that is not ready.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Symptoms {
@@ -122,8 +124,8 @@ impl Trouble {
     }
 
     /// The message for when `affected` of a version's `pods` have it.
-    pub(super) fn describe(&self, version: &str, affected: u32, pods: u32) -> String {
-        let (some, detail) = (format!("{affected} of {} {version} pods", pods.max(affected)), &self.detail);
+    pub(super) fn describe(&self, version: &str, unit: Unit, affected: u32, pods: u32) -> String {
+        let (some, detail) = (format!("{affected} of {} {version} {unit}s", pods.max(affected)), &self.detail);
         match self.kind {
             TroubleKind::NodeLost => format!("{some} are on a lost node: {detail}"),
             TroubleKind::NodeSetup => format!("{some} cannot be set up: {detail}"),

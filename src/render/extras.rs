@@ -12,7 +12,7 @@ use crate::{
 pub fn writes(view: &View, earlier: &[Write]) -> Vec<Write> {
     let cache = &view.sources.cache;
     let workloads: Vec<_> = cache.own_workloads().iter().flat_map(|store| store.of(view.key)).collect();
-    let proxies = cache.proxy_workloads.of(view.key);
+    let (proxies, pools) = (cache.proxy_workloads.of(view.key), cache.pools.of(view.key));
     let others = [
         (Kind::Autoscaler, cache.autoscalers.of(view.key)),
         (Kind::ServiceAccount, cache.service_accounts.of(view.key)),
@@ -21,7 +21,8 @@ pub fn writes(view: &View, earlier: &[Write]) -> Vec<Write> {
     let objects = (view.services.iter().map(|service| (Kind::Service, &service.meta)))
         .chain(view.routes.iter().map(|(kind, route)| (*kind, &route.meta)))
         .chain(view.deployments.values().map(|deployment| (Kind::Deployment, &deployment.meta)))
-        .chain(workloads.iter().map(|workload| (Kind::Workload, &workload.meta)))
+        .chain(workloads.iter().map(|workload| (workload.kind(), &workload.meta)))
+        .chain(pools.iter().map(|pool| (Kind::InferencePool, &pool.owned.meta)))
         .chain(proxies.iter().map(|workload| (Kind::ProxyWorkload, &workload.owned.meta)))
         .chain(others.iter().flat_map(|(kind, all)| all.iter().map(|object| (*kind, &object.meta))));
 

@@ -1,31 +1,47 @@
 //! The Deployments that Rollway makes of inline templates.
 
+use std::collections::BTreeMap;
+
 use crate::{
-    api::{DeploymentSpec, Template, UpdatePolicy},
+    api::{DeploymentSpec, PromotionSpec, Template, UpdatePolicy},
     cache::Kind,
     json::text,
     observe::promotions,
     planner::Plan,
     view::View,
-    write::{Child, Write},
+    write::{self, Child, Field, Write},
 };
 
 const KEPT: usize = 10;
 
 pub fn missing(view: &View) -> Vec<Write> {
     let open = view.promotions.iter().filter(|promotion| promotions::is_open(promotion));
-    let wanted = open.filter_map(|promotion| promotion.spec.generated_name().zip(promotion.spec.template.as_ref()));
+    let wanted = open.filter_map(|promotion| Some((promotion.spec.generated_name()?, &promotion.spec)));
     let create =
-        |(name, template): (String, _)| view.owner().create(Kind::Deployment, Child::new(&name, spec(template)));
+        |(name, promotion): (String, _)| view.owner().create(Kind::Deployment, Child::new(&name, spec(promotion)));
     wanted.filter(|(name, _)| !view.deployments.contains_key(name)).map(create).collect()
 }
 
-fn spec(template: &Template) -> DeploymentSpec {
+/// Gives each the `minReadySeconds` of the newest Promotion that has its template, if that sets any.
+pub fn updates(view: &View) -> Vec<Write> {
+    let setting =
+        |spec: &PromotionSpec| spec.min_ready_seconds.and_then(|seconds| Some((spec.generated_name()?, seconds)));
+    let wanted: BTreeMap<_, _> = view.promotions.iter().filter_map(|promotion| setting(&promotion.spec)).collect();
+    let update = |(name, seconds): (String, u32)| {
+        let found = view.deployments.get(&name).filter(|found| found.spec.min_ready_seconds != seconds)?;
+        Some(write::patch(Kind::Deployment, &found.meta, vec![Field::MinReadySeconds(seconds)]))
+    };
+    wanted.into_iter().filter_map(update).collect()
+}
+
+fn spec(PromotionSpec { template, group, min_ready_seconds, .. }: &PromotionSpec) -> DeploymentSpec {
+    let of_leader = group.as_ref().and_then(|group| group.leader_template.as_ref());
     DeploymentSpec {
-        template: Some(template.clone()),
-        tag: image_tag(template),
+        template: template.clone(),
+        group: group.clone(),
+        tag: of_leader.or(template.as_ref()).and_then(image_tag),
         update_policy: UpdatePolicy::Immutable,
-        min_ready_seconds: 0,
+        min_ready_seconds: min_ready_seconds.unwrap_or(0),
         workload_ref: None,
         message: None,
         replicas: None,

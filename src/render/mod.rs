@@ -19,7 +19,7 @@ use crate::{
     planner::{Plan, Snapshot, Splitting},
     router::{
         self,
-        services::{prompt, withdrawal},
+        services::{groups, prompt, withdrawal},
     },
     write::{Effects, Load},
 };
@@ -35,6 +35,7 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     };
     let record = |effects: &mut Effects| status::environment::render(view, plan, pacing, effects);
     let traffic = |effects: &mut Effects| {
+        effects.writes.extend(groups::labels(view));
         effects.writes.extend(withdrawal::marks(view, plan));
         version_services::render(view, workloads, plan, effects);
         router::render(view, plan, effects);
@@ -63,6 +64,7 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     effects.writes.extend(deployments.updates);
     effects.writes.extend(backup::note_settled(view, plan));
     effects.writes.extend(autoscalers::writes(view, plan));
+    effects.writes.extend(generated::updates(view));
     effects.writes.extend(generated::surplus(view, plan));
     prompt::render(view, plan, &mut effects);
     effects.writes.extend(scale_selector::labels(view, plan));

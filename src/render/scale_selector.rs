@@ -1,5 +1,5 @@
 //! `status.selector`: the pods that the demand is for. Idle ones would dilute an autoscaler's averages, and those of a
-//! version with its own autoscaler would stop both.
+//! version with its own autoscaler would stop both. Of a group it has the leader.
 //!
 //! An autoscaler also multiplies by the number of pods that it finds, so none that serves may be missing. An adopted
 //! workload's pods have no label in common with the others, and a selector has no "or", so there all get one.
@@ -21,7 +21,9 @@ pub fn of_environment(view: &View, plan: &Plan) -> String {
     match serving[..] {
         [] => format!("{all},!{}", names::DEPLOYMENT),
         _ if serving.iter().all(|name| view.is_labelled(name)) => {
-            format!("{all},{} in ({})", names::DEPLOYMENT, serving.join(","))
+            let has_workers = serving.iter().any(|name| view.has_groups(name));
+            let but_workers = if has_workers { format!(",!{}", names::WORKER) } else { String::new() };
+            format!("{all},{} in ({}){but_workers}", names::DEPLOYMENT, serving.join(","))
         }
         [only] => of_version(view, only),
         _ => format!("{} in ({})", names::COUNTED, serving.join(",")),
@@ -41,9 +43,7 @@ pub fn labels(view: &View, plan: &Plan) -> Vec<Write> {
         return Vec::new();
     }
     let lacks_it = |VersionPod { version, pod, .. }: &VersionPod| {
-        versions.contains(version)
-            && pod.counted_as.as_deref() != Some(version)
-            && pod.state.is_some_and(|state| !state.is_leaving())
+        versions.contains(version) && pod.counted_as.as_deref() != Some(version) && !pod.is_stopping()
     };
     let label = |found: VersionPod| {
         let labels = [(names::COUNTED, Some(found.version.into()))].into();

@@ -7,7 +7,7 @@ use crate::{
     planner::{Plan, Splitting},
     router::{
         self,
-        services::{self, Wanted, admission, withdrawal},
+        services::{self, Wanted, admission, groups, withdrawal},
     },
     view::{Shutdown, View},
     workload::Workloads,
@@ -23,6 +23,7 @@ pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Eff
     for version in plan.in_use().into_iter().filter(|version| !workloads.is_retired(plan, version)) {
         let Some(mut selector) = view.selector(version).cloned() else { continue };
         let name = names::child(view.name(), version);
+        selector.extend(groups::selector(view, plan, &name, &[version], effects));
         match plan.shedding(version) {
             Some(shedding) if selects_by_label && shedding.is_expected => {
                 selector.extend(withdrawal::selector(view, plan, &name, effects));

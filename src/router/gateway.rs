@@ -5,7 +5,7 @@ use super::{
     interface::Mode,
     open_requests::by_gauges::{self, Entrances},
     routes::{self, parents, pins, spec, weights},
-    services::{self, withdrawal},
+    services::{self, groups, withdrawal},
 };
 use crate::{
     api::Gateway,
@@ -88,8 +88,10 @@ fn service_beside_route(view: &View, plan: &Plan, effects: &mut Effects) -> Opti
         if to_all.is_some() { plan.rollout.split.names().collect() } else { Vec::from_iter(heaviest) };
     let needs_label = plan.expects_withdrawals() && !withdrawal::would_shut_out(view, plan, &selected);
     let mut selector = to_all.or_else(|| view.selector(heaviest?).cloned());
-    if let Some(selector) = selector.as_mut().filter(|_| needs_label) {
-        selector.extend(withdrawal::selector(view, plan, view.name(), effects));
+    if let Some(selector) = selector.as_mut() {
+        selector.extend(groups::selector(view, plan, view.name(), &selected, effects));
+        selector
+            .extend(needs_label.then(|| withdrawal::selector(view, plan, view.name(), effects)).unwrap_or_default());
     }
     services::for_environment(view, selector, ports)
 }

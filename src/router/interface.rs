@@ -38,6 +38,11 @@ pub trait Router {
     /// is to be no route.
     fn render(&self, view: &View, plan: &Plan, effects: &mut Effects);
 
+    /// Why requests may not get to it from outside, where that holds no move up.
+    fn not_routed(&self, _: &View) -> Option<String> {
+        None
+    }
+
     /// The plan's pins that it does not render, and why.
     fn pins_left_out(&self, _: &View, _: &Plan) -> Option<String> {
         None

@@ -6,6 +6,7 @@
 mod gateway;
 mod interface;
 mod open_requests;
+mod pool;
 mod proxies;
 mod proxy;
 mod routes;
@@ -16,7 +17,7 @@ pub use self::interface::Router;
 use self::interface::{Mode, url_host};
 use crate::{api::Traffic, planner::Plan, view::View, write::Effects};
 
-const MODES: &[Mode] = &[gateway::MODE, proxy::MODE];
+const MODES: &[Mode] = &[gateway::MODE, proxy::MODE, pool::MODE];
 
 /// An Environment that asks for no router has its Service.
 pub fn of(traffic: &Traffic) -> &dyn Router {

@@ -6,7 +6,7 @@ use super::{
     Router,
     open_requests::by_gauges::{self, Entrances},
     routes,
-    services::{self, admission},
+    services::{self, admission, groups},
 };
 use crate::{
     api::Step,
@@ -50,23 +50,30 @@ impl Router for ServiceRouter {
     }
 
     fn render(&self, view: &View, plan: &Plan, effects: &mut Effects) {
-        // The Service is on a version's port from its first ready pod, and so before that is admitted.
-        let may_be_admitted = |name: &&str| !view.ports.is_closed(name) && view.has_ready_pod(name);
-        let ports = view.ports.shared(plan.in_use().into_iter().filter(may_be_admitted));
-        // A Service of that name may be someone else's. One that exists goes on serving while it cannot be changed.
-        let cannot_be_made = view.service(view.name()).is_none() && services::unwritable(view).is_some();
-        let selector = if cannot_be_made { None } else { admit(view, plan, effects) };
-        effects.writes.extend(services::for_environment(view, selector, ports));
+        render_service(view, plan, effects);
         effects.writes.extend(routes::remove_all(view, plan));
     }
 }
 
-/// Labels the pods, and returns the Service's selector unless it is to keep the one that it has.
+/// Labels the pods and writes the Service. Returns its selector, unless it is to keep the one that it has.
+pub fn render_service(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Labels> {
+    // The Service is on a version's port from its first ready pod, and so before that is admitted.
+    let may_be_admitted = |name: &&str| !view.ports.is_closed(name) && view.has_ready_pod(name);
+    let ports = view.ports.shared(plan.in_use().into_iter().filter(may_be_admitted));
+    // A Service of that name may be someone else's. One that exists goes on serving while it cannot be changed.
+    let cannot_be_made = view.service(view.name()).is_none() && services::unwritable(view).is_some();
+    let selector = if cannot_be_made { None } else { admit(view, plan, effects) };
+    effects.writes.extend(services::for_environment(view, selector.clone(), ports));
+    selector
+}
+
 fn admit(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Labels> {
     // Pods are labelled at rest too, so that a promotion can switch to the labels at once.
     let by_label = admission::admit(view, plan, view.name(), None, effects).filter(|_| !plan.weights.is_empty());
     let is_at_rest = plan.rollout.active_run().is_none() && !plan.expects_withdrawals();
-    services::static_selector(view, plan).filter(|_| is_at_rest).or(by_label)
+    let Some(mut selector) = services::static_selector(view, plan).filter(|_| is_at_rest) else { return by_label };
+    selector.extend(groups::selector(view, plan, view.name(), &Vec::from_iter(plan.rollout.split.names()), effects));
+    Some(selector)
 }
 
 #[derive(Default)]

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::planner::Reading;
 
-/// By [`crate::cache::Pod::id`]. It is empty in an Environment that does not wait for idle pods.
+/// By [`crate::cache::Pod::id`]. A pod that the plan would never drain may be missing.
 pub type Activities = HashMap<u64, Activity>;
 
 #[derive(Clone, Default)]

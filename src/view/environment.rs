@@ -15,6 +15,7 @@ use crate::{
     },
     json::to_value,
     names::{self, Labels},
+    planner::Unit,
     write::{Memory, Owner},
 };
 
@@ -49,7 +50,7 @@ pub struct Endpoints {
     pub versions: BTreeSet<String>,
 }
 
-/// A pod that Rollway answers for.
+/// A replica that Rollway answers for: a pod, or a group by its leader.
 #[derive(Clone, Copy)]
 pub struct VersionPod<'a> {
     pub version: &'a str,
@@ -120,7 +121,7 @@ impl View<'_> {
 
     /// The grace period that a version's owner gave its pods.
     pub fn grace_seconds(&self, version: &str) -> u32 {
-        let template = self.deployments.get(version).and_then(|deployment| deployment.spec.template.as_ref());
+        let template = self.deployments.get(version).and_then(|deployment| deployment.spec.serving_template());
         let of_template = template.and_then(PodNetwork::of).map(|pod| pod.grace_seconds());
         let of_pods = || self.pods_of(version).map(|pod| pod.grace_seconds).max();
         of_template.or_else(of_pods).unwrap_or(DEFAULT_GRACE_SECONDS)
@@ -132,6 +133,19 @@ impl View<'_> {
 
     pub fn selector(&self, version: &str) -> Option<&Labels> {
         self.versions.get(version)?.selector.as_ref()
+    }
+
+    pub fn has_groups(&self, version: &str) -> bool {
+        self.versions.get(version).is_some_and(|workload| workload.unit == Unit::Group)
+    }
+
+    /// The number that a port leads to on a version's pods.
+    pub fn target_number(&self, version: &str, port: &Port) -> Option<i32> {
+        let in_template = || {
+            let template = self.deployments.get(version)?.spec.serving_template()?;
+            PodNetwork::of(template)?.declared().number_of(&port.target())
+        };
+        self.pods_of(version).find_map(|pod| pod.declared.number_of(&port.target())).or_else(in_template)
     }
 
     /// Whether a selector for the Environment's label finds a version's pods.

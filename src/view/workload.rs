@@ -1,9 +1,9 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use crate::{
-    cache::{Pod, Workload},
+    cache::{Kind, Lookup, Pod, ReplicaShape, Workload},
     names::Labels,
-    planner::Trouble,
+    planner::{Trouble, Unit},
     write::Refusal,
 };
 
@@ -12,7 +12,14 @@ use crate::{
 pub struct WorkloadState {
     /// `None` while there is no workload that Rollway may scale.
     pub scale: Option<Scale>,
-    /// The labels that select its pods, if they are known.
+    pub unit: Unit,
+    /// Of a workload of groups that exists.
+    pub group_set: Option<GroupSet>,
+    /// Unless its Deployment's template tells.
+    pub shape: Option<ReplicaShape>,
+    /// What to tell users if the cluster lacks its kind.
+    pub missing_api: Option<String>,
+    /// The labels that select its pods, if they are known. Of groups, they select the leaders.
     pub selector: Option<Labels>,
     /// Its pods that lack the Environment's label. Those that have it are found by it.
     pub unlabelled_pods: Vec<Arc<Pod>>,
@@ -30,6 +37,21 @@ pub struct WorkloadState {
     pub refusal: Option<Refusal>,
     /// What its Service is created with.
     pub service_annotations: Labels,
+}
+
+/// A LeaderWorkerSet.
+pub struct GroupSet {
+    /// For its Events.
+    pub lookup: Lookup,
+    /// Whether Kubernetes has seen its template.
+    pub is_accepted: bool,
+}
+
+impl GroupSet {
+    pub fn of(workload: &Workload) -> Self {
+        let is_accepted = workload.groups.is_some_and(|groups| groups.is_accepted);
+        Self { lookup: Lookup::of(Kind::LeaderWorkerSet, &workload.meta), is_accepted }
+    }
 }
 
 pub struct Scale {

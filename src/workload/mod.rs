@@ -1,7 +1,10 @@
-//! What runs a version's pods. Each kind is one file that implements [`Workload`], and one entry in [`KINDS`].
+//! What runs a version's pods. Each kind is one file that implements [`Workload`], and one entry in [`KINDS`]. Those that
+//! Rollway makes share [`own`], and implement only what they differ in.
 
 mod deployment;
+mod group;
 mod interface;
+mod own;
 pub mod pod_template;
 mod reference;
 mod strategy;
@@ -9,17 +12,21 @@ mod strategy;
 use std::collections::BTreeMap;
 
 pub use self::interface::{Inventory, Workload};
-use self::{deployment::OwnDeployment, reference::Reference};
-use crate::{planner::Plan, view::View, write::Effects};
+use self::{deployment::Deployment, group::LeaderWorkerSet, own::Own, reference::Reference};
+use crate::{
+    planner::Plan,
+    view::{VersionPod, View},
+    write::{Effects, Write},
+};
 
 /// A version's workload, if it is of this kind: by the object that exists or, with none, by the version's Deployment.
 type Find = fn(version: &str, &Inventory) -> Option<Box<dyn Workload>>;
 
-const KINDS: &[Find] = &[Reference::find];
+const KINDS: &[Find] = &[Reference::find, Own::<LeaderWorkerSet>::find];
 
 /// A version of none of these kinds runs in a Deployment of Rollway's own.
 fn of(version: &str, inventory: &Inventory) -> Box<dyn Workload> {
-    KINDS.iter().find_map(|find| find(version, inventory)).unwrap_or_else(|| OwnDeployment::of(version, inventory))
+    KINDS.iter().find_map(|find| find(version, inventory)).unwrap_or_else(|| Own::<Deployment>::of(version, inventory))
 }
 
 /// An Environment's workloads, by version.
@@ -42,6 +49,7 @@ impl Workloads {
         for (workload, version) in planned {
             workload.render(view, plan, version, effects);
         }
+        effects.writes.extend(view.pods().filter_map(|found| delete_if_given_up(found, plan)));
     }
 
     /// Whether a version's Service is to be removed. It may be all that is left of the version.
@@ -51,4 +59,11 @@ impl Workloads {
             None => plan.is_unused(version) && plan.deactivates(),
         }
     }
+}
+
+/// A group goes with its leader, and its LeaderWorkerSet makes it again.
+fn delete_if_given_up(VersionPod { version, kind, pod }: VersionPod, plan: &Plan) -> Option<Write> {
+    let leader = pod.member.as_ref()?;
+    let is_given_up = plan.versions.get(version)?.removals.contains(&pod.name);
+    is_given_up.then(|| Write::delete_by_uid(kind, &pod.name, &leader.uid))
 }

@@ -5,14 +5,14 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use super::{Inventory, Workload};
+use super::{Inventory, Workload, group};
 use crate::{
     api::{WorkloadKind, WorkloadRef},
     cache::{ForeignPod, ForeignWorkload, Index, Key, Meta},
     json::to_value,
     names::{self, Labels},
-    planner::{Plan, VersionPlan},
-    view::{Shutdown, View, WorkloadState},
+    planner::{Plan, Unit, VersionPlan},
+    view::{GroupSet, Shutdown, View, WorkloadState},
     write::{self, Effects, Field},
 };
 
@@ -44,6 +44,7 @@ impl Reference {
         let found = match target.kind {
             WorkloadKind::Deployment => cache.foreign_deployments.get(namespace, &target.name),
             WorkloadKind::ReplicaSet => cache.foreign_replica_sets.get(namespace, &target.name),
+            WorkloadKind::LeaderWorkerSet => cache.foreign_leader_worker_sets.get(namespace, &target.name),
         };
         let services = cache.services.under(namespace, &index);
         let is_ours =
@@ -90,9 +91,9 @@ impl Reference {
 
     fn also_selects(&self, version: &str, inventory: &Inventory) -> bool {
         let deployment = inventory.deployments.get(version).filter(|_| target_of(version, inventory).is_none());
-        let template = deployment.and_then(|deployment| deployment.spec.template.as_ref());
-        let selector = self.found.as_ref().and_then(|found| found.selector.as_ref());
-        template.zip(selector).is_some_and(|(template, selector)| {
+        let templates = deployment.into_iter().flat_map(|it| [it.spec.template.as_ref(), it.spec.serving_template()]);
+        let Some(selector) = self.found.as_ref().and_then(|found| found.selector.as_ref()) else { return false };
+        templates.flatten().any(|template| {
             let labels = &template.to_value()["metadata"]["labels"];
             selector.iter().all(|(key, value)| labels[key] == *value)
         })
@@ -115,7 +116,12 @@ impl Reference {
 impl Workload for Reference {
     fn observe(&self, inventory: &Inventory) -> Option<WorkloadState> {
         let is_cached = inventory.inputs.sources.cache.has_foreign(&inventory.inputs.key.namespace);
+        let has_groups = self.target.kind == WorkloadKind::LeaderWorkerSet;
         is_cached.then(|| WorkloadState {
+            unit: if has_groups { Unit::Group } else { Unit::Pod },
+            group_set: self.taken_over().filter(|_| has_groups).map(|found| GroupSet::of(&found.workload)),
+            shape: self.found.as_ref().map(|found| found.shape),
+            missing_api: group::missing_api(self.target.kind.into(), inventory),
             scale: self.taken_over().map(|found| (&found.workload).into()),
             selector: self.selector(inventory),
             unlabelled_pods: self.pods.iter().filter(|_| self.is_taken_over).map(|found| found.pod.clone()).collect(),
@@ -133,8 +139,12 @@ impl Workload for Reference {
         let may_scale = self.obstacle.is_none() && !plan.rollout.split.is_empty();
         if let Some(found) = self.taken_over().filter(|found| may_scale && found.workload.replicas != version.replicas)
         {
-            let fields = vec![Field::Replicas(version.replicas)];
-            effects.writes.push(write::patch(self.target.kind.into(), &found.workload.meta, fields));
+            let (kind, meta) = (self.target.kind.into(), &found.workload.meta);
+            effects.writes.push(match self.target.kind {
+                // Its webhook refuses a size at which its own maxUnavailable rounds down to 0.
+                WorkloadKind::LeaderWorkerSet => write::scale(kind, meta, version.replicas),
+                _ => write::patch(kind, meta, vec![Field::Replicas(version.replicas)]),
+            });
         }
     }
 

@@ -36,6 +36,8 @@ pub enum Op {
     Patch(Value),
     /// A merge patch.
     Merge(Value),
+    /// A JSON patch of the scale subresource.
+    Scale(Value),
     /// A JSON patch of the status subresource.
     Status(Value),
     Delete {
@@ -77,6 +79,10 @@ impl Write {
     }
 
     pub fn delete(kind: Kind, meta: &Meta) -> Self {
-        Self::new(kind, &meta.name, Op::Delete { uid: meta.uid.clone() })
+        Self::delete_by_uid(kind, &meta.name, &meta.uid)
+    }
+
+    pub fn delete_by_uid(kind: Kind, name: &str, uid: &str) -> Self {
+        Self::new(kind, name, Op::Delete { uid: uid.into() })
     }
 }

@@ -33,6 +33,9 @@ pub enum Field {
     Strategy(DeploymentStrategy),
     /// A user's, so it has no type.
     PodTemplate(Value),
+    /// A LeaderWorkerSet's size and templates.
+    GroupTemplate(Value),
+    GroupStrategy(Value),
     ServiceSelector(Labels),
     ServicePorts(Vec<ServicePort>),
 }
@@ -61,6 +64,8 @@ impl Field {
             Self::MinReadySeconds(seconds) => add("/spec/minReadySeconds", seconds.into()),
             Self::Strategy(strategy) => add("/spec/strategy", to_value(strategy)),
             Self::PodTemplate(template) => add("/spec/template", template),
+            Self::GroupTemplate(template) => add("/spec/leaderWorkerTemplate", template),
+            Self::GroupStrategy(strategy) => add("/spec/rolloutStrategy", strategy),
             Self::ServiceSelector(selector) => add("/spec/selector", to_value(selector)),
             Self::ServicePorts(ports) => add("/spec/ports", to_value(ports)),
         }
@@ -88,6 +93,12 @@ pub fn patch(kind: Kind, meta: &Meta, fields: Vec<Field>) -> Write {
     }
     operations.extend(fields.into_iter().map(Field::operation));
     Write::new(kind, &meta.name, Op::Patch(to_value(operations)))
+}
+
+/// Sets the size of the same object, past any webhook that judges its whole spec.
+pub fn scale(kind: Kind, meta: &Meta, replicas: u32) -> Write {
+    let is_the_same = Operation::Test { path: "/metadata/uid", value: to_value(&meta.uid) };
+    Write::new(kind, &meta.name, Op::Scale(to_value([is_the_same, Field::Replicas(replicas).operation()])))
 }
 
 /// Replaces the status, provided that the object has not changed at all.

@@ -26,10 +26,20 @@ impl Flaw {
     }
 }
 
+/// When a container first exits, or the kubelet ends the pod.
+pub fn first_crash(pod: &Pod) -> Option<Time> {
+    match pod.flaw? {
+        Flaw::Crashes(after) | Flaw::Ends(_, after) => Some(pod.created + after),
+        Flaw::CrashesLate(after) => Some(pod.ready_at + after),
+        Flaw::CrashesAtFirst(_) | Flaw::Has(_) => None,
+    }
+}
+
 /// Those of a pod that is not ready, or has ended.
 pub fn symptoms(pod: &Pod, flaw: Option<Flaw>, now: Time) -> Arc<Symptoms> {
     let age = now - pod.created;
     let crashes = match flaw {
+        Some(Flaw::Crashes(_)) if pod.index.is_some() => 0,
         Some(Flaw::Crashes(every)) => (age / every) as u32,
         Some(Flaw::CrashesAtFirst(times)) => times.min((age / 1000) as u32),
         Some(Flaw::CrashesLate(_)) => pod.late_crashes,

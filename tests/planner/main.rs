@@ -8,6 +8,7 @@ mod drains;
 mod flaws;
 mod fleets;
 mod gates;
+mod groups;
 mod losses;
 mod properties;
 mod rolling;

@@ -217,9 +217,14 @@ fn pass_the_steps(world: &mut World) {
 }
 
 /// Disturbs a world at random, then mends its pods and lifts its pause: it has to come to a final phase or a hold.
-pub fn survives_disturbance(mut rng: Rng, any_target: impl Fn(&mut Rng) -> Weights) {
+pub fn survives_disturbance(rng: Rng, any_target: impl Fn(&mut Rng) -> Weights) {
+    survives_disturbance_with_groups(rng, &[], any_target);
+}
+
+pub fn survives_disturbance_with_groups(mut rng: Rng, groups: &[&str], any_target: impl Fn(&mut Rng) -> Weights) {
     let demand = any_demand(&mut rng).min(200);
     let mut world = World::serving_split(demand, any_settings(&mut rng, demand), any_target(&mut rng));
+    groups.iter().for_each(|version| world.make_groups(version));
     shake(&mut world, rng.fork());
     world.promote_split("a", any_target(&mut rng));
     for _ in 0..rng.u8(1..12) {

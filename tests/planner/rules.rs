@@ -128,9 +128,10 @@ fn follows_demand(plan: &Plan, limits: &Limits, version: &str, pods_left: u32) -
 }
 
 fn floor(world: &World, plan: &Plan, limits: &Limits) -> Option<String> {
-    let after: u32 = plan.versions.iter().map(|(name, version)| world.ready(name).min(version.replicas)).sum();
+    let after: u32 = plan.versions.iter().map(|(name, version)| world.ready_at(name, version.replicas)).sum();
     let removes_more = plan.versions.iter().any(|(name, version)| {
-        version.replicas < world.ready(name) && !follows_demand(plan, limits, name, version.replicas)
+        world.ready_at(name, version.replicas) < world.ready(name)
+            && !follows_demand(plan, limits, name, version.replicas)
     });
     (removes_more && after < limits.floor).then(|| format!("rule 2: {after} ready, floor {}", limits.floor))
 }
@@ -193,15 +194,12 @@ fn trust(world: &World, snapshot: &Snapshot, plan: &Plan, limits: &Limits) -> Op
 fn order(world: &World, plan: &Plan, limits: &Limits) -> Option<String> {
     let draining = world.retired.iter().map(|(_, weights)| weights);
     let routed: Vec<_> = draining.chain(world.unconfirmed()).chain([&world.live, &plan.weights]).collect();
-    let shrunk =
-        plan.versions.iter().filter(|(name, version)| limits.in_flight && version.replicas < world.ready(name));
-    shrunk.into_iter().find_map(|(name, version)| {
+    let kept = plan.versions.iter().map(|(name, version)| (name, world.ready_at(name, version.replicas)));
+    kept.filter(|(name, kept)| limits.in_flight && *kept < world.ready(name)).find_map(|(name, kept)| {
         let share = routed.iter().map(|weights| weights.share(name)).fold(0.0, f64::max);
         let needs = if limits.uniform { share * f64::from(limits.floor) } else { share.ceil() };
-        let overloaded = needs > f64::from(version.replicas) + ROUNDING && limits.floor > 0;
-        overloaded.then(|| {
-            format!("rule 4: {name} cut to {} pods while it may have {share} of the traffic", version.replicas)
-        })
+        let overloaded = needs > f64::from(kept) + ROUNDING && limits.floor > 0;
+        overloaded.then(|| format!("rule 4: {name} cut to {kept} pods while it may have {share} of the traffic"))
     })
 }
 

@@ -1,8 +1,8 @@
-//! A cluster as the planner meets it: ReplicaSets, pods that take time, and a router that lags.
+//! A cluster as the planner meets it: ReplicaSets and LeaderWorkerSets, pods that take time, and a router that lags.
 
 use std::{
     cmp::Reverse,
-    collections::{BTreeMap, VecDeque},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     sync::Arc,
 };
 
@@ -12,7 +12,7 @@ use rollway::{
     api::{Action, LastAction, PastRun, Phase, Settings, Weights},
     planner::{
         self, Confirmation, Fate, Order, Plan, PodState, Promotion, Reading, Report, Reported, Snapshot, TroubleKind,
-        Wait,
+        Unit, Wait,
     },
 };
 
@@ -46,6 +46,10 @@ pub struct Pod {
     /// When it lapsed, ended or began to terminate.
     pub changed_at: Time,
     pub late_crashes: u32,
+    /// Of a group.
+    pub index: Option<u32>,
+    /// Whether it is a group that a crash has ended.
+    pub has_crashed: bool,
 }
 
 impl Pod {
@@ -83,6 +87,8 @@ pub struct World {
     /// What the user wrote and what the operator stored. The rest is filled in for each pass.
     pub input: Snapshot,
     pub workloads: BTreeMap<String, Workload>,
+    /// The versions whose replicas are groups.
+    groups: BTreeSet<String>,
     /// The weights that requests follow, and since when each earlier set is out of use.
     pub live: Weights,
     pub retired: Vec<(Time, Weights)>,
@@ -159,6 +165,7 @@ impl World {
             pace: Pace { start: 2000..=2000, exit: 1000, listing: 0, router: 0 },
             input: Snapshot { demand, settings, drain_seconds: 2, ..Snapshot::default() },
             workloads: BTreeMap::new(),
+            groups: BTreeSet::new(),
             live: Weights::default(),
             retired: Vec::new(),
             named_since: BTreeMap::new(),
@@ -189,6 +196,18 @@ impl World {
         self.named_since = router.weights.names().map(|name| (name.into(), -NEVER)).collect();
         (router.backends, self.input.warm_up_seconds) =
             (Some(self.named_since.keys().cloned().collect()), Some(seconds));
+    }
+
+    /// Makes a version's replicas groups, those that run already too.
+    pub fn make_groups(&mut self, version: &str) {
+        self.groups.insert(version.into());
+        for (pod, index) in self.live_pods(version).zip(0..) {
+            (pod.name, pod.index) = (format!("{version}-group-{index}"), Some(index));
+        }
+    }
+
+    pub fn group(&mut self, version: &str, index: u32) -> &mut Pod {
+        self.live_pods(version).find(|pod| pod.index == Some(index)).unwrap()
     }
 
     /// Applies a Promotion named after its target.
@@ -272,6 +291,13 @@ impl World {
         pods.filter(|pod| pod.gone_at.is_none() && pod.ready_at <= self.now).count() as u32
     }
 
+    /// How many of its ready pods a version would keep at this size.
+    pub fn ready_at(&self, version: &str, size: u32) -> u32 {
+        let pods = self.workloads.get(version).into_iter().flat_map(|workload| &workload.pods);
+        let kept = pods.filter(|pod| pod.gone_at.is_none() && pod.ready_at <= self.now && pod.index < Some(size));
+        size.min(kept.count() as u32)
+    }
+
     pub fn pods(&self) -> u32 {
         self.workloads.values().map(|workload| workload.pods.len() as u32).sum()
     }
@@ -350,12 +376,26 @@ impl World {
         let is_freed = |pod: &Pod| drains.get(&pod.name).is_some_and(|drain| drain.freed_at.is_some());
         for (name, workload) in &mut self.workloads {
             workload.pods.retain(|pod| pod.gone_at.is_none_or(|gone| gone > now));
+            let (has_groups, size) = (self.groups.contains(name), workload.replicas);
+            // A group's name is taken until its old pods are gone.
+            let is_free = |index: &u32| has_groups && workload.pods.iter().all(|pod| pod.index != Some(*index));
+            lacking.extend((0..size).filter(is_free).map(|index| (name.clone(), Some(index))));
             let mut live: Vec<_> = workload.pods.iter_mut().filter(|pod| pod.gone_at.is_none()).collect();
-            let (have, want) = (live.len(), workload.replicas as usize);
+            let want =
+                if has_groups { live.iter().filter(|pod| pod.index < Some(size)).count() } else { size as usize };
+            let have = live.len();
             if have > want {
                 live.sort_by_key(|pod| {
                     let stage = Reverse(flaws::stage(pod, flaw_of(name, pod, &self.broken), now));
-                    (stage, pod.ready_at > now, is_freed(pod), pod.marked, pod.chosen_at.is_some(), pod.created)
+                    (
+                        pod.index,
+                        stage,
+                        pod.ready_at > now,
+                        is_freed(pod),
+                        pod.marked,
+                        pod.chosen_at.is_some(),
+                        pod.created,
+                    )
                 });
                 for pod in live.drain(want..) {
                     (pod.gone_at, pod.changed_at) = (Some(now + self.pace.exit), now);
@@ -365,9 +405,9 @@ impl World {
                     }
                 }
             }
-            lacking.extend((have..want).map(|_| name.clone()));
+            lacking.extend((have..want).map(|_| (name.clone(), None)));
         }
-        lacking.iter().for_each(|version| self.create_pod(version));
+        lacking.iter().for_each(|(version, index)| self.create_pod(version, *index));
         self.peak = self.peak.max(self.pods());
         while let Some((_, revision, weights)) = self.pending.pop_front_if(|(at, ..)| *at <= now) {
             self.retired.push((now, std::mem::replace(&mut self.live, weights)));
@@ -376,12 +416,13 @@ impl World {
         self.retired.retain(|(since, _)| now < since + Time::from(self.input.drain_seconds) * 1000);
     }
 
-    fn create_pod(&mut self, version: &str) {
+    fn create_pod(&mut self, version: &str, index: Option<u32>) {
         self.made += 1;
-        let (name, created) = (format!("{version}-{}", self.made), self.now);
+        let name = index.map_or(format!("{version}-{}", self.made), |index| format!("{version}-group-{index}"));
+        let created = self.now;
         let (pulled_at, node) = (created + self.pull, Some(format!("node-{}", self.made).into()));
         let ready_at = pulled_at + self.rng.i64(self.pace.start.clone());
-        let mut pod = Pod { name, created, ready_at, pulled_at, node, ..Pod::default() };
+        let mut pod = Pod { name, created, ready_at, pulled_at, node, index, ..Pod::default() };
         if let Some(scheduler) = &mut self.scheduler {
             let others: Vec<_> = self.workloads.values().flat_map(|workload| &workload.pods).collect();
             scheduler(version, &mut pod, &others, &mut self.rng);
@@ -397,6 +438,12 @@ impl World {
     fn run_kubelets(&mut self) {
         let now = self.now;
         for Workload { pods, ended, .. } in self.workloads.values_mut() {
+            for group in pods.iter_mut().filter(|pod| pod.index.is_some() && pod.gone_at.is_none()) {
+                if flaws::first_crash(group).is_some_and(|at| at <= now) {
+                    (group.gone_at, group.changed_at, group.has_crashed) =
+                        (Some(now + self.pace.exit.max(TICK)), now, true);
+                }
+            }
             let is_over = |pod: &mut Pod| {
                 pod.gone_at.is_none() && matches!(pod.flaw, Some(Flaw::Ends(_, after)) if pod.created + after <= now)
             };
@@ -422,9 +469,13 @@ impl World {
         for name in self.input.promotions.iter().flat_map(|promotion| promotion.target.names()) {
             snapshot.versions.entry(name.into()).or_default();
         }
+        for (_, version) in snapshot.versions.iter_mut().filter(|(name, _)| self.groups.contains(*name)) {
+            version.unit = Unit::Group;
+        }
         for (name, workload) in &self.workloads {
             let version = snapshot.versions.entry(name.clone()).or_default();
             version.replicas = Some(workload.replicas);
+            version.unit = if self.groups.contains(name) { Unit::Group } else { Unit::Pod };
             version.idle_limit = self.idle_limit;
             version.pods = workload.pods.iter().map(|pod| self.observe(name, pod)).collect();
             version.ended = workload.ended.iter().map(|pod| self.observe(name, pod)).collect();
@@ -433,7 +484,9 @@ impl World {
     }
 
     fn observe(&self, version: &str, pod: &Pod) -> planner::Pod {
+        let is_being_recreated = pod.gone_at.is_some() && pod.index.is_some_and(|index| index < self.size(version));
         let state = match pod.gone_at {
+            _ if is_being_recreated => PodState::Starting,
             Some(_) => PodState::Terminating,
             None if pod.ready_at <= self.now => PodState::Ready { since: stamp(pod.ready_at) },
             None if pod.lapsed => PodState::Lapsed,
@@ -446,13 +499,19 @@ impl World {
         let open = self.unreadable.map_or(Ok((pod.busy_until > self.now).into()), |why| Err(why.into()));
         planner::Pod {
             name: pod.name.clone(),
+            group: pod.index.map(|index| planner::Group {
+                index,
+                culprit: format!("{}-1", pod.name),
+                fatal_crash: (pod.has_crashed && is_being_recreated).then(|| "the worker exits with 3".into()),
+                is_being_recreated,
+            }),
             partly_up: false,
             withdrawn: Some(pod.is_withdrawn(self.now, self.pace.router)),
             marked: pod.marked,
             reading: is_read.then(|| Reading { at: stamp(self.now), open }),
             state,
             created: stamp(pod.created),
-            listed: pod.ready_at + self.pace.listing <= self.now,
+            listed: pod.ready_at + self.pace.listing <= self.now && !is_being_recreated,
             node: pod.node.clone(),
             symptoms,
         }
@@ -471,6 +530,11 @@ impl World {
         for (name, version) in plan.versions.iter().filter(|(_, version)| version.wanted || version.count.exists) {
             let workload = self.workloads.entry(name.clone()).or_default();
             workload.replicas = version.replicas;
+            for group in
+                workload.pods.iter_mut().filter(|pod| pod.index.is_some() && version.removals.contains(&pod.name))
+            {
+                (group.gone_at, group.changed_at) = (Some(self.now + self.pace.exit), self.now);
+            }
             let leavers = version.shedding.iter().flat_map(|shedding| &shedding.pods);
             let cut_short = leavers.clone().filter(|leaver| leaver.fate == Fate::CutShort);
             self.told_of_cuts.extend(cut_short.map(|leaver| leaver.pod.clone()));

@@ -2,22 +2,32 @@
 
 use anyhow::{bail, ensure};
 use k8s_openapi::api::{apps::v1 as apps, autoscaling::v2::HorizontalPodAutoscaler, core::v1::Service};
-use rollway::{api::API_VERSION, cache::PodNetwork, json::items, planner::no_readiness_probe};
+use rollway::{
+    api::{API_VERSION, WorkloadKind, WorkloadRef},
+    cache::PodNetwork,
+    json::items,
+    names,
+    planner::no_readiness_probe,
+};
 use serde_json::{Value, json};
 
 use crate::{
     cli::{self, Adopt, Format},
     cluster::{Cluster, Object},
     output,
+    templates::Templates,
 };
 
 pub async fn run(cluster: &Cluster, options: Adopt, format: Option<Format>) -> anyhow::Result<()> {
     let (kind, name) = options.workload.split_once('/').unwrap_or(("deployment", &options.workload));
     let name = cli::name(name)?;
-    let workload = match kind.to_lowercase().trim_end_matches(".apps") {
+    let workload = match kind.to_lowercase().trim_end_matches(".apps").trim_end_matches(".leaderworkerset.x-k8s.io") {
         "deployment" | "deployments" | "deploy" => json!(cluster.get::<apps::Deployment>(&name).await?),
         "replicaset" | "replicasets" | "rs" => json!(cluster.get::<apps::ReplicaSet>(&name).await?),
-        _ => bail!("a {kind} cannot be adopted: write deployment/NAME or replicaset/NAME"),
+        "leaderworkerset" | "leaderworkersets" | "lws" => {
+            cluster.workload(&WorkloadRef { kind: WorkloadKind::LeaderWorkerSet, name: name.clone() }).await?
+        }
+        _ => bail!("a {kind} cannot be adopted: write deployment/NAME, replicaset/NAME or leaderworkerset/NAME"),
     };
     let (services, autoscalers) = (all::<Service>(cluster).await?, all::<HorizontalPodAutoscaler>(cluster).await?);
     let environment = options.environment.unwrap_or_else(|| named_after(&name, "production"));
@@ -39,7 +49,7 @@ async fn all<K: Object + serde::Serialize>(cluster: &Cluster) -> anyhow::Result<
 /// A workload's name may be longer than a Service's, have dots, and start with a digit.
 fn named_after(workload: &str, suffix: &str) -> String {
     let letter = if workload.starts_with(char::is_alphabetic) { "" } else { "app-" };
-    rollway::names::child(&format!("{letter}{workload}"), suffix)
+    names::child(&format!("{letter}{workload}"), suffix)
 }
 
 fn name_of(object: &Value) -> &str {
@@ -73,18 +83,26 @@ fn manifests(
     );
 
     let mut notes = vec![format!("remove replicas from {name} in Git: Rollway will scale it")];
-    if PodNetwork::of_template(&spec["template"].to_string()).is_some_and(|pod| pod.lacks_probe()) {
+    let templates = Templates::of_workload(workload);
+    let serving = templates.serving().to_value();
+    if PodNetwork::of(templates.serving()).is_some_and(|pod| pod.lacks_probe()) {
         notes.push(format!("{}: give the next version one", no_readiness_probe(name)));
     }
-    let labels = &spec["template"]["metadata"]["labels"];
+    let mut labels = serving["metadata"]["labels"].clone();
+    if templates.group.is_some() {
+        ensure!(environment != name, "{name} keeps the Service of its own name: choose another --environment");
+        (labels[names::LWS_NAME], labels[names::LWS_WORKER_INDEX]) = (name.into(), "0".into());
+    }
+    let is_of_groups = |service: &Value| templates.group.is_some() && service["spec"]["clusterIP"] == "None";
     let selects = |service: &&Value| {
         let selector = service["spec"]["selector"].as_object().filter(|selector| !selector.is_empty());
         selector.is_some_and(|selector| selector.iter().all(|(key, value)| labels[key] == *value))
+            && !is_of_groups(service)
     };
     let service = services.iter().filter(selects).max_by_key(|service| name_of(service) == name);
     let mut ports: Vec<_> = service.into_iter().flat_map(|service| items(&service["spec"]["ports"])).cloned().collect();
     if ports.is_empty() {
-        let own = items(&spec["template"]["spec"]["containers"]).flat_map(|container| items(&container["ports"]));
+        let own = items(&serving["spec"]["containers"]).flat_map(|container| items(&container["ports"]));
         let port = |own: &Value| {
             let (number, protocol) = (&own["containerPort"], own["protocol"].as_str().unwrap_or("TCP"));
             let name = own["name"].as_str().map_or(format!("{}-{number}", protocol.to_lowercase()), Into::into);
@@ -149,6 +167,19 @@ mod tests {
             json!({"replicas": 6, "ports": [{"port": 81}], "autoscaling": {"maxReplicas": 9}})
         );
         assert!(notes.concat().contains("delete the HorizontalPodAutoscaler theirs"));
+    }
+
+    #[test]
+    fn a_leader_worker_set_has_the_ports_of_its_leaders_service_and_not_of_its_headless_one() {
+        let pods = json!({"size": 2, "workerTemplate": {}});
+        let set = json!({"kind": "LeaderWorkerSet", "metadata": {"name": "vllm"}, "spec": {"replicas": 2, "leaderWorkerTemplate": pods}});
+        let headless =
+            json!({"metadata": {"name": "vllm"}, "spec": {"clusterIP": "None", "selector": {names::LWS_NAME: "vllm"}}});
+        let leaders = json!({"spec": {"selector": {names::LWS_NAME: "vllm", names::LWS_WORKER_INDEX: "0"}, "ports": [{"port": 81}]}});
+        let ([environment, version, _], _) = manifests(&set, &[headless, leaders], &[], "e").unwrap();
+        assert_eq!(environment["spec"], json!({"replicas": 2, "ports": [{"port": 81}]}));
+        assert_eq!(version["spec"]["workloadRef"], json!({"kind": "LeaderWorkerSet", "name": "vllm"}));
+        assert!(manifests(&set, &[], &[], "vllm").is_err());
     }
 
     #[test]

@@ -171,7 +171,7 @@ pub struct Plan {
 
 #[derive(Args)]
 pub struct Adopt {
-    /// deployment/NAME or replicaset/NAME
+    /// deployment/NAME, replicaset/NAME or leaderworkerset/NAME
     pub workload: String,
     /// The new Environment's name [default: NAME-production]
     #[arg(long, value_name = "NAME", value_parser = name)]

@@ -6,11 +6,12 @@ use anyhow::{anyhow, ensure};
 use k8s_openapi::NamespaceResourceScope;
 use kube::{
     Api, Client, Resource, ResourceExt,
-    api::{ApiResource, DynamicObject, ListParams, Patch, PatchParams, PostParams},
+    api::{DynamicObject, ListParams, Patch, PatchParams, PostParams},
     core::Status,
 };
 use rollway::{
-    api::{Action, Promotion, Weights},
+    api::{Action, Promotion, Weights, WorkloadRef},
+    cache::Kind,
     connection::{self, Flags, Settings},
     names,
 };
@@ -153,11 +154,12 @@ impl Cluster {
         Err(anyhow!("namespace {} has no {kind} named {name}: {choice}, or name another with -n", self.namespace))
     }
 
-    /// A workload's pod template, with the fields that are newer than this build.
-    pub async fn template_of<K: Object>(&self, name: &str) -> anyhow::Result<Value> {
-        let resource = ApiResource::erase::<K>(&());
+    /// A workload, with the fields that are newer than this build.
+    pub async fn workload(&self, WorkloadRef { kind, name }: &WorkloadRef) -> anyhow::Result<Value> {
+        let resource = Kind::from(*kind).resource();
         let api = || Api::<DynamicObject>::namespaced_with(self.client(), &self.namespace, &resource);
-        Ok(self.call(async || api().get(name).await).await?.data["spec"]["template"].take())
+        let found = self.call(async || api().get_opt(name).await).await?.map(|found| json!(found));
+        found.ok_or_else(|| anyhow!("namespace {} has no {kind:?} named {name}: name another with -n", self.namespace))
     }
 
     pub async fn list<K: Object>(&self, labels: &str) -> anyhow::Result<Vec<K>> {

@@ -6,6 +6,7 @@ mod cluster;
 mod complete;
 mod estimate;
 mod holdups;
+mod images;
 mod login;
 mod orders;
 mod output;
@@ -15,6 +16,7 @@ mod state;
 mod status;
 mod tables;
 mod targets;
+mod templates;
 mod view;
 
 use std::process::ExitCode;

@@ -33,7 +33,10 @@ pub async fn run(cluster: &Cluster, options: Status, format: Option<Format>) -> 
     loop {
         if estimate::moving(&state).is_some() && listed.is_none_or(|at| at.elapsed() >= POD_REFRESH) {
             // Someone who may not list pods still gets the rest of the view.
-            let pods = cluster.list::<Pod>(&format!("{}={name}", names::ENVIRONMENT)).await.unwrap_or_default();
+            let pods = cluster
+                .list::<Pod>(&format!("{}={name},!{}", names::ENVIRONMENT, names::WORKER))
+                .await
+                .unwrap_or_default();
             (starts, listed) = (pods.iter().filter_map(Start::of).collect(), Some(Instant::now()));
         }
         screen.show(&state, estimate::seconds_left(&state, &starts, Timestamp::now()))?;

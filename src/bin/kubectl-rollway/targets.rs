@@ -1,19 +1,19 @@
 //! `promote` and `split`, and how a Promotion is given another target.
 
 use anyhow::{Context, bail, ensure};
-use k8s_openapi::api::apps::v1 as apps;
 use kube::ResourceExt;
 use rollway::{
-    api::{Action, Deployment, Phase, Promotion, PromotionSpec, Share, Weights, WorkloadKind},
+    api::{Action, Deployment, Phase, Promotion, PromotionSpec, Share, Weights},
     names,
 };
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{
     cli::{self, Format, Order, Promote},
     cluster::{Cluster, Edit},
-    orders, output,
+    images, orders, output,
     state::{self, State},
+    templates::Templates,
 };
 
 pub async fn promote(cluster: &Cluster, options: Promote, format: Option<Format>) -> anyhow::Result<()> {
@@ -21,7 +21,9 @@ pub async fn promote(cluster: &Cluster, options: Promote, format: Option<Format>
     let state = State::read(cluster, &order.environment).await?;
     let mut spec = PromotionSpec { deployment: version, ..PromotionSpec::default() };
     if !image.is_empty() {
-        spec.template = Some(with_images(active_template(cluster, &state).await?, &image)?.into());
+        let Templates { template, group } = images::set(images::active(cluster, &state).await?, &image)?;
+        (spec.template, spec.group) = (Some(template), group);
+        spec.min_ready_seconds = state.promotion_of_run().and_then(|last| last.spec.min_ready_seconds);
     } else if spec.deployment.is_none() {
         let running = state.promotion_of_run().filter(|_| state.rollout.active_run().is_some());
         spec = running.context("no promotion is running, so there is no hold to move: name a version")?.spec.clone();
@@ -85,6 +87,8 @@ pub async fn retarget(
         let mut edit = Edit::action(&promotion, retry, &target);
         edit.spec["deployment"] = json!(spec.deployment);
         edit.spec["template"] = json!(spec.template);
+        edit.spec["group"] = json!(spec.group);
+        edit.spec["minReadySeconds"] = json!(spec.min_ready_seconds);
         edit.spec["split"] = json!(spec.split);
         edit.spec["targetPercent"] = json!(spec.target_percent);
         edit.annotations[names::UNDOES] = json!(undoes);
@@ -150,60 +154,9 @@ fn managed_by(promotion: &Promotion) -> Option<&'static str> {
     tools.into_iter().find(|(sign, _)| marks.iter().any(|mark| mark.contains(sign))).map(|(_, tool)| tool)
 }
 
-async fn active_template(cluster: &Cluster, state: &State) -> anyhow::Result<Value> {
-    // After a first promotion that failed, its template is the one to mend.
-    let active = state.rollout.settled.heaviest().or_else(|| state.rollout.run.as_ref()?.target.heaviest());
-    let active =
-        active.context("--image needs a version to copy, and nothing is promoted yet: apply a Promotion first")?;
-    let spec = cluster.get::<Deployment>(active).await?.spec;
-    let Some(workload) = spec.workload_ref else {
-        return Ok(json!(spec.template));
-    };
-    let mut template = match workload.kind {
-        WorkloadKind::Deployment => cluster.template_of::<apps::Deployment>(&workload.name).await?,
-        WorkloadKind::ReplicaSet => cluster.template_of::<apps::ReplicaSet>(&workload.name).await?,
-    };
-    if let Some(labels) = template.pointer_mut("/metadata/labels").and_then(Value::as_object_mut) {
-        labels.retain(|key, _| !key.ends_with("pod-template-hash"));
-    }
-    Ok(template)
-}
-
-fn with_images(mut template: Value, images: &[String]) -> anyhow::Result<Value> {
-    let mut containers = Vec::new();
-    for (list, entries) in template.get_mut("spec").and_then(Value::as_object_mut).into_iter().flatten() {
-        let entries = entries.as_array_mut().filter(|_| list == "containers" || list == "initContainers");
-        containers.extend(entries.into_iter().flatten().filter(|c| c.is_object()).map(|c| (list == "containers", c)));
-    }
-    let names: Vec<_> = containers.iter().filter_map(|(_, container)| container["name"].as_str()).collect();
-    let names = names.join(", ");
-    for entry in images {
-        let (name, image) = entry.split_once('=').map_or((None, entry.as_str()), |(name, image)| (Some(name), image));
-        ensure!(!image.is_empty() && !image.contains(char::is_whitespace), "--image {entry:?} names no image");
-        let mut matches = containers.iter_mut().filter(|(main, c)| name.map_or(*main, |name| c["name"] == name));
-        let (Some((_, container)), None) = (matches.next(), matches.next()) else {
-            bail!("write --image CONTAINER={image}, with one of these containers: {names}");
-        };
-        container["image"] = image.into();
-    }
-    Ok(template)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn an_image_goes_to_the_only_container_or_to_the_one_that_is_named() {
-        let set = |pod: &Value, image: &str| with_images(json!({"spec": pod}), &[image.into()]);
-        let one = json!({"containers": [{"name": "app"}], "initContainers": [{"name": "fetch"}]});
-        assert_eq!(set(&one, "a:2").unwrap()["spec"]["containers"][0]["image"], "a:2");
-        assert_eq!(set(&one, "fetch=f:2").unwrap()["spec"]["initContainers"][0]["image"], "f:2");
-        let two = json!({"containers": [{"name": "app"}, {"name": "log"}]});
-        for unclear in ["a:2", "other=a:2"] {
-            assert!(set(&two, unclear).unwrap_err().to_string().ends_with("app, log"));
-        }
-    }
 
     #[test]
     fn a_ratio_from_the_history_becomes_percents_again() {

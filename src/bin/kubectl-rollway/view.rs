@@ -3,7 +3,7 @@
 use console::{Style, measure_text_width, truncate_str};
 use jiff::Timestamp;
 use kube::ResourceExt;
-use rollway::api::{DrainingPod, DrainingStatus, Phase, RequestSummary, Role, VersionState, VersionStatus};
+use rollway::api::{DrainingPod, DrainingStatus, Footprint, Phase, RequestSummary, Role, VersionState, VersionStatus};
 
 use crate::{
     holdups,
@@ -47,6 +47,9 @@ pub fn render(state: &State, now: Timestamp, left: Option<i64>, width: Option<us
     lines.push(String::new());
     let mut paragraph = |text: String| lines.extend(output::paragraph(&text, room));
     for version in &state.status.versions {
+        if let Some(counts) = &version.footprint {
+            paragraph(footprint(version, counts));
+        }
         if let Some(summary) = version.requests.as_ref().filter(|_| !layout.requests) {
             paragraph(format!("{}: {}", version.name, requests(summary)));
         }
@@ -63,7 +66,7 @@ pub fn render(state: &State, now: Timestamp, left: Option<i64>, width: Option<us
     for gate in state.rollout.run.iter().flat_map(|run| &run.gates) {
         paragraph(format!("gate {} {:?} {} ago: {}", gate.name, gate.verdict, since(gate.at, now), gate.message));
     }
-    let is_about_traffic = |kind: &str| ["Shadowing", "Pinning", "PortsApplied"].contains(&kind);
+    let is_about_traffic = |kind: &str| ["Shadowing", "Pinning", "PortsApplied", "Routed"].contains(&kind);
     for unmet in state.status.conditions.iter().filter(|one| is_about_traffic(&one.kind) && !one.is_true()) {
         paragraph(unmet.message.clone());
     }
@@ -142,8 +145,16 @@ fn versions(state: &State, layout: Layout) -> Vec<String> {
             version.requests.as_ref().filter(|_| layout.requests).map(requests).unwrap_or_default(),
         ]
     };
-    let heading = row(["VERSION", "TAG", "ROLE", "STATE", "PODS", "TRAFFIC", "REQUESTS"]);
+    let unit = if versions.iter().any(|version| version.footprint.is_some()) { "REPLICAS" } else { "PODS" };
+    let heading = row(["VERSION", "TAG", "ROLE", "STATE", unit, "TRAFFIC", "REQUESTS"]);
     table(&[heading].into_iter().chain(versions.iter().map(cells)).collect::<Vec<_>>())
+}
+
+fn footprint(version: &VersionStatus, Footprint { group_size, pods, ready_pods, gpus }: &Footprint) -> String {
+    let VersionStatus { name, replicas, ready_replicas, .. } = version;
+    let groups = group_size.map(|size| format!("{ready_replicas}/{replicas} groups of {size}, ")).unwrap_or_default();
+    let gpus = if *gpus > 0 { format!(", {gpus} GPUs") } else { String::new() };
+    format!("{name}: {groups}{ready_pods}/{pods} pods{gpus}")
 }
 
 fn draining(DrainingPod { name, open_requests, until }: &DrainingPod, now: Timestamp) -> String {
@@ -231,6 +242,15 @@ mod tests {
         let draining = json!({"replicas": 3, "openRequests": 4, "pods": pods});
         let lines = drawn(&ramping(|environment, _| environment["status"]["versions"][0]["draining"] = draining), None);
         assert_eq!(lines[6..8], ["draining v1-a: 3 open, at most 1m30s more", "2 more v1 pods are draining"]);
+    }
+
+    #[test]
+    fn groups_are_counted_with_their_pods_and_gpus() {
+        let footprint = json!({"groupSize": 3, "pods": 18, "readyPods": 14, "gpus": 144});
+        let lines =
+            drawn(&ramping(|environment, _| environment["status"]["versions"][1]["footprint"] = footprint), None);
+        assert!(lines[2].contains("REPLICAS"), "{lines:#?}");
+        assert_eq!(lines[6], "v2: 4/6 groups of 3, 14/18 pods, 144 GPUs");
     }
 
     #[test]

@@ -2,9 +2,9 @@
 
 use jiff::Timestamp;
 
-use super::suspect::{Charge, Suspect};
+use super::suspect::{Charge, MEMORY_SECONDS, Suspect};
 use crate::{
-    api::{Ailment, Fault},
+    api::{Ailment, FailedGroup, Fault},
     planner::{Pod, PodState, TroubleKind, clock::whole_second, pod_on_node},
 };
 
@@ -29,9 +29,13 @@ pub fn note(record: &mut Vec<Fault>, suspect: &Suspect) {
     let mut failed: Vec<_> = ailing.chain(evicted).collect();
     failed.sort_by_key(|(pod, ..)| pod.created);
     for (pod, ailment, given_up_at) in failed {
-        if record.iter().all(|fault| fault.pod != pod.name) && make_room(record, suspect) {
+        if record.iter().all(|fault| !pod.has(fault)) && make_room(record, suspect) {
             record.push(Fault {
                 pod: pod.name.clone(),
+                group: pod
+                    .group
+                    .as_ref()
+                    .map(|group| FailedGroup { leader_created_at: pod.created, culprit: group.culprit.clone() }),
                 version: suspect.name.into(),
                 node: pod.node.as_deref().map(Into::into),
                 message: given_up_at.map(|_| suspect.detail(pod)).unwrap_or_default(),
@@ -71,13 +75,14 @@ fn make_room(record: &mut Vec<Fault>, suspect: &Suspect) -> bool {
 }
 
 /// A workload does not say which pod stands for which. So a pod counts as the replacement of one that was given up, if
-/// no sound pod was created between the two.
+/// no sound pod was created between the two. A group's replacement has its name.
 fn replacement_number(pod: &Pod, record: &[Fault], suspect: &Suspect) -> u32 {
     let sound = suspect.live.iter().filter(|(_, ailment)| ailment.is_none()).map(|(sound, _)| sound.created);
     let last_sound = sound.filter(|created| *created <= pod.created).max();
     let comes_right_after = |at: Timestamp| at <= pod.created && last_sound < Some(at);
-    let is_predecessor = |fault: &&Fault| {
-        fault.version == suspect.name && fault.given_up_at.map(whole_second).is_some_and(comes_right_after)
+    let is_predecessor = |fault: &&Fault| match fault.given_up_at.filter(|_| fault.version == suspect.name) {
+        Some(at) if pod.group.is_some() => fault.pod == pod.name && !suspect.clock.is_older(at, MEMORY_SECONDS),
+        at => at.map(whole_second).is_some_and(comes_right_after),
     };
     record.iter().filter(is_predecessor).map(|fault| fault.replacement.saturating_add(1)).max().unwrap_or(0)
 }
@@ -121,7 +126,9 @@ pub fn charge(suspect: &Suspect, record: &[Fault]) -> Option<Charge> {
         record.iter().filter(is_last).rfind(|fault| suspect.is_open(fault) && is_beyond_hope(fault, suspect))?;
     let detail = suspect.detail_of(fault);
     let (version, replacements, pod) =
-        (suspect.name, fault.replacement, pod_on_node(&fault.pod, fault.node.as_deref()));
-    let message = format!("a {version} pod failed, and so did {replacements} replacements in a row: {detail} ({pod})");
+        (suspect.name, fault.replacement, pod_on_node(fault.culprit(), fault.node.as_deref()));
+    let unit = suspect.version.unit;
+    let message =
+        format!("a {version} {unit} failed, and so did {replacements} replacements in a row: {detail} ({pod})");
     Some(suspect.charge(fault.ailment, message, 0))
 }

@@ -2,7 +2,7 @@
 //! little. What counts is how long it goes on.
 
 use super::suspect::{Charge, Suspect};
-use crate::planner::{Trouble, TroubleKind, Wait, clock::later, pod_on_node};
+use crate::planner::{Trouble, TroubleKind, Unit, Wait, clock::later, pod_on_node};
 
 /// Refusals that are further apart than this are two bouts.
 const GAP_SECONDS: u32 = 30;
@@ -24,6 +24,9 @@ pub fn charge(suspect: &Suspect) -> Option<Charge> {
     }
     let trouble = Trouble { kind: TroubleKind::Refused, detail: suspect.detail(last) };
     let (pods, pod) = (bout.len() as u32, pod_on_node(&last.name, last.node.as_deref()));
-    let cause = Wait::trouble(trouble.kind.reason(), format!("{} ({pod})", trouble.describe(suspect.name, pods, pods)));
+    let cause = Wait::trouble(
+        trouble.kind.reason(),
+        format!("{} ({pod})", trouble.describe(suspect.name, Unit::Pod, pods, pods)),
+    );
     Some(Charge { cause, grace_seconds: 0, is_endless: true })
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::suspect::{Charge, Suspect, kind_of};
+use super::suspect::{Charge, MEMORY_SECONDS, Suspect, kind_of};
 use crate::{
     api::{Ailment, Fault},
     planner::{Pod, Trouble, TroubleKind, pod_on_node},
@@ -13,8 +13,6 @@ const FATAL: &[Ailment] = &[Ailment::CrashLoop, Ailment::Evicted];
 const LASTING: &[Ailment] = &[Ailment::CrashLoop, Ailment::Evicted, Ailment::CannotStart, Ailment::Unready];
 /// A pod that has been ready for this long shows that its version can run.
 const STEADY_SECONDS: u32 = 60;
-/// A pod that was replaced still counts for this long. In a hold of weeks, broken nodes must not add up.
-const MEMORY_SECONDS: u32 = 7200;
 
 pub fn charge(suspect: &Suspect, record: &[Fault]) -> Option<Charge> {
     let record: Vec<_> = record.iter().filter(|fault| fault.version == suspect.name).collect();
@@ -45,7 +43,7 @@ struct Share {
 impl Share {
     fn at_present(suspect: &Suspect, record: &[&Fault], ailments: &[Ailment]) -> Self {
         let loops = |fault: &&&Fault| fault.ailment == Ailment::CrashLoop;
-        let is_between_crashes = |pod: &Pod| record.iter().filter(loops).any(|fault| fault.pod == pod.name);
+        let is_between_crashes = |pod: &Pod| record.iter().filter(loops).any(|fault| pod.has(fault));
         // Where all pods crash, one is the first to pass the limit. There is no point in waiting for the others.
         let one_loops = suspect.live.iter().any(|(_, ailment)| *ailment == Some(Ailment::CrashLoop));
         let is_proven = suspect.ready_since().any(|since| suspect.clock.is_older(since, STEADY_SECONDS));
@@ -94,10 +92,11 @@ impl Share {
 }
 
 fn message(worst: &Fault, Share { affected, pods }: Share, suspect: &Suspect) -> String {
+    let unit = suspect.version.unit;
     let Some(kind) = kind_of(worst.ailment) else {
-        return format!("{affected} of {pods} {} pods lost their readiness", suspect.name);
+        return format!("{affected} of {pods} {} {unit}s lost their readiness", suspect.name);
     };
     let detail = suspect.detail_of(worst);
-    let pod = pod_on_node(&worst.pod, worst.node.as_deref());
-    format!("{} ({pod})", Trouble { kind, detail }.describe(suspect.name, affected, pods))
+    let pod = pod_on_node(worst.culprit(), worst.node.as_deref());
+    format!("{} ({pod})", Trouble { kind, detail }.describe(suspect.name, unit, affected, pods))
 }

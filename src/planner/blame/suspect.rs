@@ -7,6 +7,9 @@ use crate::{
     planner::{Clock, Pod, PodState, TroubleKind, Version, Wait, clock::whole_second, goal},
 };
 
+/// A pod that was replaced still counts for this long. In a hold of weeks, broken nodes must not add up.
+pub const MEMORY_SECONDS: u32 = 7200;
+
 /// What is wrong with a version.
 pub struct Charge {
     pub cause: Wait,
@@ -76,7 +79,7 @@ impl<'a> Suspect<'a> {
 
     /// A fault's pod, unless that is gone or going.
     pub fn pod_of(&self, fault: &Fault) -> Option<(&'a Pod, Option<Ailment>)> {
-        self.live.iter().find(|(pod, _)| pod.name == fault.pod).copied()
+        self.live.iter().find(|(pod, _)| pod.has(fault)).copied()
     }
 
     /// Since when each of its ready pods has been so.

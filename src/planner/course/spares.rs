@@ -1,12 +1,12 @@
 //! Pods beyond a version's size, as far as the budget has room. When they are no longer wanted, the scale-down takes the
-//! unready ones.
+//! unready ones. Groups get none, since there it would take the spares.
 
 use super::{
     limits::holds_its_split,
     situation::{RunState, Situation},
 };
 use crate::planner::{
-    PodState,
+    PodState, Unit,
     capacity::{Sizes, larger_of},
     stragglers,
 };
@@ -17,7 +17,9 @@ pub fn sizes(situation: &Situation, headed_for: &Sizes) -> Sizes {
         return Sizes::new();
     }
     let kinds = [for_stragglers, for_given_up_pods, for_lost_pods];
-    kinds.into_iter().map(|kind| kind(situation, headed_for)).fold(Sizes::new(), larger_of)
+    let mut sizes = kinds.into_iter().map(|kind| kind(situation, headed_for)).fold(Sizes::new(), larger_of);
+    sizes.retain(|name, _| situation.census.get(name).unit == Unit::Pod);
+    sizes
 }
 
 /// `hedgeStragglers`: once all of a version's pods are requested, each overdue one gets a spare, until enough are ready.

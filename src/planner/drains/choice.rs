@@ -1,5 +1,7 @@
 //! Which of a version's pods are to go.
 
+use std::cmp::Reverse;
+
 use crate::{
     api::Rollout,
     planner::{Pod, PodState},
@@ -34,6 +36,14 @@ fn rank(pod: &Pod, rollout: &Rollout) -> Rank {
         (None, _) if pod.withdrawn == Some(true) => Rank::Withdrawn,
         (None, _) => Rank::Serving,
     }
+}
+
+/// The `how_many` groups that their workload would remove.
+pub fn last_groups<'a>(live: &[&'a Pod], how_many: u32) -> Choice<'a> {
+    let mut pods = live.to_vec();
+    pods.sort_by_key(|pod| Reverse(pod.index()));
+    pods.truncate(how_many as usize);
+    Choice { pods, compares_pods: false, is_pending: false }
 }
 
 /// Picks `how_many` of the `live` pods, the least busy of each rank first.

@@ -2,7 +2,7 @@
 //! how far each has come, and its workload is made smaller for it once it may stop.
 //!
 //! A workload cannot be told which pod to remove. It takes its unready pods first and then those that are marked, so a
-//! pod is marked ahead of the scale-down that is meant for it.
+//! pod is marked ahead of the scale-down that is meant for it. Groups go from the last one down, whatever their marks.
 
 mod choice;
 mod verdict;
@@ -17,7 +17,7 @@ use self::{
     verdict::{Terms, Verdict},
 };
 use super::{
-    Census, Clock, Count, Course, Pod, PodState, RunState, Snapshot, Version, capacity::Sizes, surplus::Surplus,
+    Census, Clock, Count, Course, Pod, PodState, RunState, Snapshot, Unit, Version, capacity::Sizes, surplus::Surplus,
 };
 use crate::api::{Drain, Rollout};
 
@@ -88,7 +88,7 @@ pub fn advance(
     clock: &Clock,
 ) -> (Sizes, Drains) {
     let (mut sizes, mut drains, mut record) = (surplus.drained.clone(), Drains::new(), BTreeMap::new());
-    for (name, version) in snapshot.versions.iter().filter(|(_, version)| version.idle_limit > 0) {
+    for (name, version) in snapshot.versions.iter().filter(|(_, version)| version.is_drained()) {
         let terms = Terms::of(name, version, rollout, course, snapshot);
         let shedder = Shedder { name, version, count: census.get(name), terms, rollout, surplus, course, clock };
         let (size, shedding) = shedder.run(&mut record);
@@ -119,13 +119,20 @@ struct Chosen<'a> {
 impl<'a> Shedder<'a> {
     fn run(&self, record: &mut BTreeMap<String, Drain>) -> (u32, Shedding) {
         let live: Vec<_> = self.version.pods.iter().filter(|pod| !pod.state.is_leaving()).collect();
-        let choice = choice::choose(&live, self.how_many(&live), self.to_admit(), self.rollout, self.terms.is_forced);
+        let how_many = self.how_many(&live);
+        let choice = match self.version.unit {
+            Unit::Pod => choice::choose(&live, how_many, self.to_admit(), self.rollout, self.terms.is_forced),
+            Unit::Group => choice::last_groups(&live, how_many),
+        };
         let judge = |pod: &&'a Pod| {
             let (drain, verdict) = verdict::judge(pod, self.rollout.drains.get(&pod.name), &self.terms, self.clock);
             Chosen { pod, drain, verdict }
         };
         let mut chosen: Vec<_> = choice.pods.iter().map(judge).collect();
-        let size = self.free(&mut chosen, &live);
+        let size = match self.version.unit {
+            Unit::Pod => self.free(&mut chosen, &live),
+            Unit::Group => self.free_last_groups(&mut chosen, &live),
+        };
 
         let mut pods: Vec<_> = chosen.iter().map(|chosen| self.leaver(chosen)).collect();
         pods.sort_by(|a, b| a.pod.cmp(&b.pod));
@@ -141,7 +148,10 @@ impl<'a> Shedder<'a> {
     /// How many pods are to be on their way out.
     fn how_many(&self, live: &[&Pod]) -> u32 {
         let drains = || live.iter().filter_map(|pod| self.rollout.drains.get(&pod.name));
-        let beyond = |sizes: &Sizes| self.count.live.saturating_sub(sizes[self.name]);
+        let beyond = |sizes: &Sizes| match self.version.unit {
+            Unit::Pod => self.count.live.saturating_sub(sizes[self.name]),
+            Unit::Group => live.iter().filter(|pod| pod.index() >= Some(sizes[self.name])).count() as u32,
+        };
         let going_on = beyond(&self.surplus.planned).min(drains().count() as u32);
         // Pods beyond the workload's size that Rollway did not choose are the workload's own affair, as in a restart.
         let shrinks = self.surplus.confirmed[self.name] < self.count.replicas;
@@ -175,6 +185,22 @@ impl<'a> Shedder<'a> {
             }
         }
         if self.terms.is_forced { lowest } else { left.min(self.count.replicas).max(lowest) }
+    }
+
+    /// The same for groups, of which one can stop only with all that come after it.
+    fn free_last_groups(&self, chosen: &mut [Chosen], live: &[&Pod]) -> u32 {
+        let lowest = self.surplus.drained[self.name];
+        let can_go = |pod: &Pod| {
+            let found = chosen.iter().find(|one| one.pod.name == pod.name);
+            found.is_some_and(|one| one.drain.freed_at.is_some() || one.verdict.may_stop)
+        };
+        let last_staying = live.iter().filter(|pod| !can_go(pod)).filter_map(|pod| pod.index()).max();
+        let size = last_staying.map_or(0, |index| index + 1).min(self.count.replicas).max(lowest);
+        let size = if self.terms.is_forced { lowest } else { size };
+        for one in chosen.iter_mut().filter(|one| one.pod.index() >= Some(size)) {
+            one.drain.freed_at.get_or_insert(self.clock.now);
+        }
+        size
     }
 
     fn leaver(&self, Chosen { pod, drain, verdict }: &Chosen) -> Leaver {

@@ -17,6 +17,7 @@ const LAST_CHANCE_SECONDS: u32 = 10;
 
 /// What holds for all of a version's pods.
 pub struct Terms {
+    /// With 0, no request is counted, and a pod is taken for idle once it has been out of the traffic for the drain.
     limit_seconds: u32,
     drain_seconds: u32,
     /// Whether its last weight has drained, so that its pods are out of the traffic as they are.
@@ -85,7 +86,10 @@ pub fn judge(pod: &Pod, before: Option<&Drain>, terms: &Terms, clock: &Clock) ->
     // From when a reading is sure to show its last request.
     let lag_seconds = if terms.is_out_of_traffic { 0 } else { terms.drain_seconds };
     let quiet_from = drain.withdrawn_at.map(|at| later(at, lag_seconds));
-    let empty_at = pod.reading.as_ref().filter(|reading| reading.open == Ok(0)).map(|reading| reading.at);
+    let empty_at = match terms.limit_seconds {
+        0 => Some(clock.now),
+        _ => pod.reading.as_ref().filter(|reading| reading.open == Ok(0)).map(|reading| reading.at),
+    };
     // Until it is withdrawn, it may turn ready and get a request before that is seen.
     let has_no_server = pod.state == PodState::Starting && !pod.listed && !pod.partly_up && withdrawn != Some(false);
     let is_idle_within = |seconds| {

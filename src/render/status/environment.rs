@@ -1,7 +1,7 @@
 use super::{
     Pacing,
     conditions::{self, Conditions, Status},
-    draining, holdups, shared,
+    draining, footprint, holdups, shared,
 };
 use crate::{
     api::{
@@ -9,7 +9,7 @@ use crate::{
     },
     cache::Kind,
     observe,
-    planner::{Health, Plan},
+    planner::{Health, Plan, Wait},
     render::scale_selector,
     router,
     view::View,
@@ -53,12 +53,24 @@ pub fn unreadable(view: &View) -> Option<Write> {
 /// Whether the change is only in figures, and in facts whose loss would merely make a wait longer.
 fn can_wait(old: &EnvironmentStatus, new: &EnvironmentStatus) -> bool {
     let decisions = |status: &EnvironmentStatus| {
-        let Rollout { settled, split, slots, steps, run, listed_at: _, reserved, drains } =
+        let Rollout { settled, split, slots, steps, run, listed_at: _, reserved, drains, recreations } =
             status.rollout.clone().unwrap_or_default();
         let run = run.map(|run| Run { progress: Progress::default(), ..run });
         let routed = steps.last().map(|step| (step.weights.clone(), step.pods.clone()));
         let phase = status.in_progress_promotion.as_ref().map(|promotion| promotion.phase);
-        (status.observed_generation, status.state, phase, settled, split, slots, routed, run, reserved, drains)
+        (
+            status.observed_generation,
+            status.state,
+            phase,
+            settled,
+            split,
+            slots,
+            routed,
+            run,
+            reserved,
+            drains,
+            recreations,
+        )
     };
     let steps = |status: &'_ EnvironmentStatus| {
         status.rollout.iter().flat_map(|rollout| &rollout.steps).map(|step| step.weights.clone()).collect::<Vec<_>>()
@@ -74,8 +86,10 @@ fn status(view: &View, plan: &Plan) -> EnvironmentStatus {
     // Where the Service named after the Environment takes the traffic, the router reports its refusal.
     let refused = view.memory.any_refusal_but(Kind::Service, view.name());
     let refused = refused.map(|refusal| refusal.wait(WRITE_REFUSED));
-    let wait =
-        plan.wait.as_ref().filter(|wait| wait.health == Health::Stalled).or(refused.as_ref()).or(plan.wait.as_ref());
+    let missing_api = view.versions.values().find_map(|workload| workload.missing_api.as_ref());
+    let missing_api = missing_api.map(|message| Wait::stalled("LeaderWorkerSetMissing", message));
+    let stalled = missing_api.as_ref().or(plan.wait.as_ref().filter(|wait| wait.health == Health::Stalled));
+    let wait = stalled.or(refused.as_ref()).or(plan.wait.as_ref());
     let (state, health, reason, message) = match wait {
         Some(wait) if wait.health == Health::Stalled => {
             (EnvironmentState::Degraded, Health::Stalled, wait.reason, wait.message.clone())
@@ -112,6 +126,9 @@ fn status(view: &View, plan: &Plan) -> EnvironmentStatus {
     };
     if let Some(message) = router::of(&view.spec().traffic).pins_left_out(view, plan) {
         conditions = conditions.with("Pinning", Status::False, "PinsLeftOut", &message);
+    }
+    if let Some(message) = router::of(&view.spec().traffic).not_routed(view) {
+        conditions = conditions.with("Routed", Status::False, "AwaitingGateway", &message);
     }
     if let Some(message) = kept_ports(view, plan) {
         conditions = conditions.with("PortsApplied", Status::False, "PortKept", &message);
@@ -176,6 +193,7 @@ fn versions(view: &View, plan: &Plan) -> Vec<VersionStatus> {
             percent: plan.shares.percent(name),
             replicas: version.replicas,
             ready_replicas: version.count.staying(),
+            footprint: footprint::of(view, plan, name),
             draining: draining::status(version),
             holdups: holdups::status(version),
             requests: view.sources.proxies.summary(view.key, name),

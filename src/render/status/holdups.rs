@@ -14,9 +14,11 @@ pub fn status(version: &VersionPlan) -> Option<HoldupStatus> {
 
 /// One for each pod that this plan gives up.
 pub fn events(stored: &Rollout, plan: &Plan) -> Vec<Event> {
-    let is_news = |fault: &&Fault| given_up(stored).all(|known| known.pod != fault.pod);
-    let event = |Fault { pod, node, message, .. }: &Fault| {
-        let message = format!("replacing {}: {message}", pod_on_node(pod, node.as_deref()));
+    let is_news =
+        |fault: &&Fault| given_up(stored).all(|known| (&known.pod, &known.group) != (&fault.pod, &fault.group));
+    let event = |fault @ Fault { node, message, group, .. }: &Fault| {
+        let with_whom = if group.is_some() { " with its group" } else { "" };
+        let message = format!("replacing {}{with_whom}: {message}", pod_on_node(fault.culprit(), node.as_deref()));
         Event::new(EventType::Warning, "PodReplaced", message)
     };
     given_up(&plan.rollout).filter(is_news).map(event).collect()

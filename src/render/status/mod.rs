@@ -5,6 +5,7 @@ mod conditions;
 pub mod deployment;
 mod draining;
 pub mod environment;
+mod footprint;
 mod holdups;
 mod notifications;
 pub mod promotion;

@@ -16,7 +16,11 @@ pub enum Entrances {
 }
 
 pub fn observe(view: &View, entrances: Entrances) -> Activities {
-    let Some(settings) = &view.spec().traffic.until_idle else { return Activities::new() };
+    let settings = view.spec().traffic.until_idle.as_ref();
+    let may_be_drained = |found: &VersionPod| settings.is_some() || found.pod.group.is_some();
+    if !view.pods().any(|found| may_be_drained(&found)) {
+        return Activities::new();
+    }
     let (scraped, listed) = (view.sources.scrapes.of(view.key), admission::listed(view, None));
     let asks_for_label = |service: &str| view.service(service).is_none_or(|service| service.admits);
     let activity = |found: VersionPod| {
@@ -27,9 +31,11 @@ pub fn observe(view: &View, entrances: Entrances) -> Activities {
             && !listed.contains(&pod.id)
             && asks_for_label(view.name())
             && (entrances == Entrances::Environment || has_left_version());
-        let reading = match (view.metrics_address(found, settings.port.as_ref()), scraped.get(&pod.name)) {
-            (Err(why), _) => Some(Reading { at: view.now, open: Err(why) }),
-            (Ok(_), scraped) => scraped.and_then(|scraped| {
+        let address = settings.map(|settings| view.metrics_address(found, settings.port.as_ref()));
+        let reading = match (address, scraped.get(&pod.name)) {
+            (None, _) => None,
+            (Some(Err(why)), _) => Some(Reading { at: view.now, open: Err(why) }),
+            (Some(Ok(_)), scraped) => scraped.and_then(|scraped| {
                 let open = match &scraped.figures {
                     Ok(Figures::Server(open)) => Ok(*open),
                     Ok(Figures::Proxy(_)) => return None,
@@ -42,11 +48,12 @@ pub fn observe(view: &View, entrances: Entrances) -> Activities {
         };
         (pod.id, Activity { withdrawn: Some(withdrawn), reading })
     };
-    view.pods().filter(may_have_requests).map(activity).collect()
+    view.pods().filter(may_have_requests).filter(may_be_drained).map(activity).collect()
 }
 
 pub fn scrapes(view: &View, plan: &Plan) -> Vec<Scrape> {
-    let Some(settings) = &view.spec().traffic.until_idle else { return Vec::new() };
+    let settings = view.spec().traffic.until_idle.as_ref().filter(|settings| settings.max_seconds != Some(0));
+    let Some(settings) = settings else { return Vec::new() };
     let is_asked_about = |found: &VersionPod| {
         let asks = |shedding: &Shedding| shedding.compares_pods || plan.withdraws(&found.pod.name);
         plan.shedding(found.version).is_some_and(asks)

@@ -78,8 +78,8 @@ fn is_http(protocol: &str) -> bool {
 
 fn addresses(view: &View, plan: &Plan, version: &str, port: Option<&Port>) -> Addresses {
     let Some(port) = port else { return Addresses::default() };
-    let withdrawn: BTreeSet<_> =
-        view.pods_of(version).filter(|pod| plan.withdraws(&pod.name)).filter_map(|pod| pod.address).collect();
+    let is_out = |pod: &&Pod| plan.withdraws(&pod.name) || pod.lacks_workers();
+    let withdrawn: BTreeSet<_> = view.pods_of(version).filter(is_out).filter_map(|pod| pod.address).collect();
     // A pod of two families is drained and counted by its first address, so it must be called at no other.
     let first: HashMap<_, _> = view.pods_of(version).filter_map(|pod| Some((pod.id, pod.address?))).collect();
     let mut pods = BTreeSet::new();

@@ -4,11 +4,12 @@ use serde_json::{Map, Value};
 
 use super::{
     pins::{self, MAX_MATCHES, MAX_RULES},
-    types::{BackendRef, Filter, HeaderMatch, Match, RequestMirror, RouteRule, RouteSpec, ServiceRef},
+    types::{BackendRef, Filter, HeaderMatch, Match, RequestMirror, RouteRule, RouteSpec, ServiceRef, Target},
     weights,
 };
 use crate::{
     api::{Gateway, RouteKind, Rule},
+    cache::{INFERENCE_API, Kind},
     json::{items, to_value},
     names,
     planner::Plan,
@@ -33,7 +34,9 @@ pub fn weighted<'a>(view: &View, gateway: &'a Gateway, plan: &Plan) -> Vec<Route
         let port = view.ports.for_rule(version, rule.port.as_deref())?.port;
         Some(ServiceRef { name: names::child(view.name(), version), port: Some(port) })
     };
-    let backend = |version: &str, weight, rule: &Rule| Some(BackendRef { service: service(version, rule)?, weight });
+    let backend = |version: &str, weight, rule: &Rule| {
+        Some(BackendRef { target: Target::Service(service(version, rule)?), weight })
+    };
     let mirror = |version: &str, percent, rule: &Rule| {
         let (backend_ref, percent) = (service(version, rule)?, (percent < 100).then_some(percent));
         Some(Filter::RequestMirror { request_mirror: RequestMirror { backend_ref, percent } })
@@ -66,7 +69,16 @@ pub fn weighted<'a>(view: &View, gateway: &'a Gateway, plan: &Plan) -> Vec<Route
 /// One route that sends everything to the Environment's Service.
 pub fn to_service<'a>(view: &View, gateway: &'a Gateway) -> Vec<RouteSpec<'a>> {
     let service = ServiceRef { name: view.name().into(), port: view.spec().ports.first().map(|port| port.port) };
-    pack(gateway, rules(gateway, |_| vec![BackendRef { service: service.clone(), weight: 1 }]), Vec::new())
+    to_only(gateway, Target::Service(service))
+}
+
+/// The same, to its InferencePool.
+pub fn to_pool<'a>(view: &View, gateway: &'a Gateway) -> Vec<RouteSpec<'a>> {
+    to_only(gateway, Target::Pool { group: INFERENCE_API, kind: Kind::InferencePool.name(), name: view.name().into() })
+}
+
+fn to_only(gateway: &Gateway, target: Target) -> Vec<RouteSpec<'_>> {
+    pack(gateway, rules(gateway, |_| vec![BackendRef { target: target.clone(), weight: 1 }]), Vec::new())
 }
 
 /// The user's rules, each with its backends.

@@ -54,8 +54,20 @@ pub struct RequestMirror {
 #[derive(Clone, Serialize)]
 pub struct BackendRef {
     #[serde(flatten)]
-    pub service: ServiceRef,
+    pub target: Target,
     pub weight: u64,
+}
+
+#[derive(Clone, Serialize)]
+#[serde(untagged)]
+pub enum Target {
+    Service(ServiceRef),
+    /// An InferencePool has its own port.
+    Pool {
+        group: &'static str,
+        kind: &'static str,
+        name: String,
+    },
 }
 
 #[derive(Clone, Serialize)]

@@ -32,7 +32,9 @@ pub fn of_ready<'a>(view: &'a View, plan: &Plan, only: Option<&str>, arriving: &
         let open = |pod: &Pod| shedding.and_then(|shedding| shedding.open_requests.get(&pod.name)).copied();
         let busiest_first = |pod| Reverse(open(pod).unwrap_or(u32::MAX));
         pods.sort_by_key(|VersionPod { pod, .. }| {
-            (!pod.admitted, !view.endpoints.pods.contains(&pod.id), busiest_first(*pod))
+            // The last groups stop first.
+            let index = pod.group.as_ref().map(|group| group.planned.index);
+            (index, !pod.admitted, !view.endpoints.pods.contains(&pod.id), busiest_first(*pod))
         });
         // One that was let in early stays, or its gate would close again before its weight had followed.
         let came_early =

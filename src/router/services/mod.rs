@@ -2,6 +2,7 @@
 
 pub mod admission;
 mod choice;
+pub mod groups;
 pub mod ports;
 pub mod prompt;
 pub mod withdrawal;
@@ -58,5 +59,11 @@ pub fn static_selector(view: &View, plan: &Plan) -> Option<Labels> {
         return view.selector(only).filter(|_| plan.weights.has(only)).cloned();
     }
     let all_serve = plan.in_use().into_iter().all(|name| plan.rollout.split.has(name) && view.is_labelled(name));
-    (all_serve && !plan.weights.is_empty()).then(|| names::labels([(names::ENVIRONMENT, view.name())]))
+    // Workers have the Environment's label too, and only leaders have one in common that they lack.
+    let all_are_groups = plan.rollout.split.names().all(|name| view.has_groups(name));
+    let has_workers = plan.rollout.split.names().any(|name| view.has_groups(name))
+        || view.pods().any(|found| found.pod.group.is_some());
+    let leaders = all_are_groups.then_some((names::LWS_WORKER_INDEX, "0"));
+    let is_exact = all_serve && !plan.weights.is_empty() && (all_are_groups || !has_workers);
+    is_exact.then(|| names::labels([(names::ENVIRONMENT, view.name())].into_iter().chain(leaders)))
 }

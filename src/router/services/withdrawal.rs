@@ -21,7 +21,8 @@ pub fn marks(view: &View, plan: &Plan) -> Vec<Write> {
     let mark = |found: VersionPod| {
         let VersionPod { pod, version, .. } = found;
         let Some(leaver) = leavers.get(&pod.name) else {
-            if plan.versions.get(version).is_some_and(|version| version.removals.contains(&pod.name)) {
+            let is_given_up = plan.versions.get(version).is_some_and(|version| version.removals.contains(&pod.name));
+            if is_given_up && pod.group.is_none() {
                 return (pod.deletion_cost != FREED_COST).then(|| set_cost(&found, Some(FREED_COST)));
             }
             let is_marked = [DRAINING_COST, NEXT_COST, FREED_COST].contains(&pod.deletion_cost);
@@ -36,7 +37,7 @@ pub fn marks(view: &View, plan: &Plan) -> Vec<Write> {
         };
         (!all_go && (pod.admitted || pod.deletion_cost != cost)).then(|| admission::label(&found, None, cost))
     };
-    view.pods().filter(|found| found.pod.state.is_some_and(|state| !state.is_leaving())).filter_map(mark).collect()
+    view.pods().filter(|found| !found.pod.is_stopping()).filter_map(mark).collect()
 }
 
 fn set_cost(found: &VersionPod, cost: Option<i32>) -> Write {

@@ -103,10 +103,18 @@ fn render(preview: &Preview) -> Vec<String> {
     let (start, stop) = (span(preview.pod_start_seconds as i64), span(preview.pod_stop_seconds as i64));
     let mut lines = vec![format!("{environment}: {from} -> {to}, {replicas} replicas"), String::new()];
     lines.extend(table);
+    lines.push(String::new());
+    let sizes: Vec<_> =
+        preview.group_sizes.iter().map(|(name, size)| format!("{size} pods in {}", clean(name))).collect();
+    let (unit, peak_replicas) = match sizes.len() {
+        0 => ("pods", String::new()),
+        some if some == names.len() => ("groups", format!("{} groups, ", preview.peak_replicas)),
+        _ => ("replicas", format!("{} replicas, ", preview.peak_replicas)),
+    };
+    lines.extend((!sizes.is_empty()).then(|| format!("Groups:   {}", sizes.join(", "))));
     lines.extend([
-        String::new(),
-        format!("Peak:     {peak_pods} pods{gpus}"),
-        format!("Lowest:   {lowest_ready} ready pods, for a demand of {replicas}"),
+        format!("Peak:     {peak_replicas}{peak_pods} pods{gpus}"),
+        format!("Lowest:   {lowest_ready} ready {unit}, for a demand of {replicas}"),
         format!("Time:     {} until {phase}, if a pod starts in {start} and stops in {stop}", span(preview.seconds)),
     ]);
     lines.extend(

@@ -1,9 +1,9 @@
-//! What ReplicaSets, kubelets and callers do to the pods of a preview.
+//! What workloads, kubelets and callers do to the pods of a preview.
 
 use std::{collections::BTreeMap, time::Duration};
 
 use jiff::Timestamp;
-use rollway::planner::{Plan, Pod, PodState, Reading, Snapshot};
+use rollway::planner::{Group, Plan, Pod, PodState, Reading, Snapshot, Unit};
 
 pub const SLOW_ONE_IN: u32 = 10;
 
@@ -15,12 +15,16 @@ pub struct Pods {
     pub answer: Duration,
     /// How many were created.
     pub started: u32,
+    /// The same by version.
+    pub started_of: BTreeMap<String, u32>,
     lives: BTreeMap<String, Vec<Life>>,
 }
 
 #[derive(Default)]
 struct Life {
     name: String,
+    /// Of a group.
+    index: Option<u32>,
     created: Timestamp,
     ready_at: Timestamp,
     gone_at: Option<Timestamp>,
@@ -59,16 +63,26 @@ impl Pods {
         for (name, version) in &mut snapshot.versions {
             let (lives, size) = (self.lives.entry(name.clone()).or_default(), version.replicas.unwrap_or(0) as usize);
             let live = lives.iter().filter(|life| life.gone_at.is_none()).count();
-            // A ReplicaSet takes unready pods first, then the freed ones, and of equals the newest.
-            lives.sort_by_key(|life| (life.ready_at > now, life.freed, life.created));
+            let has_groups = version.unit == Unit::Group;
+            // A LeaderWorkerSet takes its last group. A ReplicaSet takes unready pods first, then the freed ones, and of
+            // equals the newest.
+            lives.sort_by_key(|life| (life.index, life.ready_at > now, life.freed, life.created));
             let surplus = lives.iter_mut().filter(|life| life.gone_at.is_none()).skip(size);
-            surplus.for_each(|life| life.gone_at = Some(now + self.stop));
-            for _ in live..size {
+            // Workers begin to stop when their leader is gone.
+            surplus.for_each(|life| life.gone_at = Some(now + self.stop * if has_groups { 2 } else { 1 }));
+            for index in live..size {
                 self.started += 1;
+                *self.started_of.entry(name.clone()).or_default() += 1;
                 let slow_start = self.slow_start.filter(|_| self.started.is_multiple_of(SLOW_ONE_IN));
                 let (name, ready_at) =
                     (format!("{name} {now} {}", self.started), now + slow_start.unwrap_or(self.start));
-                lives.push(Life { name, created: now, ready_at, ..Life::default() });
+                lives.push(Life {
+                    name,
+                    index: has_groups.then_some(index as u32),
+                    created: now,
+                    ready_at,
+                    ..Life::default()
+                });
             }
             lives.retain(|life| life.gone_at.is_none_or(|gone| gone > now));
             version.pods = lives.iter().map(|life| life.observe(self.answer, now)).collect();
@@ -81,6 +95,7 @@ impl Life {
         let is_busy = now < self.withdrawn_at.unwrap_or(now) + answer;
         Pod {
             name: self.name.clone(),
+            group: self.index.map(|index| Group { index, ..Group::default() }),
             state: match self.gone_at {
                 Some(_) => PodState::Terminating,
                 None if self.ready_at > now => PodState::Starting,

@@ -6,11 +6,11 @@ use anyhow::Context;
 use kube::ResourceExt;
 use rollway::{
     api::{Deployment, Environment, Promotion, Weights},
-    cache::{DEFAULT_GRACE_SECONDS, PodNetwork},
+    cache::{DEFAULT_GRACE_SECONDS, PodNetwork, ReplicaShape},
 };
 use serde_json::Value;
 
-use crate::cli;
+use crate::{cli, templates::Templates};
 
 /// The objects, in the order in which they would be applied.
 #[derive(Default)]
@@ -33,7 +33,7 @@ pub struct Scenario {
 /// What the simulation needs of a version.
 #[derive(Clone, Default)]
 pub struct Shape {
-    pub gpus: u32,
+    pub replica: ReplicaShape,
     pub min_ready_seconds: u32,
     pub own_size: Option<u32>,
     pub lacks_probe: bool,
@@ -41,11 +41,16 @@ pub struct Shape {
 }
 
 impl Shape {
-    fn of(template: &Value) -> Self {
-        let grace_seconds =
-            template["spec"]["terminationGracePeriodSeconds"].as_u64().and_then(|own| own.try_into().ok());
-        let lacks_probe = PodNetwork::of_template(&template.to_string()).is_some_and(|pod| pod.lacks_probe());
-        Self { gpus: gpus(template), grace_seconds, lacks_probe, ..Self::default() }
+    fn of(templates: &Templates) -> Self {
+        let pod = PodNetwork::of(templates.serving());
+        let (grace_seconds, lacks_probe) =
+            (pod.as_ref().map(PodNetwork::grace_seconds), pod.is_some_and(|pod| pod.lacks_probe()));
+        Self {
+            replica: ReplicaShape::of(&templates.template, templates.group.as_ref()),
+            grace_seconds,
+            lacks_probe,
+            ..Self::default()
+        }
     }
 
     pub fn grace_seconds(&self) -> u32 {
@@ -114,29 +119,18 @@ impl Objects {
 
     fn shape(&self, version: &str, promotion: &Promotion) -> Option<Shape> {
         if let Some(inline) = self.siblings(promotion).find(|p| p.spec.generated_name().as_deref() == Some(version)) {
-            return Some(Shape::of(&inline.spec.template.as_ref()?.to_value()));
+            let templates = Templates { template: inline.spec.template.clone()?, group: inline.spec.group.clone() };
+            return Some(Shape {
+                min_ready_seconds: inline.spec.min_ready_seconds.unwrap_or(0),
+                ..Shape::of(&templates)
+            });
         }
         let spec = &self.deployments.iter().rfind(|found| found.name_any() == version && near(*found, promotion))?.spec;
         let referenced = spec.workload_ref.as_ref().and_then(|wanted| {
             let kind = format!("{:?}", wanted.kind);
             self.others.iter().rfind(|other| other["kind"] == kind && other["metadata"]["name"] == wanted.name)
         });
-        let template = spec.template.as_ref().map(|template| template.to_value());
-        let template = template.or_else(|| Some(referenced?["spec"]["template"].clone()))?;
-        Some(Shape { min_ready_seconds: spec.min_ready_seconds, own_size: spec.own_size(), ..Shape::of(&template) })
+        let templates = Templates::of_version(spec).or_else(|| referenced.map(Templates::of_workload))?;
+        Some(Shape { min_ready_seconds: spec.min_ready_seconds, own_size: spec.own_size(), ..Shape::of(&templates) })
     }
-}
-
-/// As the scheduler counts them: sidecars add to the containers, and other init containers run alone.
-fn gpus(template: &Value) -> u32 {
-    let is_gpu =
-        |name: &str| name.ends_with("/gpu") || name.starts_with("nvidia.com/mig-") || name == "gpu.intel.com/i915";
-    let of = |container: &Value| -> u32 {
-        let limits =
-            container["resources"]["limits"].as_object().into_iter().flatten().filter(|(name, _)| is_gpu(name));
-        limits.filter_map(|(_, count)| count.to_string().trim_matches('"').parse::<u16>().ok()).map(u32::from).sum()
-    };
-    let list = |name: &str| template["spec"][name].as_array().into_iter().flatten();
-    let (sidecars, first): (Vec<_>, Vec<_>) = list("initContainers").partition(|c| c["restartPolicy"] == "Always");
-    first.into_iter().map(of).fold(list("containers").chain(sidecars).map(of).sum(), u32::max)
 }

@@ -7,7 +7,9 @@ use jiff::Timestamp;
 use kube::ResourceExt;
 use rollway::{
     api::{Action, Autoscaling, Phase, Weights},
-    planner::{self, Confirmation, Health, Order, Plan, Promotion, Report, Reported, Snapshot, Splitting, Version},
+    planner::{
+        self, Confirmation, Health, Order, Plan, Promotion, Report, Reported, Snapshot, Splitting, Unit, Version,
+    },
     router,
 };
 use serde::Serialize;
@@ -41,6 +43,11 @@ pub struct Preview {
     pub phase: Phase,
     pub message: String,
     pub seconds: i64,
+    /// The pods in each group, of the versions that have groups.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub group_sizes: BTreeMap<String, u32>,
+    /// A group counts as one, here and in `lowest_ready`.
+    pub peak_replicas: u32,
     pub peak_pods: u32,
     pub pod_starts: u32,
     pub peak_gpus: u64,
@@ -96,6 +103,7 @@ pub fn simulate(scenario: &Scenario, Times { start, stop, slow_start, answer }: 
     }
     let (pods, stop) = (&mut world.pods, stop.unwrap_or(Duration::from_secs(spec.traffic.pre_stop_seconds.into())));
     (pods.start, pods.stop, pods.slow_start, pods.answer, pods.started) = (start, stop, slow_start, answer, 0);
+    pods.started_of.clear();
     world.snapshot.settings = spec.promotion_settings.clone();
 
     let began = world.now;
@@ -109,6 +117,12 @@ pub fn simulate(scenario: &Scenario, Times { start, stop, slow_start, answer }: 
         phase: Phase::Pending,
         message: String::new(),
         seconds: 0,
+        group_sizes: scenario
+            .versions
+            .iter()
+            .filter_map(|(name, it)| Some((name.clone(), it.replica.group_size?)))
+            .collect(),
+        peak_replicas: 0,
         peak_pods: 0,
         pod_starts: 0,
         peak_gpus: 0,
@@ -135,7 +149,8 @@ pub fn simulate(scenario: &Scenario, Times { start, stop, slow_start, answer }: 
     })?;
     let is_approved = preview.steps.iter().any(|step| step.stays_at_step.is_some() && step.phase == Phase::Paused);
     preview.assumptions.extend(is_approved.then(|| "each step that needs approval gets it at once".into()));
-    preview.pod_starts = world.pods.started;
+    let pods = |(name, replicas): (&String, &u32)| replicas.saturating_mul(scenario.versions[name].replica.pods());
+    preview.pod_starts = world.pods.started_of.iter().map(pods).fold(0, u32::saturating_add);
     preview
         .assumptions
         .extend(slow_start.map(|slow| format!("one pod in {SLOW_ONE_IN} takes {}s to start", slow.as_secs())));
@@ -159,9 +174,12 @@ fn answer_warning(scenario: &Scenario, snapshot: &Snapshot, answer: Duration) ->
 
 impl Preview {
     fn record(&mut self, seconds: i64, plan: &Plan, report: &Report, scenario: &Scenario) {
-        let pods = plan.versions.iter().map(|(name, version)| (name, version.count.live + version.count.terminating));
-        self.peak_pods = self.peak_pods.max(pods.clone().map(|(_, pods)| pods).sum());
-        let gpus = pods.map(|(name, pods)| u64::from(pods) * u64::from(scenario.versions[name].gpus));
+        let present = plan.versions.iter();
+        let present = present.map(|(name, it)| (it.count.live + it.count.terminating, scenario.versions[name].replica));
+        self.peak_replicas = self.peak_replicas.max(present.clone().map(|(replicas, _)| replicas).sum());
+        let pods = present.clone().map(|(replicas, shape)| replicas.saturating_mul(shape.pods()));
+        self.peak_pods = self.peak_pods.max(pods.fold(0, u32::saturating_add));
+        let gpus = present.map(|(replicas, shape)| u64::from(replicas) * u64::from(shape.gpus));
         self.peak_gpus = self.peak_gpus.max(gpus.sum());
         let serving = plan.versions.values().filter(|version| version.copies.is_none());
         self.lowest_ready = self.lowest_ready.min(serving.map(|version| version.count.staying()).sum());
@@ -207,7 +225,8 @@ impl World {
         for (name, shape) in &scenario.versions {
             let Shape { min_ready_seconds, own_size, lacks_probe, .. } = *shape;
             let idle_limit = spec.traffic.idle_limit(|| shape.grace_seconds());
-            let version = Version { min_ready_seconds, own_size, idle_limit, lacks_probe, ..Version::default() };
+            let unit = if shape.replica.group_size.is_some() { Unit::Group } else { Unit::Pod };
+            let version = Version { min_ready_seconds, own_size, idle_limit, unit, lacks_probe, ..Version::default() };
             snapshot.versions.insert(name.clone(), version);
         }
         Self { now: Timestamp::UNIX_EPOCH, snapshot, pods: Pods::default() }

@@ -1,0 +1,171 @@
+//! Replicas of several pods, whose workload stops the last one first and recreates one that crashes.
+
+use fastrand::Rng;
+use rollway::{
+    api::{Action, Phase, Settings, Weights},
+    planner::{Health, Splitting, TroubleKind},
+};
+
+use crate::{
+    blame::spoil,
+    flaws::Flaw,
+    properties::{any_demand, any_mode, assert_settles, for_seeds, shake, survives_disturbance_with_groups},
+    world::{NEVER, World, surge, unavailable},
+};
+
+fn groups(demand: u32, settings: Settings) -> World {
+    let mut world = World::serving(demand, settings);
+    ["v1", "v2"].into_iter().for_each(|version| world.make_groups(version));
+    world.made = 0;
+    world
+}
+
+fn some_of<'a>(versions: &[&'a str], rng: &mut Rng) -> Vec<&'a str> {
+    versions.iter().copied().filter(|_| rng.u8(..3) > 0).collect()
+}
+
+fn break_group(world: &mut World, version: &str, index: u32) {
+    let (now, group) = (world.now, world.group(version, index));
+    (group.ready_at, group.lapsed, group.changed_at) = (NEVER, true, now);
+}
+
+#[test]
+fn groups_and_single_pods_replace_each_other_within_the_rules() {
+    for_seeds(200, |mut rng| {
+        let demand = any_demand(&mut rng).min(100);
+        let mut world = World::serving(demand, any_mode(&mut rng, demand));
+        some_of(&["v1", "v2"], &mut rng).into_iter().for_each(|version| world.make_groups(version));
+        shake(&mut world, rng);
+        world.made = 0;
+        world.promote("v2");
+        assert_eq!(world.finish("v2"), Phase::Succeeded);
+        assert_settles(&mut world);
+        assert_eq!((world.sizes(), world.made), ((0, demand), demand));
+    });
+}
+
+#[test]
+fn orders_targets_demand_and_failures_at_any_moment_keep_the_rules_and_end() {
+    for_seeds(500, |mut rng| {
+        let groups = some_of(&["v1", "v2", "v3", "v4"], &mut rng);
+        survives_disturbance_with_groups(rng, &groups, |rng| match rng.u8(..4) {
+            0 => Weights::from_iter([("v1", rng.u64(1..9)), ("v3", rng.u64(1..9))]),
+            _ => Weights::only(&format!("v{}", rng.u8(1..5))),
+        });
+    });
+}
+
+#[test]
+fn the_last_group_drains_however_busy_it_is_and_no_other_stops_before_it() {
+    let mut world = groups(4, surge(50));
+    world.idle_limit = 600;
+    world.group("v1", 3).busy_until = world.now + 100_000;
+    world.promote("v2");
+    world.run_for(90);
+    assert_eq!(Vec::from_iter(world.input.rollout.drains.keys()), ["v1-group-2", "v1-group-3"]);
+    assert_eq!(world.sizes(), (4, 2));
+    assert!(world.message("v2").contains("2 v1 groups to finish their requests"), "{}", world.message("v2"));
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+    assert_eq!(world.cut, [""; 0]);
+}
+
+#[test]
+fn a_group_is_out_of_the_traffic_for_the_drain_before_it_stops_even_at_rest() {
+    let mut world = groups(4, surge(25));
+    (world.input.drain_seconds, world.input.router.splitting, world.input.demand) = (20, Splitting::ByWholePods, 3);
+    world.run_for(19);
+    assert!(world.size("v1") == 4 && world.input.rollout.drains.contains_key("v1-group-3"));
+    world.run_for(2);
+    assert_eq!((world.size("v1"), &world.told_of_cuts[..]), (3, &[][..]));
+}
+
+#[test]
+fn an_unready_last_group_is_given_up_at_no_cost() {
+    let mut world = groups(4, unavailable(25));
+    break_group(&mut world, "v1", 3);
+    world.promote("v2");
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+}
+
+#[test]
+fn an_unready_first_group_keeps_the_floor_and_is_named_until_there_is_more_room() {
+    let mut world = groups(4, unavailable(25));
+    break_group(&mut world, "v1", 0);
+    world.promote("v2");
+    world.run_for(60);
+    assert_eq!((world.sizes(), world.ready("v1")), ((4, 0), 3));
+    let message = world.message("v2");
+    assert!(message.contains("group 0 of v1 is not ready") && message.contains("pod v1-group-0-1"), "{message}");
+
+    world.promotion("v2").settings = Some(unavailable(50));
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+}
+
+#[test]
+fn a_return_that_an_unready_first_group_blocks_is_stalled_until_it_is_forced() {
+    let mut world = groups(4, unavailable(25));
+    world.promote("v2").target_percent = Some(75);
+    world.reach("v2", Phase::Paused);
+    break_group(&mut world, "v2", 0);
+    assert!(world.order("v2", Action::Cancel));
+    world.until(|world| world.reports["v2"].health == Health::Stalled);
+    assert_eq!(world.ready("v1") + world.ready("v2"), 3);
+    assert!(world.order("v2", Action::ForceCancel));
+    assert_eq!(world.finish("v2"), Phase::Canceled);
+}
+
+#[test]
+fn a_group_that_is_recreated_for_crash_after_crash_fails_the_run_with_that_crash() {
+    for flaw in [Flaw::Crashes(1500), Flaw::CrashesLate(3000)] {
+        let mut world = groups(1, surge(100));
+        spoil(&mut world, "v2", flaw, |_| true);
+        world.promote("v2").target_percent = Some(0);
+        world.until(|world| world.input.rollout.run.as_ref().is_some_and(|run| run.returning.is_some()));
+        assert_eq!(world.made, 3);
+        assert_eq!(world.finish("v2"), Phase::Failed);
+        let message = world.message("v2");
+        assert!(message.contains("1 of 1 v2 groups keep crashing: the worker exits with 3"), "{message}");
+        assert_settles(&mut world);
+        assert!(world.input.rollout.recreations.is_empty());
+    }
+}
+
+#[test]
+fn crashes_within_the_limit_are_no_loop_and_are_forgotten() {
+    let mut world = groups(4, unavailable(25));
+    spoil(&mut world, "v2", Flaw::Crashes(1500), |turn| turn <= 2);
+    world.promote("v2");
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+    assert_eq!((world.made, world.input.rollout.recreations["v2-group-0"].count), (6, 2));
+    world.run_for(600);
+    assert!(world.input.rollout.recreations.is_empty());
+}
+
+#[test]
+fn one_bad_group_is_made_again_in_its_place_with_no_spare() {
+    for (flaw, bad_starts) in [(Flaw::Has(TroubleKind::CannotStart), 1), (Flaw::Crashes(1500), 4)] {
+        let mut world = groups(8, Settings { hedge_stragglers: Some(true), ..surge(50) });
+        let mut left = bad_starts;
+        world.scheduler = Some(Box::new(move |_, pod, _, _| {
+            if pod.index == Some(1) && left > 0 {
+                (pod.flaw, left) = (Some(flaw), left - 1);
+            }
+        }));
+        world.promote("v2");
+        world.until(|world| {
+            assert!(world.size("v2") <= 8);
+            world.phase("v2").is_final()
+        });
+        assert_eq!((world.phase("v2"), world.made), (Phase::Succeeded, 8 + bad_starts), "{}", world.message("v2"));
+        assert!(world.message("v2").contains("having given up pod v2-group-1-1"), "{}", world.message("v2"));
+    }
+}
+
+#[test]
+fn a_group_whose_replacements_all_fail_is_the_version_s_fault() {
+    let mut world = groups(16, surge(100));
+    world.scheduler = Some(Box::new(|_, pod, _, _| pod.flaw = (pod.index == Some(15)).then_some(Flaw::Crashes(1500))));
+    world.promote("v2");
+    assert_eq!(world.finish("v2"), Phase::Failed);
+    assert!(world.message("v2").contains("a v2 group failed, and so did 3 replacements"), "{}", world.message("v2"));
+}
