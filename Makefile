@@ -17,8 +17,9 @@ WITH_CLUSTER := tests/testbed/with-cluster
 # The suites' pods stop sooner than by default, so Traefik has to follow sooner too. The demo keeps its default of 2 s.
 SUITE_CLUSTER := TESTBED_GATEWAY_THROTTLE=500ms $(WITH_CLUSTER)
 E2E = cargo test --locked --test e2e -- --test-threads=$(THREADS) $(FILTER)
-# An existing cluster has no audit log, and only the whole suite uses every verb.
-E2E_END = $(if $(TESTBED_CONTEXT),--skip audit_log,$(if $(FILTER),,&& tests/testbed/unused-verbs))
+# An existing cluster has no audit log and is given no LeaderWorkerSet or picker. Only the whole suite uses every verb.
+E2E_START = $(if $(TESTBED_CONTEXT),,tests/testbed/install-inference &&)
+E2E_END = $(if $(TESTBED_CONTEXT),--skip audit_log --skip groups:: --skip pools::,$(if $(FILTER),,&& tests/testbed/unused-verbs))
 SHELL_SCRIPTS = $(shell grep -rlE '^.(!.*sh$$| shellcheck shell)' .ci tests)
 PYTHON_SCRIPTS = $(shell grep -rlE '^.!.*python3$$' tests)
 RUFF_OPTIONS := --no-cache --line-length 120
@@ -66,7 +67,7 @@ unit: tools ## Run the tests that need no cluster
 # What runs in a cluster is built first, because the cluster's network has no route out.
 e2e: ## Run the end-to-end tests on one shared cluster (FILTER=name THREADS=6)
 	cargo test --locked --test e2e --no-run
-	TESTBED_SIMULATE=1 $(SUITE_CLUSTER) sh -c '$(E2E) $(E2E_END)'
+	TESTBED_SIMULATE=1 $(SUITE_CLUSTER) sh -c '$(E2E_START) $(E2E) $(E2E_END)'
 
 bare: ## Run the end-to-end tests that disturb the whole cluster
 	cargo test --locked --test bare --no-run

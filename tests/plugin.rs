@@ -75,6 +75,17 @@ fn a_plan_in_unavailable_mode_needs_no_spare_gpu() {
 }
 
 #[test]
+fn a_plan_counts_groups_with_their_pods_and_gpus() {
+    let groups = "-f examples/multi-node-inference-pool.yaml";
+    assert_eq!(figures(&preview(groups, "")), json!(["Succeeded", 8, 64, 3]));
+    let text = printed(&format!("plan {groups}"), "");
+    assert!(text.contains("Peak:     4 groups, 8 pods, 64 GPUs") && text.contains("3 ready groups"), "{text}");
+
+    let from_pods = printed(&format!("plan -f examples/inference-pool.yaml {groups}"), "");
+    assert!(from_pods.contains("Groups:   2 pods in qwen3-235b\nPeak:     4 replicas, 8 pods, 64 GPUs"), "{from_pods}");
+}
+
+#[test]
 fn a_plan_follows_the_strategy_the_hold_and_what_serves_now() {
     assert_eq!(figures(&preview("-f -", INLINE)), json!(["Succeeded", 5, 0, 4]));
     assert_eq!(figures(&preview("-f -", with_settings("strategy: BlueGreen"))), json!(["Succeeded", 8, 0, 4]));

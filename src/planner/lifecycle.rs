@@ -132,6 +132,8 @@ fn follow_promotion(rollout: &mut Rollout, snapshot: &Snapshot, updates: &Update
             let withdrawn = Outcome::new(Phase::Canceled, "Deleted", "the Promotion was withdrawn");
             actions::turn(run, Some(withdrawn), Pace::WithinBudget, now);
         }
+        // Nothing is left to take a Resume.
+        run.paused &= successor.is_some();
         return;
     };
     run.settings = promotion.settings.clone().map(Box::new);

@@ -38,8 +38,7 @@ pub fn remove_given_up(outlook: &Outlook, sizes: &mut Sizes) -> Removals {
             version.given_up(&run.faults).partition(|(_, pod)| pod.ailment(census.restart_limit).is_some());
         let is_free_to_act = !run.paused && course.freeze(rollout, clock).is_none();
         if version.unit == Unit::Group {
-            let is_still_there = |pod: &&Pod| pod.group.as_ref().is_some_and(|group| !group.is_being_recreated);
-            let going = ailing.iter().map(|(_, pod)| *pod).filter(is_still_there).filter(|_| is_free_to_act);
+            let going = ailing.iter().map(|(_, pod)| pod).filter(|pod| is_free_to_act && !pod.is_being_recreated());
             removals.insert(name.clone(), going.map(|pod| pod.name.clone()).collect());
             continue;
         }

@@ -153,6 +153,10 @@ impl Pod {
         self.group.as_ref().map(|group| group.index)
     }
 
+    pub(super) fn is_being_recreated(&self) -> bool {
+        self.group.as_ref().is_some_and(|group| group.is_being_recreated)
+    }
+
     /// The pod to name for its symptoms.
     pub(super) fn culprit(&self) -> &str {
         self.group.as_ref().map_or(&self.name, |group| &group.culprit)

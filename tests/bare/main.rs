@@ -9,6 +9,7 @@ mod chart;
 mod crashes;
 mod egress;
 mod fleet;
+mod inference;
 mod installs;
 mod keys;
 mod leadership;

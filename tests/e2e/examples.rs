@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::*;
 
@@ -14,11 +14,17 @@ const PATH_ROUTING: [&str; 1] = ["path-routing.yaml"];
 const SINGLES: [&str; 2] = ["inline-template.yaml", "split.yaml"];
 const CANARY: [&str; 1] = ["canary.yaml"];
 const MODEL_SERVER: [&str; 2] = ["gpu-model-server.yaml", "gpu-model-server-v2.yaml"];
+/// These need what only the tests of groups and pools have.
+pub const INFERENCE: [&str; 3] = ["multi-node-model.yaml", "inference-pool.yaml", "multi-node-inference-pool.yaml"];
 
 /// The cluster can pull no image and has a gateway of its own; all else stays as written.
 fn for_the_testbed(scene: &Scene, object: Value) -> Manifest {
     let parents = "/spec/traffic/gateway/parentRefs";
     match text(&object["kind"]) {
+        "Deployment" if object["spec"]["group"]["leaderTemplate"].is_object() => {
+            let leader = json!({"spec": {"template": object["spec"]["group"]["leaderTemplate"]}});
+            Manifest(object).simulated().led_by(Manifest(leader).simulated())
+        }
         "Deployment" => Manifest(object).simulated(),
         "Promotion" if object["spec"]["template"].is_object() => Manifest(object).simulated(),
         "Environment" if object.pointer(parents).is_some() => {
@@ -31,10 +37,21 @@ fn for_the_testbed(scene: &Scene, object: Value) -> Manifest {
 }
 
 async fn roll_out(scene: Scene, files: &[&str]) {
+    roll_out_edited(scene, files, |yaml| yaml).await;
+}
+
+/// On GPUs that no other test takes.
+pub async fn roll_out_on_own_gpus(scene: Scene, file: &str) {
+    let gpu = format!("{}.example.com/gpu", scene.namespace);
+    scene.add_devices("type=kwok", &gpu, 64).await;
+    roll_out_edited(scene, &[file], |yaml| yaml.replace("nvidia.com/gpu", &gpu)).await;
+}
+
+async fn roll_out_edited(scene: Scene, files: &[&str], edit: impl Fn(String) -> String) {
     for file in files {
         let path = format!("{FOLDER}/{file}");
         scene.kubectl(&["apply", "--dry-run=server", "-f", &path]).await;
-        let yaml = fs::read_to_string(&path).expect("a readable example");
+        let yaml = edit(fs::read_to_string(&path).expect("a readable example"));
         let objects: Vec<Value> = serde_saphyr::from_multiple(&yaml).expect("YAML");
         let promotion = objects.iter().find(|object| object["kind"] == "Promotion").expect("a Promotion").clone();
         scene.apply(objects.into_iter().map(|object| for_the_testbed(&scene, object))).await;
@@ -81,6 +98,6 @@ fn no_example_goes_untested() {
     let entries = fs::read_dir(FOLDER).expect("the examples").map(|entry| entry.expect("an entry").file_name());
     let names = entries.map(|name| name.to_string_lossy().into_owned());
     let present: BTreeSet<_> = names.filter(|name| name.ends_with(".yaml")).collect();
-    let tested = [&WEB_SERVICE[..], &PATH_ROUTING, &MODEL_SERVER, &CANARY, &SINGLES].concat();
+    let tested = [&WEB_SERVICE[..], &PATH_ROUTING, &MODEL_SERVER, &CANARY, &SINGLES, &INFERENCE].concat();
     assert_eq!(present, tested.into_iter().map(String::from).collect());
 }

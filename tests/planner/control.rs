@@ -331,3 +331,14 @@ fn a_version_that_requests_cannot_reach_fails_only_at_the_deadline_and_a_conflic
         assert_eq!(world.finish("v2"), Phase::Failed);
     }
 }
+
+#[test]
+fn a_return_that_is_paused_goes_on_when_its_promotion_is_deleted() {
+    let mut world = World::serving(4, unavailable(25));
+    world.promote("v2").target_percent = Some(50);
+    world.reach("v2", Phase::Paused);
+    assert!(world.order("v2", Cancel) && world.order("v2", Pause));
+    world.delete("v2");
+    world.until(|world| world.input.rollout.active_run().is_none());
+    assert_eq!(world.sizes(), (4, 0));
+}

@@ -164,7 +164,8 @@ fn one_bad_group_is_made_again_in_its_place_with_no_spare() {
 #[test]
 fn a_group_whose_replacements_all_fail_is_the_version_s_fault() {
     let mut world = groups(16, surge(100));
-    world.scheduler = Some(Box::new(|_, pod, _, _| pod.flaw = (pod.index == Some(15)).then_some(Flaw::Crashes(1500))));
+    world.scheduler =
+        Some(Box::new(|_, pod, _, _| pod.flaw = (pod.name == "v2-group-15").then_some(Flaw::Crashes(1500))));
     world.promote("v2");
     assert_eq!(world.finish("v2"), Phase::Failed);
     assert!(world.message("v2").contains("a v2 group failed, and so did 3 replacements"), "{}", world.message("v2"));

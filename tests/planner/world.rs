@@ -533,7 +533,7 @@ impl World {
             for group in
                 workload.pods.iter_mut().filter(|pod| pod.index.is_some() && version.removals.contains(&pod.name))
             {
-                (group.gone_at, group.changed_at) = (Some(self.now + self.pace.exit), self.now);
+                (group.gone_at, group.changed_at) = (Some(self.now + self.pace.exit.max(TICK)), self.now);
             }
             let leavers = version.shedding.iter().flat_map(|shedding| &shedding.pods);
             let cut_short = leavers.clone().filter(|leaver| leaver.fate == Fate::CutShort);

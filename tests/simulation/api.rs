@@ -90,7 +90,7 @@ impl Api {
             Op::Delete { .. } => return Err(Failure::Stale),
             _ if old.is_null() => return Err(Failure::Stale),
             Op::Merge(patch) => json_patch::merge(&mut new, patch),
-            Op::Patch(patch) | Op::Status(patch) => {
+            Op::Patch(patch) | Op::Scale(patch) | Op::Status(patch) => {
                 // To the API server, a missing field equals null.
                 new["metadata"]["annotations"] = old["metadata"]["annotations"].clone();
                 json_patch::patch(&mut new, &json_patch::Patch::deserialize(patch).unwrap())

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use rollway::{
     api::Weights,
     cache::Kind,
-    json::{items, text, time},
+    json::{condition, items, text, time},
     names,
 };
 use serde_json::{Value, json};
@@ -18,6 +18,7 @@ use serde_json::{Value, json};
 use crate::{
     Time,
     api::{Api, name},
+    groups::Group,
     requests::{self, Cut},
 };
 
@@ -28,13 +29,34 @@ pub struct Pod {
     pub ready: bool,
     pub leaving: bool,
     /// When it turns ready or, if it is leaving, vanishes.
-    next: Time,
+    pub next: Time,
     /// When it was last in the Environment's own Service.
     pub served_until: Option<Time>,
     pub address: IpAddr,
     /// When a new request could last reach it, and when its last open one ends.
     pub reachable_until: Time,
     pub busy_until: Time,
+    pub group: Option<Group>,
+}
+
+impl Pod {
+    pub fn new(version: &str, address: IpAddr, ready_at: Time) -> Self {
+        Self {
+            version: version.into(),
+            ready: false,
+            leaving: false,
+            next: ready_at,
+            served_until: None,
+            address,
+            reachable_until: 0,
+            busy_until: 0,
+            group: None,
+        }
+    }
+
+    pub fn index(&self) -> Option<u32> {
+        self.group.as_ref().map(|group| group.index)
+    }
 }
 
 pub struct Kubernetes {
@@ -50,7 +72,9 @@ pub struct Kubernetes {
     pub deaths: Vec<(Time, String)>,
     /// The last moment at which a webhook's outage may have kept a failover from the router.
     pub failover_delayed_at: Option<Time>,
-    /// The pods in the Environment's own Service.
+    /// The last moment at which one kept a selector from being written.
+    pub selector_delayed_at: Option<Time>,
+    /// The pods in the Environment's own Service or, if there is a pool, in that.
     pub endpoints: Vec<String>,
     /// The port that each version's pods listen on.
     pub ports: BTreeMap<&'static str, u16>,
@@ -91,6 +115,7 @@ impl Kubernetes {
             named_since: BTreeMap::new(),
             deaths: Vec::new(),
             failover_delayed_at: None,
+            selector_delayed_at: None,
             endpoints: Vec::new(),
             ports: BTreeMap::new(),
             proxied: Vec::new(),
@@ -107,8 +132,22 @@ impl Kubernetes {
         self.pods.values().filter(|pod| pod.version == version && pod.ready && !pod.leaving).count() as u32
     }
 
+    /// How many of those a workload of this size keeps.
+    pub fn ready_at(&self, version: &str, size: u32) -> u32 {
+        let ready = self.pods.values().filter(|pod| pod.version == version && pod.ready && !pod.leaving);
+        size.min(ready.filter(|pod| pod.index() < Some(size)).count() as u32)
+    }
+
+    pub fn workloads(&self) -> impl Iterator<Item = &Value> {
+        self.api.list(Kind::Workload).chain(self.api.list(Kind::LeaderWorkerSet))
+    }
+
     pub fn kill_a_pod(&mut self) {
         let Some(name) = self.rng.choice(self.pods.keys()).cloned() else { return };
+        if self.pods[&name].group.is_some() {
+            self.deaths.push((self.now, self.pods[&name].version.clone()));
+            return self.stop_members(&name, usize::MAX);
+        }
         self.deaths.extend(self.pods.remove(&name).map(|pod| (self.now, pod.version)));
         self.api.delete(Kind::Pod, &name);
     }
@@ -116,11 +155,13 @@ impl Kubernetes {
     pub fn advance(&mut self, now: Time) {
         self.now = now;
         self.run_pods();
+        self.run_groups();
         self.run_jobs();
         self.run_gateway();
         // The controllers are sometimes a moment behind.
         if self.api.dirty && self.rng.u8(..5) > 0 {
             self.run_workloads();
+            self.run_group_sets();
             self.run_endpoints();
             self.api.dirty = false;
         }
@@ -201,16 +242,7 @@ impl Kubernetes {
                 self.api.merge(Kind::Pod, &name, &pod);
                 self.pods.insert(
                     name,
-                    Pod {
-                        version: version.into(),
-                        ready: false,
-                        leaving: false,
-                        next: if is_bad { Time::MAX } else { next },
-                        served_until: None,
-                        address: requests::address(self.made),
-                        reachable_until: 0,
-                        busy_until: 0,
-                    },
+                    Pod::new(version, requests::address(self.made), if is_bad { Time::MAX } else { next }),
                 );
             }
             let leaving = self.pods.values().filter(|pod| pod.version == version && pod.leaving).count();
@@ -224,15 +256,7 @@ impl Kubernetes {
     fn run_endpoints(&mut self) {
         let endpoint = |pod: &Value| json!({"addresses": [pod["status"]["podIP"]], "targetRef": {"uid": pod["metadata"]["uid"], "name": name(pod)}});
         let slice = |service: &Value| {
-            let selector = service["spec"]["selector"].as_object().unwrap();
-            let ready = self
-                .pods
-                .iter()
-                .filter(|(_, pod)| pod.ready && !pod.leaving)
-                .map(|(name, _)| self.api.get(Kind::Pod, name));
-            let selected =
-                ready.filter(|pod| selector.iter().all(|(key, value)| pod["metadata"]["labels"][key] == *value));
-            let endpoints: Value = selected.map(endpoint).collect();
+            let endpoints: Value = self.selected(&service["spec"]["selector"]).map(endpoint).collect();
             let ports: Value = items(&service["spec"]["ports"])
                 .map(|port| json!({"name": port["name"], "port": port["targetPort"]}))
                 .collect();
@@ -249,6 +273,18 @@ impl Kubernetes {
         }
         let own = items(&self.api.get(Kind::Slice, "web")["endpoints"]);
         self.endpoints = own.map(|endpoint| text(&endpoint["targetRef"]["name"]).into()).collect();
+        if let Some(selector) = self.api.get(Kind::InferencePool, "web").pointer("/spec/selector/matchLabels") {
+            self.endpoints = self.selected(selector).map(|pod| name(pod).into()).collect();
+        }
+    }
+
+    /// The pods that are ready by themselves, workers too.
+    fn selected(&self, selector: &Value) -> impl Iterator<Item = &Value> {
+        self.api.list(Kind::Pod).filter(|pod| {
+            let (metadata, selector) = (&pod["metadata"], selector.as_object().unwrap());
+            let serves = metadata["deletionTimestamp"].is_null() && condition(&pod["status"], "Ready").is_object();
+            serves && selector.iter().all(|(key, value)| metadata["labels"][key] == *value)
+        })
     }
 
     fn is_dropped(&mut self, service: &str, new: &Value) -> bool {

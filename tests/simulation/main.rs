@@ -3,6 +3,7 @@
 //! SEEDS=n sets the number of runs, each of ten promotions. SEED=n repeats one, and TRACE=1 prints its writes.
 
 mod api;
+mod groups;
 mod kubernetes;
 mod operator;
 mod proxies;
@@ -72,6 +73,8 @@ fn promotions_keep_the_rules_and_end_as_undisturbed_ones_do() {
         "pods stopped at their limit",
         "pods that keep crashing",
         "dropped updates of endpoints",
+        "promotions with groups",
+        "promotions through a pool",
     ];
     assert!(
         seeds.count() < 10 || faults.iter().all(|fault| total.get(fault) > Some(&0)),

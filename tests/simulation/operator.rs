@@ -28,7 +28,7 @@ use crate::{
     kubernetes::{Kubernetes, stamp},
     proxies::{self, Streams},
     requests,
-    rules::{Rules, has_recent_death},
+    rules::{Mode, Rules, has_recent_death},
 };
 
 /// The longest that a watch falls behind.
@@ -149,11 +149,16 @@ impl Simulation {
         }
         world.outage.take_if(|(_, until)| *until <= now || world.faults == 0);
         if world.outage.is_none() && world.happens("outages of a webhook", 0.05) {
-            let kind = world.kubernetes.rng.choice([Kind::Service, Kind::Workload, Kind::HttpRoute, Kind::Pod]);
+            let workload = world.kubernetes.rng.choice([Kind::Workload, Kind::LeaderWorkerSet]).unwrap();
+            let router = if world.rules.mode == Mode::Pool { Kind::InferencePool } else { Kind::HttpRoute };
+            let kind = world.kubernetes.rng.choice([Kind::Service, workload, router, Kind::Pod]);
             world.outage = kind.zip(Some(now + world.kubernetes.rng.i64(0..90_000)));
         }
         if world.outage.is_some() && has_recent_death(&world.kubernetes) {
             world.kubernetes.failover_delayed_at = Some(now);
+        }
+        if matches!(world.outage, Some((Kind::Service | Kind::InferencePool, _))) {
+            world.kubernetes.selector_delayed_at = Some(now);
         }
         world.kubernetes.advance(now);
         requests::arrive(&mut world.kubernetes, &world.rules);

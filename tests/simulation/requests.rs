@@ -34,7 +34,7 @@ pub fn arrive(kubernetes: &mut Kubernetes, rules: &Rules) {
     }
 }
 
-fn is_reachable(kubernetes: &Kubernetes, rules: &Rules, name: &str, pod: &Pod) -> bool {
+pub fn is_reachable(kubernetes: &Kubernetes, rules: &Rules, name: &str, pod: &Pod) -> bool {
     let followed = kubernetes.routes.iter().rfind(|(live, ..)| *live <= kubernetes.now);
     let has_weight = followed.is_some_and(|(.., weights)| weights.has(&pod.version));
     let lists = |service: &str| {
@@ -42,6 +42,7 @@ fn is_reachable(kubernetes: &Kubernetes, rules: &Rules, name: &str, pod: &Pod) -
     };
     match rules.mode {
         Mode::Service => lists("web"),
+        Mode::Pool => kubernetes.endpoints.iter().any(|picked| picked == name),
         Mode::Gateway => lists("web") || (has_weight && lists(&format!("web-{}", pod.version))),
         Mode::Proxy => has_weight && kubernetes.proxied.contains(&pod.address),
     }

@@ -1,13 +1,18 @@
 //! The rules, checked for each write against what is really so, and not against what the operator has seen.
 
-use rollway::{api::Weights, cache::Kind, json::text, names};
+use rollway::{
+    api::Weights,
+    cache::Kind,
+    json::{items, text},
+    names,
+};
 use serde_json::Value;
 
 use crate::{
     Time,
-    kubernetes::{Kubernetes, weights},
+    kubernetes::{Kubernetes, Pod, weights},
     operator::MOST_LAG,
-    requests::Cut,
+    requests::{Cut, is_reachable},
 };
 
 /// The operator's clock may run a hundredth fast while it catches up with a jump.
@@ -20,6 +25,13 @@ pub enum Mode {
     Gateway,
     Service,
     Proxy,
+    Pool,
+}
+
+impl Mode {
+    pub fn has_weights(self) -> bool {
+        matches!(self, Self::Gateway | Self::Proxy)
+    }
 }
 
 pub struct Rules {
@@ -66,11 +78,11 @@ fn version(workload: &Value) -> &str {
 
 pub fn summary(kind: Kind, object: &Value) -> String {
     match kind {
-        Kind::Workload => size(object).to_string(),
+        Kind::Workload | Kind::LeaderWorkerSet => size(object).to_string(),
         Kind::HttpRoute => weights(object).to_string(),
         Kind::Environment => object["status"]["rollout"].to_string(),
         Kind::Promotion => format!("{} {}", object["status"]["phase"], object["status"]["message"]),
-        Kind::Service => object["spec"]["selector"].to_string(),
+        Kind::Service | Kind::InferencePool => object["spec"]["selector"].to_string(),
         _ => format!("{} {}", object["metadata"]["labels"], object["metadata"]["annotations"][names::DELETION_COST]),
     }
 }
@@ -80,9 +92,14 @@ impl Rules {
         let old = kubernetes.api.get(kind, crate::api::name(new));
         match kind {
             _ if !self.in_force => {}
-            Kind::Workload if size(new) > size(old) => self.check_budget(kubernetes, size(new) - size(old)),
-            Kind::Workload if size(new) < size(old).min(kubernetes.ready(version(new))) => {
-                self.check_removal(kubernetes, version(new), size(new))
+            Kind::Workload | Kind::LeaderWorkerSet if size(new) > size(old) => {
+                self.check_budget(kubernetes, size(new) - size(old))
+            }
+            Kind::Workload | Kind::LeaderWorkerSet => {
+                let [had, left] = [old, new].map(|workload| kubernetes.ready_at(version(new), size(workload)));
+                if left < had {
+                    self.check_removal(kubernetes, version(new), left);
+                }
             }
             Kind::HttpRoute => {
                 self.check_weights(kubernetes, &weights(old), &weights(new));
@@ -104,17 +121,23 @@ impl Rules {
     }
 
     fn check_budget(&self, kubernetes: &Kubernetes, more: u32) {
-        let live =
-            |version| kubernetes.pods.values().filter(|pod| pod.version == version && !pod.leaving).count() as u32;
-        let staying: u32 = kubernetes.api.list(Kind::Workload).map(|found| size(found).max(live(version(found)))).sum();
-        let pods = staying + kubernetes.pods.values().filter(|pod| pod.leaving).count() as u32 + more;
+        // A group's successor has its names, and waits for it.
+        let has_successor = |pod: &Pod| {
+            let set = kubernetes.workloads().find(|found| version(found) == pod.version);
+            pod.index().zip(set).is_some_and(|(index, set)| index < size(set))
+        };
+        let (leaving, live): (Vec<_>, Vec<_>) =
+            kubernetes.pods.values().partition(|pod| pod.leaving && !has_successor(pod));
+        let live = |version| live.iter().filter(|pod| pod.version == version).count() as u32;
+        let staying: u32 = kubernetes.workloads().map(|found| size(found).max(live(version(found)))).sum();
+        let pods = staying + leaving.len() as u32 + more;
         assert!(pods <= self.budget, "rule 1 at {}: {pods} pods, with a budget of {}", kubernetes.now, self.budget);
     }
 
     fn check_removal(&self, kubernetes: &Kubernetes, shrunk: &str, left: u32) {
         let now = kubernetes.now;
-        let others = kubernetes.api.list(Kind::Workload).filter(|found| version(found) != shrunk);
-        let ready = left + others.map(|found| kubernetes.ready(version(found)).min(size(found))).sum::<u32>();
+        let others = kubernetes.workloads().filter(|found| version(found) != shrunk);
+        let ready = left + others.map(|found| kubernetes.ready_at(version(found), size(found))).sum::<u32>();
         let unknowable = died_since(kubernetes, now - UNKNOWABLE).count() as u32;
         assert!(ready + unknowable >= self.floor, "rule 2 at {now}: {ready} ready, with a floor of {}", self.floor);
 
@@ -170,6 +193,26 @@ impl Rules {
     pub fn check_cluster(&self, kubernetes: &Kubernetes) {
         self.check_ports(kubernetes);
         self.check_service(kubernetes);
+        self.check_groups(kubernetes);
+    }
+
+    /// No request goes to a worker, nor to a leader before its workers are ready. Only a group that Kubernetes starts
+    /// by itself, or beside a Service that cannot be written, may get ahead of the operator.
+    fn check_groups(&self, kubernetes: &Kubernetes) {
+        let now = kubernetes.now;
+        let listed = kubernetes.api.list(Kind::Slice).flat_map(|slice| items(&slice["endpoints"]));
+        for name in listed.map(|one| text(&one["targetRef"]["name"])).chain(kubernetes.endpoints.iter().map(|it| &**it))
+        {
+            let is_worker = kubernetes.api.get(Kind::Pod, name)["metadata"]["labels"][names::WORKER].is_string();
+            assert!(!is_worker, "at {now}, the worker {name} gets requests");
+        }
+        let is_delayed = kubernetes.selector_delayed_at.is_some_and(|at| now <= at + 60_000);
+        if is_delayed || has_recent_death(kubernetes) {
+            return;
+        }
+        for (name, pod) in kubernetes.pods.iter().filter(|(_, pod)| pod.group.is_some() && !pod.ready && !pod.leaving) {
+            assert!(!is_reachable(kubernetes, self, name, pod), "at {now}, {name} gets requests without its workers");
+        }
     }
 
     /// The weights that the router follows, or is about to, lead to the ports that the pods listen on.
@@ -191,10 +234,10 @@ impl Rules {
         }
     }
 
-    /// Service mode: the Service is never empty, and with surge a pod is out of it for the drain before it stops.
+    /// With whole pods: the Service or the pool is never empty, and with surge a pod is out of it for the drain before it stops.
     fn check_service(&self, kubernetes: &Kubernetes) {
         let now = kubernetes.now;
-        if !self.in_force || self.mode != Mode::Service || self.floor == 0 || has_recent_death(kubernetes) {
+        if !self.in_force || self.mode.has_weights() || self.floor == 0 || has_recent_death(kubernetes) {
             return;
         }
         assert!(!kubernetes.endpoints.is_empty(), "at {now}, the Service is empty");

@@ -36,7 +36,11 @@ pub fn run(seed: u64) -> Tally {
         if story.rng.u8(..4) == 0 {
             story.dip(serving);
         }
-        *story.simulation.world.get_mut().tally.entry("promotions").or_default() += 1;
+        let World { kubernetes, rules, tally, .. } = story.simulation.world.get_mut();
+        let has_groups = kubernetes.pods.values().any(|pod| pod.group.is_some());
+        *tally.entry("promotions").or_default() += 1;
+        *tally.entry("promotions with groups").or_default() += u64::from(has_groups);
+        *tally.entry("promotions through a pool").or_default() += u64::from(rules.mode == Mode::Pool);
     }
     story.simulation.world.into_inner().tally
 }
@@ -44,10 +48,10 @@ pub fn run(seed: u64) -> Tally {
 impl Story {
     fn begin(mut rng: Rng) -> Self {
         let (demand, percent, surges, gated) = (rng.u32(1..=5), rng.u32(1..=50), rng.u8(..3) > 0, rng.u8(..4) == 0);
-        let mode = rng.choice([Mode::Gateway, Mode::Service, Mode::Proxy]).unwrap();
+        let mode = rng.choice([Mode::Gateway, Mode::Service, Mode::Proxy, Mode::Pool]).unwrap();
         let (drain_seconds, stabilization_seconds) = (rng.u32(0..4), rng.choice([0, 0, 5]).unwrap());
         // A Service has one targetPort for all versions.
-        let (ports_differ, declares_ports) = (mode != Mode::Service && rng.bool(), rng.bool());
+        let (ports_differ, declares_ports) = (mode.has_weights() && rng.bool(), rng.bool());
         let idle_limit = if rng.bool() { 40 } else { 0 };
         let warm_up_seconds = (rng.u8(..3) == 0).then(|| rng.u32(1..15));
         let rules = Rules {
@@ -79,18 +83,21 @@ impl Story {
                 "warmUpSeconds": warm_up_seconds,
                 "untilIdle": {"maxSeconds": idle_limit},
                 "gateway": (mode == Mode::Gateway).then(|| json!({"parentRefs": [{"name": "gateway"}]})),
+                "inferencePool": (mode == Mode::Pool).then(|| json!({"endpointPickerRef": {"name": "picker", "port": {"number": 9002}}})),
                 "proxy": (mode == Mode::Proxy).then(|| json!({})),
             },
             "notifications": Vec::from_iter(rng.bool().then(|| json!({"format": "Slack", "url": "http://slack"}))),
             "promotionSettings": {room: percent, "gates": gates, "stabilizationTimeSeconds": stabilization_seconds},
         });
         kubernetes.api.merge(Kind::Environment, "web", &json!({"spec": spec}));
+        let has_groups = rng.u8(..5) < 2;
         for (version, own_port) in VERSIONS.into_iter().zip(8081..) {
             let port = if ports_differ { own_port } else { 8080 };
             kubernetes.ports.insert(version, port);
             let declared = Vec::from_iter(declares_ports.then(|| json!({"containerPort": port})));
             let template = json!({"spec": {"containers": [{"name": "web", "ports": declared}]}});
-            kubernetes.api.merge(Kind::Deployment, version, &json!({"spec": {"template": template}}));
+            let group = (has_groups && rng.u8(..4) > 0).then(|| json!({"size": rng.u8(1..=3)}));
+            kubernetes.api.merge(Kind::Deployment, version, &json!({"spec": {"template": template, "group": group}}));
         }
         Self { simulation: Simulation::new(kubernetes, rules), rng, demand }
     }
@@ -293,11 +300,18 @@ impl Story {
             );
         }
         let team = &kubernetes.api.get(Kind::Environment, "web")["spec"]["commonMetadata"]["labels"]["team"];
-        let made = [Kind::Workload, Kind::Service, Kind::HttpRoute, Kind::ProxyWorkload];
+        let made = [
+            Kind::Workload,
+            Kind::LeaderWorkerSet,
+            Kind::Service,
+            Kind::HttpRoute,
+            Kind::InferencePool,
+            Kind::ProxyWorkload,
+        ];
         for object in made.into_iter().flat_map(|kind| kubernetes.api.list(kind)) {
             assert_eq!(object["metadata"]["labels"]["team"], *team, "{object}");
         }
-        if world.rules.mode != Mode::Service {
+        if world.rules.mode.has_weights() {
             assert_eq!(kubernetes.routes.back().and_then(|(.., weights)| weights.single()), Some(version));
         }
         if world.rules.mode != Mode::Proxy {
@@ -308,6 +322,9 @@ impl Story {
                 version,
                 "at rest, a new pod must serve without the operator"
             );
+            assert!(selector[rollway::names::WORKERS_READY].is_null(), "and so must a new group");
+            let pool = kubernetes.api.get(Kind::InferencePool, "web");
+            assert_eq!(pool["spec"]["selector"]["matchLabels"] == *selector, world.rules.mode == Mode::Pool);
         }
         world.faults = faults;
     }

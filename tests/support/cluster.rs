@@ -37,6 +37,8 @@ pub enum Kind {
     Promotion,
     /// An apps/v1 Deployment.
     Workload,
+    LeaderWorkerSet,
+    InferencePool,
     Pod,
     Service,
     EndpointSlice,
@@ -59,6 +61,8 @@ impl Kind {
             Self::Deployment => ("rollway.dev", "v1alpha1", "Deployment"),
             Self::Promotion => ("rollway.dev", "v1alpha1", "Promotion"),
             Self::Workload => ("apps", "v1", "Deployment"),
+            Self::LeaderWorkerSet => ("leaderworkerset.x-k8s.io", "v1", "LeaderWorkerSet"),
+            Self::InferencePool => ("inference.networking.k8s.io", "v1", "InferencePool"),
             Self::Pod => ("", "v1", "Pod"),
             Self::Service => ("", "v1", "Service"),
             Self::EndpointSlice => ("discovery.k8s.io", "v1", "EndpointSlice"),

@@ -15,8 +15,10 @@ pub enum Mode {
     Gateway,
     Service,
     Proxy,
+    Pool,
 }
 
+/// Those that need nothing but the gateway.
 pub const MODES: [Mode; 3] = [Mode::Gateway, Mode::Service, Mode::Proxy];
 
 #[derive(Clone, Debug)]
@@ -124,6 +126,10 @@ impl Manifest {
             Mode::Gateway => self,
             Mode::Service => self.service_mode(),
             Mode::Proxy => self.proxied(1),
+            Mode::Pool => {
+                let picker = json!({"name": "picker", "port": {"number": 9002}});
+                self.service_mode().set("/spec/traffic/inferencePool", json!({"endpointPickerRef": picker}))
+            }
         }
     }
 
@@ -186,6 +192,16 @@ impl Manifest {
 
     pub fn env(self, name: &str, value: impl ToString) -> Self {
         self.push(&format!("{CONTAINER}/env"), json!({"name": name, "value": value.to_string()}))
+    }
+
+    /// Groups of this many of its pods.
+    pub fn group(self, size: u32) -> Self {
+        self.set("/spec/group/size", size)
+    }
+
+    /// Gives the leaders the pods of another version.
+    pub fn led_by(self, mut leader: Self) -> Self {
+        self.set("/spec/group/leaderTemplate", leader.0["spec"]["template"].take())
     }
 
     /// Pods on the simulated node: cheap, ready at once, and with nothing behind their addresses.

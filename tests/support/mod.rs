@@ -13,6 +13,7 @@ mod gateway;
 mod manifests;
 mod metrics_api;
 pub mod observer;
+mod picker;
 mod plugin;
 mod pods;
 mod prometheus;

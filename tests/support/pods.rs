@@ -35,10 +35,22 @@ impl Scene {
     /// Switches the readiness of a real pod, and waits until the kubelet has noticed.
     pub async fn set_ready(&self, pod: &str, ready: bool) {
         self.observer.excuse(pod);
+        self.switch_readiness(pod, ready).await;
+        self.sees(&format!("{pod} has readiness {ready}"), |view| view.pods[pod].ready == ready).await;
+    }
+
+    /// The same for a group's first worker.
+    pub async fn set_worker_ready(&self, leader: &str, ready: bool) {
+        self.observer.excuse(leader);
+        let worker = format!("{leader}-1");
+        self.switch_readiness(&worker, ready).await;
+        self.sees(&format!("{worker} has readiness {ready}"), |view| view.members[&worker].ready == ready).await;
+    }
+
+    async fn switch_readiness(&self, pod: &str, ready: bool) {
         let switch = if ready { "on" } else { "off" };
         let path = format!("/api/v1/namespaces/{}/pods/{pod}:8080/proxy/healthz/{switch}", self.namespace);
         self.kubectl(&["create", "--raw", &path, "-f", "-"]).await;
-        self.sees(&format!("{pod} has readiness {switch}"), |view| view.pods[pod].ready == ready).await;
     }
 
     pub async fn delete_pod(&self, pod: &str) {

@@ -174,7 +174,11 @@ impl Scene {
 
     /// Waits until `version` answers by that way in.
     pub async fn caller(&self, mode: Mode, version: &str) -> Caller {
-        let caller = if mode == Mode::Gateway { Caller::gateway(self) } else { Caller::service(self).await };
+        let caller = match mode {
+            Mode::Gateway => Caller::gateway(self),
+            Mode::Service | Mode::Proxy => Caller::service(self).await,
+            Mode::Pool => self.start_picker().await,
+        };
         caller.reaching(version).await
     }
 

@@ -81,10 +81,19 @@ impl Caller {
 
     /// Sends this many requests, a few at a time, and counts the answers by version. None may fail.
     pub async fn sample(&self, requests: usize) -> BTreeMap<String, usize> {
+        self.count_by("version", requests).await
+    }
+
+    /// The pods that answer 60 requests.
+    pub async fn pods_reached(&self) -> Vec<String> {
+        self.count_by("pod", 60).await.into_keys().collect()
+    }
+
+    async fn count_by(&self, field: &str, requests: usize) -> BTreeMap<String, usize> {
         let mut answers = stream::repeat_with(|| self.call()).take(requests).buffer_unordered(4);
         let mut counts = BTreeMap::new();
         while let Some(answer) = answers.next().await {
-            *counts.entry(text(&answer.expect("an answer")["version"]).to_owned()).or_default() += 1;
+            *counts.entry(text(&answer.expect("an answer")[field]).to_owned()).or_default() += 1;
         }
         counts
     }

@@ -20,13 +20,23 @@ nameReference:
     kind: ReplicaSet
     fieldSpecs:
       - {group: rollway.dev, kind: Deployment, path: spec/workloadRef/name}
+  - group: leaderworkerset.x-k8s.io
+    kind: LeaderWorkerSet
+    fieldSpecs:
+      - {group: rollway.dev, kind: Deployment, path: spec/workloadRef/name}
+  - version: v1
+    kind: Service
+    fieldSpecs:
+      - {group: rollway.dev, kind: Environment, path: spec/traffic/inferencePool/endpointPickerRef/name}
   - group: gateway.networking.k8s.io
     kind: Gateway
     fieldSpecs:
       - {group: rollway.dev, kind: Environment, path: spec/traffic/gateway/parentRefs/name}
       - {group: rollway.dev, kind: Environment, path: spec/traffic/proxy/parentRefs/name}
+      - {group: rollway.dev, kind: Environment, path: spec/traffic/inferencePool/parentRefs/name}
 
   # A Deployment's template needs no entries: Kustomize takes it for that of an apps/v1 Deployment.
+  # Both a Deployment and a Promotion may have a group, so those entries name no kind.
   - version: v1
     kind: ConfigMap
     fieldSpecs:
@@ -36,6 +46,12 @@ nameReference:
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/initContainers/envFrom/configMapRef/name}
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/volumes/configMap/name}
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/volumes/projected/sources/configMap/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/containers/env/valueFrom/configMapKeyRef/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/containers/envFrom/configMapRef/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/initContainers/env/valueFrom/configMapKeyRef/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/initContainers/envFrom/configMapRef/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/volumes/configMap/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/volumes/projected/sources/configMap/name}
       - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/containers/env/valueFrom/configMapKeyRef/name}
       - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/containers/envFrom/configMapRef/name}
       - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/initContainers/env/valueFrom/configMapKeyRef/name}
@@ -58,6 +74,13 @@ nameReference:
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/volumes/secret/secretName}
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/volumes/projected/sources/secret/name}
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/imagePullSecrets/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/containers/env/valueFrom/secretKeyRef/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/containers/envFrom/secretRef/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/initContainers/env/valueFrom/secretKeyRef/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/initContainers/envFrom/secretRef/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/volumes/secret/secretName}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/volumes/projected/sources/secret/name}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/imagePullSecrets/name}
       - {group: rollway.dev, kind: Environment, path: spec/traffic/proxy/imagePullSecrets/name}
       - {group: rollway.dev, kind: Environment, path: spec/notifications/secretRef/name}
       - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/prometheus/secretRef/name}
@@ -82,11 +105,13 @@ nameReference:
     kind: ServiceAccount
     fieldSpecs:
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/serviceAccountName}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/serviceAccountName}
       - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/serviceAccountName}
       - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/serviceAccountName}
   - version: v1
     kind: PersistentVolumeClaim
     fieldSpecs:
       - {group: rollway.dev, kind: Promotion, path: spec/template/spec/volumes/persistentVolumeClaim/claimName}
+      - {group: rollway.dev, path: spec/group/leaderTemplate/spec/volumes/persistentVolumeClaim/claimName}
       - {group: rollway.dev, kind: Environment, path: spec/promotionSettings/gates/job/template/spec/volumes/persistentVolumeClaim/claimName}
       - {group: rollway.dev, kind: Promotion, path: spec/settings/gates/job/template/spec/volumes/persistentVolumeClaim/claimName}

@@ -56,8 +56,8 @@ fn follow(fault: &mut Fault, suspect: &Suspect) -> bool {
     (fault.since, fault.given_up_at) = (fault.since.min(now), fault.given_up_at.map(|at| at.min(now)));
     let Some((pod, ailment)) = suspect.pod_of(fault) else { return fault.given_up_at.is_some() };
     fault.marked_at = pod.marked.then(|| fault.marked_at.map_or(now, |at| at.min(now)));
-    // A pod may be ready between two crashes.
-    if fault.ailment == Ailment::CrashLoop && fault.given_up_at.is_some() {
+    // A pod may be ready between two crashes, and a group that is stopping shows nothing of what ailed it.
+    if fault.given_up_at.is_some() && (fault.ailment == Ailment::CrashLoop || pod.is_being_recreated()) {
         return true;
     }
     fault.ailment = ailment.unwrap_or(fault.ailment);

@@ -1,5 +1,7 @@
 //! Checks Rollway's rules from outside, on every change to a namespace's pods, workloads, endpoints and route.
 //!
+//! A group counts as one pod, under its leader's name.
+//!
 //! Watches of different kinds run ahead of one another, so changes are recorded first and judged afterwards in
 //! resourceVersion order. That is the true order on a cluster that keeps these kinds in one etcd.
 
@@ -26,7 +28,8 @@ use super::cluster::{Cluster, Kind};
 use super::wait::until;
 use view::Object;
 
-const KINDS: [Kind; 5] = [Kind::Pod, Kind::Workload, Kind::EndpointSlice, Kind::HttpRoute, Kind::GrpcRoute];
+const KINDS: [Kind; 6] =
+    [Kind::Pod, Kind::Workload, Kind::LeaderWorkerSet, Kind::EndpointSlice, Kind::HttpRoute, Kind::GrpcRoute];
 
 struct Change {
     /// When the observer heard of it, from its own start.

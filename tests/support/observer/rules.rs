@@ -52,6 +52,8 @@ pub struct Report {
     pub violations: Vec<(Rule, String)>,
     /// Terminating pods included.
     pub peak_pods: usize,
+    /// The same for the pods that groups are made of.
+    pub peak_members: usize,
     /// The most that the workloads asked for together. Fast pods can replace old ones before all of those exist.
     pub peak_requested: usize,
     /// From the moment at which the floor was first reached.
@@ -115,11 +117,11 @@ impl Replay<'_> {
         self.now = change.at;
         self.check_stranded();
         let before = self.view.clone();
-        self.view.apply(change);
+        let name = self.view.apply(change);
         self.take_notes();
         match change.kind {
-            Kind::Pod => self.pod_changed(&change.name, &before),
-            Kind::Workload => self.workload_changed(&before),
+            Kind::Pod => self.pod_changed(&name, &before),
+            Kind::Workload | Kind::LeaderWorkerSet => self.workload_changed(&before),
             Kind::HttpRoute | Kind::GrpcRoute => self.route_changed(&before),
             Kind::EndpointSlice => self.endpoints_changed(&before),
             _ => {}
@@ -137,6 +139,7 @@ impl Replay<'_> {
     fn take_notes(&mut self) {
         let (view, report) = (&self.view, &mut self.report);
         report.peak_pods = report.peak_pods.max(view.pod_count());
+        report.peak_members = report.peak_members.max(view.members.len());
         let requested = view.versions().into_iter().map(|version| view.requested(version)).sum();
         report.peak_requested = report.peak_requested.max(requested);
         let ready = view.all_ready();

@@ -17,6 +17,8 @@ pub struct Pod {
     pub terminating: bool,
     pub scheduled: bool,
     pub unschedulable: bool,
+    /// Its leader's name, and the pods in its group.
+    group: Option<(String, usize)>,
 }
 
 impl Pod {
@@ -81,6 +83,12 @@ fn acceptance(route: &Value) -> Acceptance {
     oldest.map_or(Acceptance::Undated, Acceptance::Generation)
 }
 
+fn group_of(metadata: &Value) -> Option<(String, usize)> {
+    let own = |map: &str, key: &str| metadata[map][format!("leaderworkerset.sigs.k8s.io/{key}")].as_str();
+    let leader = format!("{}-{}", own("labels", "name")?, own("labels", "group-index")?);
+    Some((leader, own("annotations", "size")?.parse().ok()?))
+}
+
 pub enum Object {
     Pod(Pod),
     Workload(Workload),
@@ -121,8 +129,9 @@ impl Object {
                 terminating: !metadata["deletionTimestamp"].is_null(),
                 scheduled: !object["spec"]["nodeName"].is_null(),
                 unschedulable: condition(object, "PodScheduled")["reason"] == "Unschedulable",
+                group: group_of(metadata),
             })),
-            Kind::Workload => {
+            Kind::Workload | Kind::LeaderWorkerSet => {
                 Some(Self::Workload(Workload { version, replicas: object["spec"]["replicas"].as_u64()? as usize }))
             }
             _ => Some(Self::Slice(listed())),
@@ -133,6 +142,8 @@ impl Object {
 #[derive(Clone, Default)]
 pub struct View {
     pub pods: BTreeMap<String, Pod>,
+    /// The pods that groups are made of.
+    pub members: BTreeMap<String, Pod>,
     workloads: BTreeMap<String, Workload>,
     slices: BTreeMap<String, BTreeSet<String>>,
     endpoints: BTreeMap<String, BTreeSet<String>>,
@@ -141,20 +152,45 @@ pub struct View {
 }
 
 impl View {
-    pub(super) fn apply(&mut self, change: &Change) {
+    /// Returns the name of what has changed: for a group's pod, that of the group.
+    pub(super) fn apply(&mut self, change: &Change) -> String {
         let name = change.name.clone();
         match (&change.object, change.kind) {
+            (Some(Object::Pod(pod @ Pod { group: Some(group), .. })), _) => {
+                self.members.insert(name, pod.clone());
+                return self.regroup(group.clone());
+            }
+            (None, Kind::Pod) if self.members.contains_key(&name) => {
+                let group = self.members.remove(&name).and_then(|pod| pod.group);
+                return self.regroup(group.expect("a member"));
+            }
             (Some(Object::Pod(pod)), _) => drop(self.pods.insert(name, pod.clone())),
             (Some(Object::Workload(workload)), _) => drop(self.workloads.insert(name, workload.clone())),
             (Some(Object::Slice(pods)), _) => drop(self.slices.insert(name, pods.clone())),
             (Some(Object::Endpoints(pods)), _) => drop(self.endpoints.insert(name, pods.clone())),
             (Some(Object::Route(route)), _) => (self.route, self.route_name) = (Some(route.clone()), name),
             (None, Kind::Pod) => drop(self.pods.remove(&name)),
-            (None, Kind::Workload) => drop(self.workloads.remove(&name)),
+            (None, Kind::Workload | Kind::LeaderWorkerSet) => drop(self.workloads.remove(&name)),
             (None, Kind::EndpointSlice) => drop((self.slices.remove(&name), self.endpoints.remove(&name))),
             (None, _) if name == self.route_name => self.route = None,
             (None, _) => {}
         }
+        change.name.clone()
+    }
+
+    /// A group is ready when all its pods are, and there until the last is gone.
+    fn regroup(&mut self, (leader, size): (String, usize)) -> String {
+        let is_its = |pod: &&Pod| pod.group.as_ref().is_some_and(|(name, _)| *name == leader);
+        let members: Vec<_> = self.members.values().filter(is_its).collect();
+        let whole = members.first().map(|first| Pod {
+            ready: members.len() == size && members.iter().all(|pod| pod.ready),
+            terminating: !self.members.contains_key(&leader) || members.iter().any(|pod| pod.terminating),
+            unschedulable: members.iter().any(|pod| pod.unschedulable),
+            ..(*first).clone()
+        });
+        self.pods.remove(&leader);
+        self.pods.extend(whole.map(|whole| (leader.clone(), whole)));
+        leader
     }
 
     pub fn versions(&self) -> BTreeSet<&str> {
