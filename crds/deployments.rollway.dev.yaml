@@ -84,6 +84,31 @@ spec:
                 x-kubernetes-validations:
                 - message: minReplicas cannot be above maxReplicas
                   rule: self.minReplicas <= self.maxReplicas
+              group:
+                description: >-
+                  Makes each replica a group of several pods. It needs LeaderWorkerSet in the
+                  cluster.
+                nullable: true
+                properties:
+                  leaderTemplate:
+                    description: >-
+                      The pod template of the leader, which gets the requests. The default is
+                      `template`, which the workers have.
+                    nullable: true
+                    type: object
+                    x-kubernetes-preserve-unknown-fields: true
+                  size:
+                    description: The pods in each group, its leader included. 1-1000.
+                    format: int32
+                    maximum: 1000.0
+                    minimum: 1.0
+                    type: integer
+                    x-kubernetes-validations:
+                    - message: must be between 1 and 1000
+                      rule: self >= 1 && self <= 1000
+                required:
+                - size
+                type: object
               message:
                 description: >-
                   What is new in this version. Pods get it as ROLLWAY_VERSION_MESSAGE; editing it
@@ -157,6 +182,7 @@ spec:
                     enum:
                     - Deployment
                     - ReplicaSet
+                    - LeaderWorkerSet
                     type: string
                   name:
                     description: Its name.
@@ -177,6 +203,14 @@ spec:
                 || !has(oldSelf.template) || self.template == oldSelf.template
             - message: "workloadRef cannot be edited: create a new Deployment and promote it"
               rule: "has(self.workloadRef) ? has(oldSelf.workloadRef) && self.workloadRef == oldSelf.workloadRef : !has(oldSelf.workloadRef)"
+            - message: "group goes with template: a workloadRef has its own size"
+              rule: "!has(self.group) || !has(self.workloadRef)"
+            - message: "group cannot be added: create a new Deployment and promote it"
+              rule: "!has(self.group) || has(oldSelf.group)"
+            - message: "group cannot be removed: create a new Deployment and promote it"
+              rule: "!has(oldSelf.group) || has(self.group)"
+            - message: "the group is Immutable: create a new Deployment and promote it, or set updatePolicy: InPlace to roll this one's pods"
+              rule: "!has(self.group) || !has(oldSelf.group) || self.updatePolicy == 'InPlace' || self.group == oldSelf.group"
           status:
             default:
               observedGeneration: -1

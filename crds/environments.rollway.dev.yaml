@@ -1052,6 +1052,116 @@ spec:
                       rule: >-
                         self.kind != 'GRPCRoute' || !has(self.rules) || self.rules.all(r,
                         !has(r.timeouts))
+                  inferencePool:
+                    description: >-
+                      Split the traffic by whole pods, in an InferencePool that Rollway owns, named
+                      after the Environment.
+                    nullable: true
+                    properties:
+                      endpointPickerRef:
+                        description: The endpoint picker that serves this pool. You run it.
+                        properties:
+                          failureMode:
+                            description: >-
+                              What the gateway does with a request while the picker does not answer. The
+                              default is FailClose.
+                            enum:
+                            - FailOpen
+                            - FailClose
+                            - null
+                            nullable: true
+                            type: string
+                          name:
+                            description: Its name.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                          port:
+                            description: Its port.
+                            properties:
+                              number:
+                                description: 1-65535.
+                                format: int32
+                                maximum: 65535.0
+                                minimum: 1.0
+                                type: integer
+                                x-kubernetes-validations:
+                                - message: must be between 1 and 65535
+                                  rule: self >= 1 && self <= 65535
+                            required:
+                            - number
+                            type: object
+                        required:
+                        - name
+                        - port
+                        type: object
+                      hostnames:
+                        description: That route's host names.
+                        items:
+                          maxLength: 253
+                          minLength: 1
+                          type: string
+                        maxItems: 16
+                        type: array
+                      parentRefs:
+                        description: Gateways to attach an HTTPRoute to. The route points at the pool.
+                        items:
+                          description: A Gateway, or one of its listeners.
+                          properties:
+                            group:
+                              description: The parent's API group. The default is gateway.networking.k8s.io.
+                              nullable: true
+                              type: string
+                            kind:
+                              description: The parent's kind. The default is Gateway.
+                              nullable: true
+                              type: string
+                            name:
+                              description: The parent's name.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            namespace:
+                              description: The parent's namespace. The default is the Environment's.
+                              nullable: true
+                              type: string
+                            port:
+                              description: The port of one listener.
+                              format: int32
+                              maximum: 65535.0
+                              minimum: 1.0
+                              nullable: true
+                              type: integer
+                              x-kubernetes-validations:
+                              - message: must be between 1 and 65535
+                                rule: self >= 1 && self <= 65535
+                            sectionName:
+                              description: The name of one listener.
+                              nullable: true
+                              type: string
+                          required:
+                          - name
+                          type: object
+                        maxItems: 32
+                        type: array
+                      timeouts:
+                        description: >-
+                          That route's limits on the time of a request. Without them the gateway's own
+                          apply, which may be 15 seconds.
+                        nullable: true
+                        properties:
+                          backendRequest:
+                            description: For one attempt at a backend.
+                            nullable: true
+                            type: string
+                          request:
+                            description: For the whole request.
+                            nullable: true
+                            type: string
+                        type: object
+                    required:
+                    - endpointPickerRef
+                    type: object
                   preStopSeconds:
                     default: 5
                     description: |-
@@ -1381,7 +1491,7 @@ spec:
                     default: X-Rollway-Version
                     description: |-
                       A request with this header set to primary, canary or a version's name goes to that version, whatever its weight.
-                      An empty name turns that off. Service mode cannot pin.
+                      An empty name turns that off. A Service or a pool cannot pin.
                     maxLength: 256
                     type: string
                     x-kubernetes-validations:
@@ -1390,7 +1500,8 @@ spec:
                   warmUpSeconds:
                     description: |-
                       The time from the router's knowing of a version's first ready pod to that version's first weight. If it is set, a
-                      gateway's route has the backend at weight 0 for that long. The default is 1, or 0 if drainSeconds is.
+                      gateway's route has the backend at weight 0 for that long. The default is 1, or 0 if drainSeconds is. On a change to
+                      inferencePool, it is the time that the picker gets to start, by default 30.
                     format: int32
                     maximum: 3600.0
                     minimum: 0.0
@@ -1403,6 +1514,8 @@ spec:
                 x-kubernetes-validations:
                 - message: set at most one of gateway and proxy
                   rule: "!has(self.gateway) || !has(self.proxy)"
+                - message: "inferencePool goes with neither gateway nor proxy: for a route to the pool, set inferencePool.parentRefs"
+                  rule: "!has(self.inferencePool) || !(has(self.gateway) || has(self.proxy))"
               versionServices:
                 description: For each version's Service.
                 nullable: true
@@ -1463,8 +1576,8 @@ spec:
                 type: string
               conditions:
                 description: |-
-                  Ready, Reconciling and Stalled; with shadows, also Shadowing. OnSchedule, Pinning and PortsApplied are there while
-                  False.
+                  Ready, Reconciling and Stalled; with shadows, also Shadowing. OnSchedule, Pinning, PortsApplied and Routed are
+                  there while False.
                 items:
                   description: One aspect of an object's state.
                   properties:
@@ -1598,7 +1711,7 @@ spec:
                 type: integer
               readyReplicas:
                 default: 0
-                description: The ready pods of all versions.
+                description: The ready pods of all versions. A group counts as one.
                 format: int32
                 minimum: 0.0
                 type: integer
@@ -1649,6 +1762,41 @@ spec:
                     description: >-
                       For each version that has a ready endpoint and no weight, since when the router
                       has known of it.
+                    type: object
+                  recreations:
+                    additionalProperties:
+                      description: >-
+                        How often a LeaderWorkerSet has recreated one group for a crash. Its pods' own
+                        restart counts never rise.
+                      properties:
+                        count:
+                          description: How many times.
+                          format: int32
+                          minimum: 0.0
+                          type: integer
+                        index:
+                          description: Its index.
+                          format: int32
+                          minimum: 0.0
+                          type: integer
+                        leaderCreatedAt:
+                          description: When the leader was created whose group crashed last.
+                          format: date-time
+                          type: string
+                        message:
+                          description: That crash, in Kubernetes' words.
+                          type: string
+                        version:
+                          description: Its version.
+                          type: string
+                      required:
+                      - count
+                      - index
+                      - leaderCreatedAt
+                      - message
+                      - version
+                      type: object
+                    description: The groups that have crashed lately, by their leader's name.
                     type: object
                   reserved:
                     additionalProperties:
@@ -1718,6 +1866,21 @@ spec:
                               format: date-time
                               nullable: true
                               type: string
+                            group:
+                              description: Set for a group.
+                              nullable: true
+                              properties:
+                                culprit:
+                                  description: The pod of it that is at fault.
+                                  type: string
+                                leaderCreatedAt:
+                                  description: When its leader was created. The group's replacement has the same name.
+                                  format: date-time
+                                  type: string
+                              required:
+                              - culprit
+                              - leaderCreatedAt
+                              type: object
                             markedAt:
                               description: Since when it is seen to be the first that its workload would remove.
                               format: date-time
@@ -1731,7 +1894,7 @@ spec:
                               nullable: true
                               type: string
                             pod:
-                              description: Its name.
+                              description: Its name. For a group, its leader's.
                               type: string
                             replacement:
                               default: 0
@@ -2783,6 +2946,36 @@ spec:
                       - pods
                       - replicas
                       type: object
+                    footprint:
+                      description: Its pods and GPUs, while any version of the Environment has groups.
+                      nullable: true
+                      properties:
+                        gpus:
+                          description: The GPUs of the replicas requested.
+                          format: int32
+                          minimum: 0.0
+                          type: integer
+                        groupSize:
+                          description: The pods in one replica. Absent if its replicas are no groups.
+                          format: int32
+                          minimum: 0.0
+                          nullable: true
+                          type: integer
+                        pods:
+                          description: The pods of the replicas requested.
+                          format: int32
+                          minimum: 0.0
+                          type: integer
+                        readyPods:
+                          description: The pods that are ready, be their group whole or not.
+                          format: int32
+                          minimum: 0.0
+                          type: integer
+                      required:
+                      - gpus
+                      - pods
+                      - readyPods
+                      type: object
                     holdups:
                       description: Its pods that are in trouble or have been waited on for a minute, if it has any.
                       nullable: true
@@ -2850,7 +3043,7 @@ spec:
                       minimum: 0.0
                       type: integer
                     replicas:
-                      description: The pods requested.
+                      description: The pods requested. Of a version with groups, this and the next count groups.
                       format: int32
                       minimum: 0.0
                       type: integer

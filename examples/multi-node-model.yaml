@@ -1,4 +1,4 @@
-# vLLM on exactly 64 GPUs: 4 replicas, each of 2 pods on nodes of 8. The cluster needs LeaderWorkerSet.
+# vLLM on exactly 64 GPUs of 80 GB: 4 replicas, each of 2 pods on nodes of 8. The cluster needs LeaderWorkerSet.
 # Callers use the Service chat. To release, apply a copy of the Deployment under a new name, and name that in the Promotion.
 apiVersion: rollway.dev/v1alpha1
 kind: Environment
@@ -24,7 +24,7 @@ spec:
     size: 2 # a leader and one worker
     leaderTemplate: # it gets the requests
       spec:
-        terminationGracePeriodSeconds: 610 # a little above --shutdown-timeout, for evictions
+        terminationGracePeriodSeconds: 610 # a little above --shutdown-timeout; evicting a worker still cuts answers
         tolerations:
           - {key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}
         containers:
@@ -49,9 +49,12 @@ spec:
               httpGet: {path: /health, port: 8000}
             volumeMounts:
               - {name: shm, mountPath: /dev/shm}
+              - {name: weights, mountPath: /root/.cache/huggingface}
         volumes:
           - name: shm
             emptyDir: {medium: Memory}
+          - name: weights # about 470 GB on each node's local disk, or use a shared volume
+            hostPath: {path: /mnt/models, type: DirectoryOrCreate}
   template: # the workers, which have no port to probe: the leader is ready only once they have joined it
     spec:
       tolerations:
@@ -71,9 +74,12 @@ spec:
             limits: {nvidia.com/gpu: 8}
           volumeMounts:
             - {name: shm, mountPath: /dev/shm}
+            - {name: weights, mountPath: /root/.cache/huggingface}
       volumes:
         - name: shm
           emptyDir: {medium: Memory}
+        - name: weights
+          hostPath: {path: /mnt/models, type: DirectoryOrCreate}
 ---
 apiVersion: rollway.dev/v1alpha1
 kind: Promotion

@@ -27,6 +27,9 @@ pub const PROXY: &str = "rollway.dev/proxy";
 pub const GATE_OF: &str = "rollway.dev/gate-of";
 /// On its Job: which gate that is, about which step, and when it was asked.
 pub const GATE_CHECK: &str = "rollway.dev/gate-check";
+/// On the InferencePool of an Environment that has changed its mode: that Environment's generation and, after a space,
+/// since when no gateway is seen to use the pool.
+pub const UNUSED_SINCE: &str = "rollway.dev/unused-since";
 /// On a Secret: that Rollway may read it.
 pub const CREDENTIALS: &str = "rollway.dev/credentials";
 /// On an Environment: its settled allocation, for a restore without status.

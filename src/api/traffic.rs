@@ -44,7 +44,8 @@ pub struct Traffic {
     #[schemars(transform = between(0, 3600))]
     pub drain_seconds: u32,
     /// The time from the router's knowing of a version's first ready pod to that version's first weight. If it is set, a
-    /// gateway's route has the backend at weight 0 for that long. The default is 1, or 0 if drainSeconds is.
+    /// gateway's route has the backend at weight 0 for that long. The default is 1, or 0 if drainSeconds is. On a change to
+    /// inferencePool, it is the time that the picker gets to start, by default 30.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(transform = between(0, 3600))]
     pub warm_up_seconds: Option<u32>,

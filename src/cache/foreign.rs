@@ -18,6 +18,8 @@ pub struct ForeignWorkload {
     pub controller: Option<String>,
     pub lacks_probe: bool,
     pub shape: ReplicaShape,
+    /// Why a LeaderWorkerSet would not do as Rollway plans.
+    pub misfit: Option<&'static str>,
 }
 
 fn controller(object: &Object) -> Option<String> {
@@ -38,14 +40,24 @@ impl Cached for ForeignWorkload {
         let workload = Workload::with_spec(object, &spec)?;
         let (template, group) = templates(&spec)?;
         let serving = group.as_ref().and_then(|group| group.leader_template.as_ref()).unwrap_or(&template);
-        let lacks_probe = PodNetwork::of(serving).is_some_and(|pod| pod.lacks_probe());
+        let pod = PodNetwork::of(serving);
+        let lacks_probe = pod.as_ref().is_some_and(PodNetwork::lacks_probe);
+        let misfit = if workload.groups.is_some_and(|groups| groups.surges) {
+            Some("has a maxSurge, with which it may answer a smaller size by starting groups: set that to 0")
+        } else if spec.startup_policy == "LeaderReady" && pod.is_some_and(|pod| !pod.readiness_gates.is_empty()) {
+            Some(
+                "starts workers after a readiness gate, which may wait for traffic: set startupPolicy to LeaderCreated",
+            )
+        } else {
+            None
+        };
         let has_expressions = spec.selector.match_expressions.is_some_and(|expressions| !expressions.is_empty());
         let selector = match group {
             Some(_) => Some(names::labels([(names::LWS_NAME, &*workload.meta.name), (names::LWS_WORKER_INDEX, "0")])),
             None => (!has_expressions).then(|| spec.selector.match_labels.unwrap_or_default()),
         };
         let shape = ReplicaShape::of(&template, group.as_ref());
-        Ok(Self { selector, controller: controller(object), workload, lacks_probe, shape })
+        Ok(Self { selector, controller: controller(object), workload, lacks_probe, shape, misfit })
     }
 
     fn indexes(&self) -> Vec<Index> {

@@ -30,9 +30,10 @@ const SETUP_FAILURES: [&str; 6] = [
 /// Its reasons to show that such a failure has passed.
 const HEADWAY: [&str; 5] = ["SuccessfulAttachVolume", "Pulling", "Pulled", "Created", "Started"];
 const PROBE_FAILURE: &str = "Unhealthy";
-/// A Job's or a StatefulSet's, when its pod is refused and when it is not. A LeaderWorkerSet has the first too.
+/// A Job's or a StatefulSet's, when its pod is refused, and a LeaderWorkerSet's for its StatefulSet.
 const CREATE_FAILURE: &str = "FailedCreate";
-const CREATED: &str = "SuccessfulCreate";
+/// Those of the last two, to show that this has passed.
+const CREATIONS: [&str; 2] = ["SuccessfulCreate", "GroupsProgressing"];
 const STOP_FAILURES: [&str; 2] = ["FailedKillPod", "FailedPreStopHook"];
 
 /// A failure that lasts is reported again within this time. The kubelet may have dropped the Event that showed its end.
@@ -51,18 +52,18 @@ pub struct PodEvent {
 impl PodEvent {
     /// The newest in a list that says what this pod is waiting for. An earlier pod may have had its name.
     pub fn latest(list: &Value, lookup: &Lookup, now: Timestamp) -> Option<Self> {
+        let is_of_groups = matches!(lookup.kind, Kind::StatefulSet | Kind::LeaderWorkerSet);
+        let creations = if is_of_groups { &CREATIONS[..] } else { &[] };
         let is_telling = |event: &&Value| {
-            let reasons = [&SETUP_FAILURES[..], &HEADWAY, &[PROBE_FAILURE, CREATE_FAILURE, CREATED], &STOP_FAILURES];
+            let reasons = [&SETUP_FAILURES[..], &HEADWAY, &[PROBE_FAILURE, CREATE_FAILURE], &STOP_FAILURES, creations];
             // No StatefulSet is cached, so its UID is not known.
-            let is_of_stateful_set = lookup.kind == Kind::StatefulSet;
-            (is_of_stateful_set || pod_id(text(&event["involvedObject"]["uid"])) == lookup.id)
-                && (is_of_stateful_set || event["reason"] != CREATED)
+            (lookup.kind == Kind::StatefulSet || pod_id(text(&event["involvedObject"]["uid"])) == lookup.id)
                 && reasons.iter().any(|reasons| reasons.contains(&text(&event["reason"])))
         };
-        // The times are whole seconds. Within one, a pod's steps come in the order of that list.
+        // The times are whole seconds. Within one, a pod's steps come in the order of that list, and a refusal last.
         let order = |event: &&Value| {
             let mut steps = SETUP_FAILURES.iter().chain(&HEADWAY).chain([&PROBE_FAILURE]).chain(&STOP_FAILURES);
-            (last_seen(event), steps.position(|reason| event["reason"] == *reason))
+            (last_seen(event), steps.position(|reason| event["reason"] == *reason), event["reason"] == CREATE_FAILURE)
         };
         let event = items(&list["items"]).filter(is_telling).max_by_key(order)?;
         let (reason, message) = (text(&event["reason"]), one_line(text(&event["message"])));

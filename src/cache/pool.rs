@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::{Cached, Index, Object, Owned, route::in_words};
+use super::{Cached, Index, Object, Owned, annotation, route::in_words};
 use crate::{
     json::{condition, field, items, text},
-    names::Labels,
+    names::{self, Labels},
 };
 
 #[derive(Debug, PartialEq)]
@@ -18,12 +18,16 @@ pub struct Pool {
     pub port: Option<i32>,
     /// Why a gateway does not serve it.
     pub complaint: Option<String>,
+    /// See [`names::UNUSED_SINCE`].
+    pub unused_since: Option<(i64, jiff::Timestamp)>,
 }
 
 impl Cached for Pool {
     fn trim(object: &Object) -> serde_json::Result<Self> {
         let (spec, status) = (object.spec.value()?, object.status.value()?);
+        let note = annotation(&object.metadata, names::UNUSED_SINCE).and_then(|note| note.split_once(' '));
         Ok(Self {
+            unused_since: note.and_then(|(generation, since)| generation.parse().ok().zip(since.parse().ok())),
             owned: Owned::trim(object)?.into(),
             selector: field(&spec, "/selector/matchLabels")?,
             port: field(&spec, "/targetPorts/0/number")?,

@@ -71,6 +71,7 @@ pub(super) struct Spec {
     pub template: RawJson,
     pub leader_worker_template: Option<LeaderWorkerTemplate>,
     rollout_strategy: RawJson,
+    pub startup_policy: String,
 }
 
 #[derive(Default, Deserialize)]
@@ -95,7 +96,7 @@ impl Workload {
         let is_updating_groups = condition(&status, "UpdateInProgress")["status"] == "True";
         let surge = spec.rollout_strategy.value()?["rollingUpdateConfiguration"]["maxSurge"].clone();
         let groups = spec.leader_worker_template.as_ref().map(|_| Groups {
-            surges: !surge.is_null() && surge != 0,
+            surges: !surge.is_null() && surge != 0 && surge != "0%",
             is_accepted: status["hpaPodSelector"].is_string(),
         });
         // Earlier releases of LeaderWorkerSet do not say which generation their status is of.

@@ -72,7 +72,9 @@ fn live(leader: &Pod, member: &Member, members: &Members) -> Pod {
     let has_ready_workers =
         missing == 0 && !is_being_recreated && own.iter().all(|(pod, member)| member.is_leader || pod.is_ready());
 
-    let crashes = own.iter().filter(|(pod, _)| is_being_recreated || pod.state.is_none());
+    // A pod that gives up waiting for one without a node has done nothing wrong.
+    let has_had_room = missing == 0 && own.iter().all(|(pod, _)| pod.node.is_some() && !is_abandoned(pod));
+    let crashes = own.iter().filter(|(pod, _)| has_had_room && (is_being_recreated || !pod.is_ready()));
     let crashes = crashes.filter_map(|(pod, member)| Some((*pod, *member, member.crash.as_ref()?)));
     // The others usually fail because the first has.
     let first_crash = crashes.min_by_key(|(_, member, crash)| (crash.at, member.is_leader));
@@ -143,4 +145,87 @@ fn group_state(member: &Member, culprit: &Pod, members: &Members) -> GroupState 
 
 fn standing_for(pod: &Pod, state: PodState, culprit: &Pod, symptoms: Option<Arc<Symptoms>>, group: GroupState) -> Pod {
     Pod { state: Some(state), node: culprit.node.clone(), symptoms, group: Some(group.into()), ..pod.clone() }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::{cache::Cached, names};
+
+    const LATER: &str = "2026-01-01T00:10:00Z";
+
+    /// A ready pod of the first group, which has two, with these changes.
+    fn member(worker: u32, changes: &[&Value]) -> Arc<Pod> {
+        let labels =
+            json!({names::LWS_NAME: "set", names::LWS_GROUP_INDEX: "0", names::LWS_WORKER_INDEX: worker.to_string()});
+        let name = if worker == 0 { "set-0" } else { "set-0-1" };
+        let mut pod = json!({
+            "metadata": {"name": name, "labels": labels, "annotations": {names::LWS_SIZE: "2"}},
+            "spec": {"nodeName": format!("node-{worker}")},
+            "status": {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]},
+        });
+        changes.iter().for_each(|change| json_patch::merge(&mut pod, change));
+        Pod::trim(&serde_json::from_value(pod).unwrap()).unwrap().into()
+    }
+
+    fn folded(pods: &[Arc<Pod>], size: u32) -> Pod {
+        let replicas = fold(pods.to_vec(), |_| size);
+        assert_eq!((replicas.len(), &*replicas[0].name), (1, "set-0"));
+        Pod::clone(&replicas[0])
+    }
+
+    fn terminating() -> Value {
+        json!({"metadata": {"deletionTimestamp": LATER}})
+    }
+
+    #[test]
+    fn a_group_is_ready_only_with_workers_of_its_own() {
+        let new_leader = member(0, &[&json!({"metadata": {"creationTimestamp": LATER}})]);
+        assert!(folded(&[member(0, &[]), member(1, &[])], 1).is_ready());
+        for pods in
+            [&[member(0, &[])][..], &[new_leader, member(1, &[])], &[member(0, &[]), member(1, &[&terminating()])]]
+        {
+            let group = folded(pods, 1);
+            assert!(group.state == Some(PodState::Starting) && group.lacks_workers());
+        }
+    }
+
+    #[test]
+    fn it_holds_its_room_until_its_last_pod_is_gone_and_only_once_while_it_is_recreated() {
+        let stopping = [member(0, &[&terminating()]), member(1, &[])];
+        assert_eq!(folded(&stopping, 0).state, Some(PodState::Terminating));
+        assert_eq!(folded(&stopping[1..], 0).state, Some(PodState::Terminating));
+        assert_eq!(folded(&stopping, 1).state, Some(PodState::Starting));
+    }
+
+    #[test]
+    fn the_first_crash_is_the_reason_unless_a_pod_had_no_node() {
+        let crashed = |code: u32, at: &str| {
+            let last = json!({"terminated": {"exitCode": code, "reason": "Error", "finishedAt": at}});
+            json!({"status": {"containerStatuses": [{"name": "vllm", "restartCount": 1, "lastState": last}]}})
+        };
+        let leader = member(0, &[&terminating(), &crashed(1, LATER)]);
+        let crash =
+            |worker: &Value| folded(&[leader.clone(), member(1, &[worker])], 1).group.unwrap().planned.fatal_crash;
+        assert_eq!(
+            crash(&crashed(137, "2026-01-01T00:09:00Z")).unwrap(),
+            "worker set-0-1: container vllm: last exit code 137 (Error)"
+        );
+        assert!(crash(&json!({})).unwrap().starts_with("leader set-0:"));
+        assert_eq!(crash(&json!({"spec": {"nodeName": null}})), None);
+    }
+
+    #[test]
+    fn a_pod_on_a_lost_node_is_named_and_keeps_its_group_from_being_replaced_or_freed() {
+        let evicted =
+            json!({"status": {"conditions": [{"type": "DisruptionTarget", "reason": "DeletionByTaintManager"}]}});
+        let pods = [member(0, &[&terminating(), &evicted]), member(1, &[])];
+        let wanted = folded(&pods, 1);
+        assert_eq!((wanted.state, wanted.node.as_deref()), (Some(PodState::Lapsed), Some("node-0")));
+        assert_eq!(wanted.symptoms.unwrap().trouble.as_ref().unwrap().kind, TroubleKind::NodeLost);
+        assert_eq!(folded(&pods, 0).state, Some(PodState::Terminating));
+        assert!(matches!(folded(&pods[..1], 0).state, Some(PodState::Abandoned { .. })));
+    }
 }

@@ -13,7 +13,8 @@ use crate::{
 pub fn of_leaders(view: &View, version: &str) -> Vec<Lookup> {
     let Some(workload) = view.versions.get(version) else { return Vec::new() };
     let Some((set, scale)) = workload.group_set.as_ref().zip(workload.scale.as_ref()) else { return Vec::new() };
-    let is_complete = set.is_accepted && view.pods_of(version).count() as u32 >= scale.replicas;
+    let is_wanted = |pod: &&Pod| pod.group.as_ref().is_some_and(|group| group.planned.index < scale.replicas);
+    let is_complete = set.is_accepted && view.pods_of(version).filter(is_wanted).count() as u32 >= scale.replicas;
     if is_complete { Vec::new() } else { vec![Lookup::of_stateful_set(&set.lookup.name), set.lookup.clone()] }
 }
 

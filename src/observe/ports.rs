@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 
 use crate::{
-    api::Port,
+    api::{Port, Weights},
     cache::{Declared, Pod, PodNetwork},
     names,
     outbound::{Answer, PortCheck},
@@ -149,11 +149,12 @@ impl<'a> Observer<'a> {
         self.ready(version).find_map(|pod| pod.declared.number_of(&port.target()))
     }
 
-    /// An InferencePool has one number for all versions, and takes no name.
+    /// An InferencePool has one number for all versions, and takes no name. It is that of the one with the most traffic.
     fn conflict_of_numbers(&self, version: &str, ports: &Ports) -> Option<String> {
         self.view.spec().traffic.inference_pool.as_ref()?;
         let number = |name: &str| self.view.target_number(name, ports.of(name).first()?);
-        let other = self.serving().find(|name| *name != version).filter(|_| !self.view.is_routed(version))?;
+        let serving: Weights = self.serving().map(|name| (name, self.view.rollout.split.get(name).max(1))).collect();
+        let other = serving.heaviest()?;
         let (own, theirs) = number(version).zip(number(other)).filter(|(own, theirs)| own != theirs)?;
         Some(format!("it is on port {own} and {other} on port {theirs}, and an InferencePool has one: use the same"))
     }

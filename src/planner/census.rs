@@ -43,6 +43,8 @@ impl Count {
         let unseen = version.pods_reported.saturating_sub(version.pods.len() as u32);
         let (exists, unit) = (version.replicas.is_some() && !version.is_unaccepted, version.unit);
         let mut count = Self { exists, unit, replicas, unseen, ..Self::default() };
+        // While it replaces its groups, a workload may keep one more than its size.
+        let is_beyond_size = |pod: &Pod| pod.index() >= Some(replicas) && !version.may_ignore_marks;
         for pod in &version.pods {
             match pod.state {
                 PodState::Terminating => {
@@ -54,7 +56,7 @@ impl Count {
                     count.terminating += u32::from(!clock.reached(until));
                     continue;
                 }
-                PodState::Ready { .. } if pod.index().is_some_and(|index| index >= replicas) => {}
+                PodState::Ready { .. } if is_beyond_size(pod) => {}
                 PodState::Ready { .. } if drains.contains_key(&pod.name) => {
                     count.ready += 1;
                     count.draining += 1;

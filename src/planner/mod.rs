@@ -62,6 +62,7 @@ pub use self::{
     lifecycle::UNTRIED,
     report::{NO_READINESS_PROBE, Report, SERVICE_GAP, Warning, no_readiness_probe},
     snapshot::*,
+    steps::UNDATED_SECONDS,
     symptoms::*,
     unit::Unit,
     wait::{Health, PAUSED, WRITE_FAILING, Wait},
@@ -115,8 +116,8 @@ pub struct VersionPlan {
     pub copies: Option<u32>,
     /// How it gives up pods, unless that is left to its workload.
     pub shedding: Option<Shedding>,
-    /// Its replicas that were given up. Pods are to be marked, for their workload to remove them first. Groups are to be
-    /// deleted, for it to make them again.
+    /// Its replicas that were given up, or that its workload fails to remove. Pods are to be marked, for their workload
+    /// to remove them first. Groups are to be deleted.
     pub removals: Vec<String>,
     /// Its pods that are in trouble or have long been waited on, the worst first.
     pub holdups: Vec<Holdup>,

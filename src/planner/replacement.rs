@@ -10,7 +10,7 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Pod, RunState, Stage, TroubleKind, Unit,
+    Pod, RunState, Snapshot, Stage, TroubleKind, Unit,
     capacity::{Sizes, total},
     drains::MARK_SECONDS,
     outlook::Outlook,
@@ -53,6 +53,20 @@ pub fn remove_given_up(outlook: &Outlook, sizes: &mut Sizes) -> Removals {
         removals.insert(name.clone(), going.iter().chain(&between_crashes).map(|(_, pod)| pod.name.clone()).collect());
     }
     removals
+}
+
+/// A StatefulSet removes no pod for as long as it cannot create one, although that may take the very room that it lacks.
+/// So the groups that it should have removed are deleted for it.
+pub fn remove_overdue_groups(removals: &mut Removals, sizes: &Sizes, snapshot: &Snapshot) {
+    let is_refused = |kind| matches!(kind, TroubleKind::Quota | TroubleKind::CannotStart);
+    for (name, version) in snapshot.versions.iter().filter(|(_, version)| version.unit == Unit::Group) {
+        let is_blocked = version.trouble.as_ref().is_some_and(|trouble| is_refused(trouble.kind));
+        if is_blocked && !version.status_lags && !version.may_ignore_marks {
+            let size = version.replicas.max(Some(sizes[name]));
+            let overdue = version.pods.iter().filter(|pod| pod.index() >= size && !pod.state.is_leaving());
+            removals.entry(name.clone()).or_default().extend(overdue.map(|pod| pod.name.clone()));
+        }
+    }
 }
 
 /// A second failure on a node points at the node. That pod keeps its place there, or the next would take it, for as long

@@ -28,11 +28,12 @@ pub fn resize(
     let (mut sizes, drains) = drains::advance(rollout, &surplus, course, census, snapshot, clock);
     reserve(rollout, &sizes, census, snapshot, clock);
     grow(&mut sizes, rollout, course, freeze, census);
-    let removals = replacement::remove_given_up(&Outlook { rollout, course, census, snapshot, clock }, &mut sizes);
+    let mut removals = replacement::remove_given_up(&Outlook { rollout, course, census, snapshot, clock }, &mut sizes);
     if !removals.is_empty() {
         reserve(rollout, &sizes, census, snapshot, clock);
     }
     reserve_leavers(rollout, &sizes, census, clock);
+    replacement::remove_overdue_groups(&mut removals, &sizes, snapshot);
     (sizes, drains, removals)
 }
 

@@ -1,4 +1,4 @@
-//! What splits the requests. Each router is one file that implements [`Router`], and one entry in [`MODES`].
+//! What splits the requests. Each router is one module that implements [`Router`], and one entry in [`MODES`].
 //!
 //! The folders hold the objects that routers are made of: [`services`], `routes` and `proxies`. In
 //! `open_requests` is how they count a pod's requests.

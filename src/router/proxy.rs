@@ -67,7 +67,7 @@ impl Router for Proxy {
 }
 
 /// The route that points at the proxies, if there is to be one.
-fn route(settings: &Proxy) -> Option<Gateway> {
+pub(super) fn route(settings: &Proxy) -> Option<Gateway> {
     let (kind, parent_refs, hostnames) = (settings.kind, settings.parent_refs.clone(), settings.hostnames.clone());
     let rules =
         Vec::from_iter(settings.timeouts.clone().map(|limits| Rule { timeouts: Some(limits), ..Rule::default() }));

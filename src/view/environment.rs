@@ -139,13 +139,14 @@ impl View<'_> {
         self.versions.get(version).is_some_and(|workload| workload.unit == Unit::Group)
     }
 
-    /// The number that a port leads to on a version's pods.
+    /// The number that a port leads to on a version's pods, or on the oldest ready one if they differ.
     pub fn target_number(&self, version: &str, port: &Port) -> Option<i32> {
         let in_template = || {
             let template = self.deployments.get(version)?.spec.serving_template()?;
             PodNetwork::of(template)?.declared().number_of(&port.target())
         };
-        self.pods_of(version).find_map(|pod| pod.declared.number_of(&port.target())).or_else(in_template)
+        let with_number = self.pods_of(version).filter_map(|pod| Some((pod, pod.declared.number_of(&port.target())?)));
+        with_number.min_by_key(|(pod, _)| (!pod.is_ready(), pod.created)).map(|(_, number)| number).or_else(in_template)
     }
 
     /// Whether a selector for the Environment's label finds a version's pods.

@@ -60,6 +60,7 @@ impl Reference {
             (Some(found), ..) if found.selector.is_none() => {
                 Some("selects by matchExpressions, which a Service cannot".into())
             }
+            (Some(found), ..) if found.misfit.is_some() => found.misfit.map(Into::into),
             (Some(found), ..) => found.controller.as_ref().map(|owner| format!("is controlled by {owner}")),
         };
         Some(Box::new(Self {

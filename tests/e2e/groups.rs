@@ -100,18 +100,21 @@ async fn a_running_leader_worker_set_is_adopted_without_a_restart_and_replaced_t
     let pods =
         deployment("").env("VERSION", "old").container("ports", json!([{"name": "http", "containerPort": 8080}]));
     let pods = pods.set("/spec/template/metadata/labels", labels.clone()).0["spec"]["template"].take();
-    // Its own webhook refuses this pace with fewer than 2 groups.
-    let pace = json!({"type": "RollingUpdate", "rollingUpdateConfiguration": {"maxUnavailable": "50%", "maxSurge": 0}});
+    // Without the surge, its own webhook refuses this pace with fewer than 2 groups.
+    let pace = json!({"type": "RollingUpdate", "rollingUpdateConfiguration": {"maxUnavailable": "50%", "maxSurge": 1}});
     let spec =
         json!({"replicas": 2, "rolloutStrategy": pace, "leaderWorkerTemplate": {"size": 2, "workerTemplate": pods}});
     let set = Manifest::new("leaderworkerset.x-k8s.io/v1", "LeaderWorkerSet", "vllm", spec);
     scene.apply([set.set("/metadata/labels", labels)]).await;
     scene.sees("it runs", |view| view.ready("vllm-original") == 2).await;
-    let identities = async || scene.kubectl(&["get", "pods", "-l", "test/version", "-o", "jsonpath={..uid}"]).await;
+    let identities =
+        async || scene.kubectl(&["get", "pods", "-l", "test/version", "-o", "jsonpath={.items[*].metadata.uid}"]).await;
     let before = identities().await;
 
     let manifests = says(&scene, "adopt lws/vllm --environment web", "kind: LeaderWorkerSet").await;
     scene.try_kubectl(&["apply", "-f", "-"], &manifests).await.expect("they apply");
+    assert_eq!(scene.message("has a maxSurge").await["phase"], "Pending");
+    scene.patch("lws/vllm", json!({"rolloutStrategy": {"rollingUpdateConfiguration": {"maxSurge": 0}}})).await;
     scene.settled_on("vllm-original").await;
     let traffic = scene.environment(2).proxied(1).0["spec"]["traffic"].take();
     let ports = json!([{"name": "http", "port": 80, "targetPort": 8080}]);

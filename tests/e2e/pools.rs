@@ -90,3 +90,35 @@ async fn the_pool_and_its_route_are_kept_as_declared_and_go_with_the_mode() {
     scene.sees("the route leads to the version", |view| view.route.is_some() && view.percent("v1") == 100).await;
     scene.finish().await;
 }
+
+#[tokio::test]
+async fn a_route_comes_to_the_pool_once_the_picker_can_be_up_and_the_pool_outlasts_the_route() {
+    let scene = Scene::new("pool-modes", Limits::new(2, 1)).await;
+    let weighted = scene.environment(1).played_gateway();
+    let pooled = |seconds: u32| {
+        let environment = weighted.clone().mode(Mode::Pool).set("/spec/traffic/warmUpSeconds", seconds);
+        environment.set("/spec/traffic/inferencePool/parentRefs", json!([{"name": "played"}]))
+    };
+    let backend = async || scene.get(Kind::HttpRoute, ENVIRONMENT).await["spec"]["rules"][0]["backendRefs"][0].take();
+    let gateway = PlayedGateway::start(&scene);
+    scene.serve(weighted.clone(), deployment("v1").simulated()).await;
+    drop(gateway);
+
+    scene.apply([pooled(3600), deployment("v2").simulated(), promotion("v2")]).await;
+    scene.message("the picker gets 3600s to start").await;
+    assert_eq!(backend().await["name"], "web-v1");
+    scene.apply([pooled(1)]).await;
+    scene.message("the status of HTTPRoute web is of an earlier generation").await;
+    assert_eq!(backend().await["kind"], "InferencePool");
+    throughout(3, "the gateway's old backend keeps its pod", async || scene.view().ready("v1") == 1).await;
+    let gateway = PlayedGateway::start(&scene);
+    scene.settled_on("v2").await;
+    drop(gateway);
+
+    scene.apply([weighted.clone()]).await;
+    until("the route leads to the version", async || backend().await["name"] == "web-v2").await;
+    throughout(3, "the pool stays", async || scene.get(Kind::InferencePool, ENVIRONMENT).await.is_object()).await;
+    let _gateway = PlayedGateway::start(&scene);
+    scene.object(Kind::InferencePool, ENVIRONMENT, "is gone", Value::is_null).await;
+    scene.finish().await;
+}

@@ -3,14 +3,14 @@
 use fastrand::Rng;
 use rollway::{
     api::{Action, Phase, Settings, Weights},
-    planner::{Health, Splitting, TroubleKind},
+    planner::{Health, Snapshot, Splitting, Trouble, TroubleKind, plan},
 };
 
 use crate::{
     blame::spoil,
     flaws::Flaw,
     properties::{any_demand, any_mode, assert_settles, for_seeds, shake, survives_disturbance_with_groups},
-    world::{NEVER, World, surge, unavailable},
+    world::{NEVER, World, stamp, surge, unavailable},
 };
 
 fn groups(demand: u32, settings: Settings) -> World {
@@ -169,4 +169,34 @@ fn a_group_whose_replacements_all_fail_is_the_version_s_fault() {
     world.promote("v2");
     assert_eq!(world.finish("v2"), Phase::Failed);
     assert!(world.message("v2").contains("a v2 group failed, and so did 3 replacements"), "{}", world.message("v2"));
+}
+
+#[test]
+fn a_group_that_a_refused_workload_cannot_remove_is_deleted_for_it() {
+    let mut snapshot = groups(4, unavailable(25)).snapshot();
+    snapshot.demand = 3;
+    let removals = |snapshot: &Snapshot| plan(snapshot, stamp(60_000)).versions["v1"].removals.clone();
+    snapshot.versions.get_mut("v1").unwrap().replicas = Some(3);
+    assert_eq!(removals(&snapshot), [""; 0]);
+    snapshot.versions.get_mut("v1").unwrap().trouble = Some(Trouble::new(TroubleKind::Quota, "exceeded quota"));
+    assert_eq!(removals(&snapshot), ["v1-group-3"]);
+}
+
+#[test]
+fn the_extra_group_of_a_roll_in_place_serves() {
+    let mut snapshot = groups(1, surge(100)).snapshot();
+    let version = snapshot.versions.get_mut("v1").unwrap();
+    (version.may_ignore_marks, version.pods[0].group.as_mut().unwrap().index) = (true, 1);
+    assert_eq!(plan(&snapshot, stamp(60_000)).versions["v1"].count.serving, 1);
+}
+
+#[test]
+fn a_group_that_loses_its_readiness_is_given_the_time_in_which_a_lost_node_shows() {
+    let mut world = groups(4, surge(25));
+    world.promote("v2").target_percent = Some(25);
+    world.reach("v2", Phase::Paused);
+    break_group(&mut world, "v2", 0);
+    world.run_for(55);
+    assert_eq!(world.phase("v2"), Phase::Paused);
+    assert_eq!(world.finish("v2"), Phase::Failed);
 }

@@ -91,6 +91,10 @@ fn manifests(
     let mut labels = serving["metadata"]["labels"].clone();
     if templates.group.is_some() {
         ensure!(environment != name, "{name} keeps the Service of its own name: choose another --environment");
+        let surge = &spec["rolloutStrategy"]["rollingUpdateConfiguration"]["maxSurge"];
+        if !surge.is_null() && *surge != 0 && *surge != "0%" {
+            notes.push(format!("set maxSurge to 0 and maxUnavailable to 1 in {name} first, which restarts no pod"));
+        }
         (labels[names::LWS_NAME], labels[names::LWS_WORKER_INDEX]) = (name.into(), "0".into());
     }
     let is_of_groups = |service: &Value| templates.group.is_some() && service["spec"]["clusterIP"] == "None";

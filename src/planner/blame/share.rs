@@ -13,6 +13,8 @@ const FATAL: &[Ailment] = &[Ailment::CrashLoop, Ailment::Evicted];
 const LASTING: &[Ailment] = &[Ailment::CrashLoop, Ailment::Evicted, Ailment::CannotStart, Ailment::Unready];
 /// A pod that has been ready for this long shows that its version can run.
 const STEADY_SECONDS: u32 = 60;
+/// A leader misses a worker at once, and Kubernetes misses that one's node only within this time.
+const SILENT_NODE_SECONDS: u32 = 60;
 
 pub fn charge(suspect: &Suspect, record: &[Fault]) -> Option<Charge> {
     let record: Vec<_> = record.iter().filter(|fault| fault.version == suspect.name).collect();
@@ -30,6 +32,8 @@ pub fn charge(suspect: &Suspect, record: &[Fault]) -> Option<Charge> {
             // Two in the first eight starts is bad luck that one good release in fifty has, where 3% of starts fail.
             Some(over_the_run).filter(|share| share.is_a_quarter_and_at_least(3))?
         };
+        let may_have_lost_a_node = worst.group.is_some() && worst.ailment == Ailment::Unready;
+        let grace_seconds = if may_have_lost_a_node { grace_seconds.max(SILENT_NODE_SECONDS) } else { grace_seconds };
         Some(suspect.charge(worst.ailment, message(worst, share, suspect), grace_seconds))
     })
 }

@@ -1,13 +1,13 @@
 //! Groups that fail, or cannot be made.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::support::*;
 
 #[tokio::test]
 async fn a_worker_that_keeps_crashing_fails_the_promotion_with_its_own_reason() {
     let scene = Scene::new("worker-crash", Limits::new(2, 1)).await;
-    scene.serve(scene.environment(1).service_mode().surge(100).pre_stop(1), deployment("v1").group(2)).await;
+    scene.serve(scene.environment(1).service_mode().surge(50).pre_stop(1), deployment("v1").group(2)).await;
     let load = scene.load_in(Mode::Service, "v1").await;
 
     let workers = deployment("v2").env("START_ERROR", "no CUDA device");
@@ -37,10 +37,9 @@ async fn one_group_that_stays_unready_is_made_again_in_its_place_and_the_run_goe
     let event = scene.event("PodReplaced").await;
     assert!(text(&event["message"]).contains("pod web-v2-group-0-1 on node node0 with its group"), "{event}");
     until("it is made again", async || identity("web-v2-group-0").await != bad && scene.view().ready("v2") == 2).await;
-    assert_eq!(
-        (identity("web-v2-group-1").await, &scene.phase("Paused").await["percentTrafficToNewVersion"]),
-        (sound, &json!(50))
-    );
+    let holds = |status: &Value| status["phase"] == "Paused" && status["percentTrafficToNewVersion"] == 50;
+    scene.status(Kind::Promotion, "holds at half again", holds).await;
+    assert_eq!(identity("web-v2-group-1").await, sound);
     scene.finish().await;
 }
 
@@ -48,7 +47,7 @@ async fn one_group_that_stays_unready_is_made_again_in_its_place_and_the_run_goe
 async fn a_quota_that_refuses_a_leader_or_a_worker_is_named_and_the_run_goes_on_when_it_is_raised() {
     let scene = Scene::new("group-quota", Limits::new(2, 1)).await;
     let groups = |name| deployment(name).simulated().group(2);
-    scene.serve(scene.environment(1).service_mode().surge(100), groups("v1")).await;
+    scene.serve(scene.environment(1).service_mode().surge(50), groups("v1")).await;
     scene.set_quota("pods", 2).await;
     scene.promote(groups("v2")).await;
     scene.message("1 of 1 v2 groups cannot be created: exceeded quota: pods").await;

@@ -69,6 +69,41 @@ spec:
                 x-kubernetes-validations:
                 - message: "cannot be edited: create another Promotion"
                   rule: self == oldSelf
+              group:
+                description: "With a template: makes each replica a group of several pods. An edit is a release too."
+                nullable: true
+                properties:
+                  leaderTemplate:
+                    description: >-
+                      The pod template of the leader, which gets the requests. The default is
+                      `template`, which the workers have.
+                    nullable: true
+                    type: object
+                    x-kubernetes-preserve-unknown-fields: true
+                  size:
+                    description: The pods in each group, its leader included. 1-1000.
+                    format: int32
+                    maximum: 1000.0
+                    minimum: 1.0
+                    type: integer
+                    x-kubernetes-validations:
+                    - message: must be between 1 and 1000
+                      rule: self >= 1 && self <= 1000
+                required:
+                - size
+                type: object
+              minReadySeconds:
+                description: |-
+                  With a template: how long a pod must be ready before it earns traffic and replaces another. It is set on that
+                  Deployment, and an edit is no release. 0-3600.
+                format: int32
+                maximum: 3600.0
+                minimum: 0.0
+                nullable: true
+                type: integer
+                x-kubernetes-validations:
+                - message: must be between 0 and 3600
+                  rule: self >= 0 && self <= 3600
               settings:
                 description: >-
                   Overrides fields of the Environment's promotionSettings. It may be edited in
@@ -598,6 +633,10 @@ spec:
               rule: "!has(self.split) || !has(self.targetPercent) || self.targetPercent == 100"
             - message: "steps cannot be used with split: edit the split's shares instead"
               rule: "!has(self.split) || !has(self.settings) || !has(self.settings.steps) || size(self.settings.steps) == 0"
+            - message: "group goes with template: a Deployment has its own"
+              rule: "!has(self.group) || has(self.template)"
+            - message: "minReadySeconds goes with template: a Deployment has its own"
+              rule: "!has(self.minReadySeconds) || has(self.template)"
           status:
             default:
               observedGeneration: -1
