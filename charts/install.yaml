@@ -2127,6 +2127,11 @@ spec:
                         message:
                           description: That crash, in Kubernetes' words.
                           type: string
+                        readySince:
+                          description: Since when it is seen to be ready again.
+                          format: date-time
+                          nullable: true
+                          type: string
                         version:
                           description: Its version.
                           type: string

@@ -82,7 +82,10 @@ fn a_plan_counts_groups_with_their_pods_and_gpus() {
     assert!(text.contains("Peak:     4 groups, 8 pods, 64 GPUs") && text.contains("3 ready groups"), "{text}");
 
     let from_pods = printed(&format!("plan -f examples/inference-pool.yaml {groups}"), "");
-    assert!(from_pods.contains("Groups:   2 pods in qwen3-235b\nPeak:     4 replicas, 8 pods, 64 GPUs"), "{from_pods}");
+    assert!(
+        from_pods.contains("Groups:   of 2 pods in qwen3-235b\nPeak:     4 replicas, 8 pods, 64 GPUs"),
+        "{from_pods}"
+    );
 }
 
 #[test]

@@ -1,5 +1,5 @@
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::{Template, schema::between};
 
@@ -11,8 +11,12 @@ pub struct Group {
     #[schemars(transform = between(1, 1000))]
     pub size: u32,
     /// The pod template of the leader, which gets the requests. The default is `template`, which the workers have.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "unless_empty")]
     pub leader_template: Option<Template>,
+}
+
+fn unless_empty<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Template>, D::Error> {
+    Ok(Option::<Template>::deserialize(deserializer)?.filter(|template| template.text() != "{}"))
 }
 
 impl Group {
@@ -50,6 +54,20 @@ pub struct Recreations {
     pub count: u32,
     /// When the leader was created whose group crashed last.
     pub leader_created_at: jiff::Timestamp,
+    /// Since when it is seen to be ready again.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ready_since: Option<jiff::Timestamp>,
     /// That crash, in Kubernetes' words.
     pub message: String,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_empty_leader_template_is_none() {
+        let group: Group = serde_json::from_str(r#"{"size": 2, "leaderTemplate": {}}"#).unwrap();
+        assert_eq!(group, Group { size: 2, leader_template: None });
+    }
 }

@@ -63,8 +63,10 @@ impl Count {
                 }
                 PodState::Ready { since } => {
                     count.ready += 1;
+                    let is_on_probation = pod.group.as_ref().is_some_and(|group| group.is_on_probation);
                     count.serving += u32::from(pod.listed);
-                    count.available += u32::from(pod.listed && clock.passed(since, version.min_ready_seconds));
+                    count.available +=
+                        u32::from(pod.listed && !is_on_probation && clock.passed(since, version.min_ready_seconds));
                 }
                 PodState::Lapsed => count.lapsed += 1,
                 PodState::Starting => {}

@@ -120,7 +120,9 @@ fn pods(name: &str, count: &Count, size: u32, rollout: &Rollout, snapshot: &Snap
     } else if count.serving < size {
         format!("waiting for the EndpointSlice to list {} ready {name} {unit}s", size - count.serving)
     } else {
-        format!("waiting for {} {name} {unit}s to stay ready for minReadySeconds", size - count.available)
+        let has_crashed = rollout.recreations.values().any(|known| known.version == name);
+        let how_long = if has_crashed { "after a crash" } else { "for minReadySeconds" };
+        format!("waiting for {} {name} {unit}s to stay ready {how_long}", size - count.available)
     };
     Wait::on("AwaitingPods", message)
 }

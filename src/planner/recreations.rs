@@ -8,17 +8,26 @@ use crate::api::{Fault, Recreations, Rollout};
 
 /// Earlier crashes are forgotten once a group has been ready for this long, as the kubelet does for a container.
 const STABLE_SECONDS: u32 = 600;
+/// How long a group that has crashed must be ready again to be available. Its workload restarts it with no back-off, so
+/// it could otherwise see a run out between two crashes.
+const PROBATION_SECONDS: u32 = 60;
 /// The record has to fit into an object.
 const MOST_GROUPS: usize = 100;
 
 /// Brings the record's counts up to date, and returns the snapshot with them.
 pub fn count<'a>(rollout: &mut Rollout, snapshot: &'a Snapshot, clock: &Clock) -> Cow<'a, Snapshot> {
+    let is_in_a_run = rollout.active_run().is_some();
     let (record, faults) = (&mut rollout.recreations, rollout.run.as_ref().map_or(&[][..], |run| &run.faults));
     record.retain(|name, known| {
         let version = snapshot.versions.get(&known.version).filter(|version| Some(known.index) < version.replicas);
+        let Some(version) = version else { return false };
         // Between its old pods and its new ones, a group has none.
-        let starts_afresh = |pod: &Pod| is_stable(pod, clock) || faults.iter().any(|fault| replaces(pod, fault, known));
-        version.is_some_and(|version| !version.pods.iter().filter(|pod| pod.name == *name).any(starts_afresh))
+        let group = version.pods.iter().find(|pod| pod.name == *name);
+        let is_ready = group.is_some_and(|pod| matches!(pod.state, PodState::Ready { .. }));
+        // Another node's clock may have been ahead of this one.
+        known.ready_since = is_ready.then(|| known.ready_since.map_or(clock.now, |since| since.min(clock.now)));
+        let is_replaced = group.is_some_and(|pod| faults.iter().any(|fault| replaces(pod, fault, known)));
+        !is_replaced && !has_been_ready(known, STABLE_SECONDS, clock)
     });
     for (name, version) in snapshot.versions.iter().filter(|(_, version)| version.unit == Unit::Group) {
         version.pods.iter().for_each(|pod| note(record, name, pod));
@@ -29,9 +38,9 @@ pub fn count<'a>(rollout: &mut Rollout, snapshot: &'a Snapshot, clock: &Clock) -
     }
     let mut snapshot = snapshot.clone();
     for pod in snapshot.versions.values_mut().flat_map(|version| &mut version.pods) {
-        if let Some((known, symptoms)) = record.get(&pod.name).zip(pod.symptoms.as_mut()) {
-            add(known, Arc::make_mut(symptoms));
-        }
+        let Some((known, group)) = record.get(&pod.name).zip(pod.group.as_mut()) else { continue };
+        group.is_on_probation = is_in_a_run && !has_been_ready(known, PROBATION_SECONDS, clock);
+        pod.symptoms.iter_mut().for_each(|symptoms| add(known, Arc::make_mut(symptoms)));
     }
     Cow::Owned(snapshot)
 }
@@ -45,14 +54,15 @@ fn note(record: &mut BTreeMap<String, Recreations>, version: &str, pod: &Pod) {
             index: *index,
             count: known.map_or(1, |known| known.count.saturating_add(1)),
             leader_created_at: pod.created,
+            ready_since: None,
             message: crash.clone(),
         };
         record.insert(pod.name.clone(), recreations);
     }
 }
 
-fn is_stable(pod: &Pod, clock: &Clock) -> bool {
-    matches!(pod.state, PodState::Ready { since } if clock.passed(since, STABLE_SECONDS))
+fn has_been_ready(known: &Recreations, seconds: u32, clock: &Clock) -> bool {
+    known.ready_since.is_some_and(|since| clock.passed(since, seconds))
 }
 
 /// Whether the group came after one that was given up for these crashes. A replacement starts with none.

@@ -1,7 +1,9 @@
 //! Frees the pods that no traffic needs, and requests new ones as the budget allows.
 
+use jiff::Timestamp;
+
 use super::{
-    Census, Clock, Count, Course, RunState, Snapshot, Wait,
+    Census, Clock, Count, Course, RunState, Snapshot, Unit, Wait,
     capacity::Sizes,
     clock::later,
     drains::{self, Drains},
@@ -13,6 +15,8 @@ use crate::api::{Reservation, Rollout};
 
 /// The least time for which withdrawn pods that were never seen keep their room.
 const RESERVATION_SECONDS: u32 = 2;
+/// The same for groups. Their workload's status counts only leaders, so nothing but the pods' watch tells of workers.
+const GROUP_RESERVATION_SECONDS: u32 = 10;
 
 /// The size for every version in the census, and what becomes of the pods that are to go. During a `freeze`, sizes
 /// follow only a rise in demand.
@@ -37,6 +41,10 @@ pub fn resize(
     (sizes, drains, removals)
 }
 
+fn reservation_end(count: &Count, clock: &Clock) -> Timestamp {
+    later(clock.now, if count.unit == Unit::Group { GROUP_RESERVATION_SECONDS } else { RESERVATION_SECONDS })
+}
+
 /// The pods for which a version holds room.
 fn reserved(rollout: &Rollout, name: &str) -> u32 {
     rollout.reserved.get(name).map_or(0, |held| held.pods)
@@ -51,11 +59,11 @@ fn held(rollout: &Rollout, name: &str, count: &Count) -> u32 {
 fn reserve(rollout: &mut Rollout, sizes: &Sizes, census: &Census, snapshot: &Snapshot, clock: &Clock) {
     for (name, count) in census.iter().filter(|(name, count)| count.replicas > count.live.max(sizes[*name])) {
         let pods = reserved(rollout, name).max(count.replicas);
-        rollout.reserved.insert(name.into(), Reservation { pods, until: later(clock.now, RESERVATION_SECONDS) });
+        rollout.reserved.insert(name.into(), Reservation { pods, until: reservation_end(count, clock) });
     }
     // Once the workload's status has caught up, that counts them.
     rollout.reserved.retain(|name, held| {
-        held.until = held.until.min(later(clock.now, RESERVATION_SECONDS));
+        held.until = held.until.min(reservation_end(census.get(name), clock));
         !clock.reached(held.until) || snapshot.versions.get(name).is_some_and(|version| version.status_lags)
     });
 }
@@ -64,7 +72,7 @@ fn reserve(rollout: &mut Rollout, sizes: &Sizes, census: &Census, snapshot: &Sna
 fn reserve_leavers(rollout: &mut Rollout, sizes: &Sizes, census: &Census, clock: &Clock) {
     for (name, count) in census.iter().filter(|(name, count)| sizes[*name] > count.replicas) {
         if let leaving @ 1.. = held(rollout, name, count).saturating_sub(count.replicas) {
-            let until = later(clock.now, RESERVATION_SECONDS);
+            let until = reservation_end(count, clock);
             rollout.reserved.insert(name.into(), Reservation { pods: sizes[name] + leaving, until });
         }
     }

@@ -131,6 +131,8 @@ pub struct Group {
     pub culprit: String,
     /// The crash for which its workload recreates it, in Kubernetes' words.
     pub fatal_crash: Option<String>,
+    /// Whether it has crashed lately, and so has to stay up for a while before a run counts on it.
+    pub is_on_probation: bool,
     /// Whether its leader is stopping, to come back under the same name.
     pub is_being_recreated: bool,
 }

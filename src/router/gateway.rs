@@ -90,8 +90,9 @@ fn service_beside_route(view: &View, plan: &Plan, effects: &mut Effects) -> Opti
     let mut selector = to_all.or_else(|| view.selector(heaviest?).cloned());
     if let Some(selector) = selector.as_mut() {
         selector.extend(groups::selector(view, plan, view.name(), &selected, effects));
-        selector
-            .extend(needs_label.then(|| withdrawal::selector(view, plan, view.name(), effects)).unwrap_or_default());
+        if needs_label {
+            selector.extend(withdrawal::selector(view, plan, view.name(), effects));
+        }
     }
     services::for_environment(view, selector, ports)
 }

@@ -71,7 +71,7 @@ async fn the_pool_and_its_route_are_kept_as_declared_and_go_with_the_mode() {
     let route = scene.object(Kind::HttpRoute, ENVIRONMENT, "exists", Value::is_object).await;
     let backend = json!({"group": "inference.networking.k8s.io", "kind": "InferencePool", "name": "web", "weight": 1});
     assert_eq!(route["spec"]["rules"][0]["backendRefs"], json!([backend]));
-    assert!(scene.environment_reports("AwaitingGateway").await.contains("inference has written no status"));
+    assert!(scene.environment_reports("NotServedByGateway").await.contains("inference has written no status"));
     assert_eq!(scene.get(Kind::Environment, ENVIRONMENT).await["status"]["url"], "http://chat.test");
 
     scene.patch("inferencepool/web", json!({"selector": {"matchLabels": {"by": "hand"}}})).await;

@@ -1,8 +1,11 @@
 //! A pod stops when it is idle. `world` checks for every stop that none had a request open before its limit.
 
-use rollway::api::{Action, Phase, Settings};
+use rollway::{
+    api::{Action, Phase, Settings},
+    planner::{self, PodState},
+};
 
-use crate::world::{NEVER, World, surge};
+use crate::world::{NEVER, World, stamp, surge, unavailable};
 
 /// Four pods of v1 with room for two more, of which the first `busy` have an answer open that does not end.
 fn busy(busy: usize, settings: Settings) -> World {
@@ -181,4 +184,26 @@ fn a_forced_move_does_not_wait() {
     assert!(world.order("v2", Action::ForceRollForward));
     world.run_for(5);
     assert_eq!((world.phase("v2"), world.cut.len(), world.told_of_cuts.len()), (Phase::Succeeded, 4, 0));
+}
+
+#[test]
+fn a_starting_pod_that_was_freed_in_the_record_alone_is_waited_for_once_it_has_a_request() {
+    for has_groups in [false, true] {
+        let mut world = World::serving(1, unavailable(50));
+        world.idle_limit = 60;
+        if has_groups {
+            world.make_groups("v1");
+        }
+        world.promote("v2");
+        world.workloads.entry("v2".into()).or_default();
+        let (mut snapshot, now) = (world.snapshot(), stamp(world.now));
+        let ready = snapshot.versions["v1"].pods[0].clone();
+        let starting = planner::Pod { state: PodState::Starting, listed: false, withdrawn: None, ..ready.clone() };
+        snapshot.versions.get_mut("v1").unwrap().pods = vec![starting];
+        let first = planner::plan(&snapshot, now);
+        assert_eq!(first.versions["v1"].replicas, 0);
+
+        (snapshot.rollout, snapshot.versions.get_mut("v1").unwrap().pods) = (first.rollout, vec![ready]);
+        assert_eq!(planner::plan(&snapshot, now).versions["v1"].replicas, 1);
+    }
 }

@@ -200,3 +200,13 @@ fn a_group_that_loses_its_readiness_is_given_the_time_in_which_a_lost_node_shows
     assert_eq!(world.phase("v2"), Phase::Paused);
     assert_eq!(world.finish("v2"), Phase::Failed);
 }
+
+#[test]
+fn a_group_that_has_crashed_does_not_see_the_run_out_before_its_next_crash() {
+    let mut world = groups(1, surge(50));
+    world.input.drain_seconds = 5;
+    let mut lifetimes = [2000, 20_000, 20_000].into_iter();
+    world.scheduler = Some(Box::new(move |_, pod, _, _| pod.flaw = lifetimes.next().map(Flaw::CrashesLate)));
+    world.promote("v2");
+    assert_eq!(world.finish("v2"), Phase::Failed, "{}", world.message("v2"));
+}

@@ -504,6 +504,7 @@ impl World {
                 culprit: format!("{}-1", pod.name),
                 fatal_crash: (pod.has_crashed && is_being_recreated).then(|| "the worker exits with 3".into()),
                 is_being_recreated,
+                is_on_probation: false,
             }),
             partly_up: false,
             withdrawn: Some(pod.is_withdrawn(self.now, self.pace.router)),

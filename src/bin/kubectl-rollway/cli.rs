@@ -90,7 +90,7 @@ pub enum Command {
     },
     /// Check manifests and preview their promotion, with no cluster
     Plan(Plan),
-    /// Print the manifests that take over a running Deployment
+    /// Print the manifests that take over a running Deployment, ReplicaSet or LeaderWorkerSet
     Adopt(Adopt),
     /// Print a shell's completion script for kubectl-rollway
     Completion { shell: clap_complete::Shell },

@@ -68,7 +68,9 @@ pub fn render(state: &State, now: Timestamp, left: Option<i64>, width: Option<us
     }
     let is_about_traffic = |kind: &str| ["Shadowing", "Pinning", "PortsApplied", "Routed"].contains(&kind);
     for unmet in state.status.conditions.iter().filter(|one| is_about_traffic(&one.kind) && !one.is_true()) {
-        paragraph(unmet.message.clone());
+        if !state.message().contains(&unmet.message) {
+            paragraph(unmet.message.clone());
+        }
     }
     paragraph(state.message());
     let mut lines: Vec<_> = lines.into_iter().map(|line| cut(line, room)).collect();

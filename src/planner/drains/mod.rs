@@ -125,7 +125,9 @@ impl<'a> Shedder<'a> {
             Unit::Group => choice::last_groups(&live, how_many),
         };
         let judge = |pod: &&'a Pod| {
-            let (drain, verdict) = verdict::judge(pod, self.rollout.drains.get(&pod.name), &self.terms, self.clock);
+            let (mut drain, verdict) = verdict::judge(pod, self.rollout.drains.get(&pod.name), &self.terms, self.clock);
+            // The record is written before the size. Until that has followed, a pod may still start and get requests.
+            drain.freed_at.take_if(|_| !verdict.may_stop && !self.has_shrunk_for(pod));
             Chosen { pod, drain, verdict }
         };
         let mut chosen: Vec<_> = choice.pods.iter().map(judge).collect();
@@ -143,6 +145,11 @@ impl<'a> Shedder<'a> {
         let compared = live.iter().filter(|_| compares_pods);
         let open_requests = compared.filter_map(|pod| Some((pod.name.clone(), pod.open_requests()?))).collect();
         (size, Shedding { is_expected, pods, compares_pods, is_choosing, open_requests })
+    }
+
+    fn has_shrunk_for(&self, pod: &Pod) -> bool {
+        let Count { live, replicas, .. } = *self.count;
+        pod.index().map_or(live > replicas, |index| index >= replicas)
     }
 
     /// How many pods are to be on their way out.

@@ -90,6 +90,7 @@ fn status(view: &View, plan: &Plan) -> EnvironmentStatus {
     let missing_api = missing_api.map(|message| Wait::stalled("LeaderWorkerSetMissing", message));
     let stalled = missing_api.as_ref().or(plan.wait.as_ref().filter(|wait| wait.health == Health::Stalled));
     let wait = stalled.or(refused.as_ref()).or(plan.wait.as_ref());
+    let not_routed = router::of(&view.spec().traffic).not_routed(view);
     let (state, health, reason, message) = match wait {
         Some(wait) if wait.health == Health::Stalled => {
             (EnvironmentState::Degraded, Health::Stalled, wait.reason, wait.message.clone())
@@ -101,7 +102,11 @@ fn status(view: &View, plan: &Plan) -> EnvironmentStatus {
         None if rollout.settled.is_empty() => {
             (EnvironmentState::Empty, Health::Ready, "Empty", "nothing is promoted".into())
         }
-        None => (EnvironmentState::Ready, Health::Ready, "Serving", format!("serving {}", rollout.settled)),
+        None => {
+            let caveat = not_routed.as_ref().map(|why| format!(", but requests may not get there: {why}"));
+            let message = format!("serving {}{}", rollout.settled, caveat.unwrap_or_default());
+            (EnvironmentState::Ready, Health::Ready, "Serving", message)
+        }
     };
     let in_progress_promotion = run.map(|run| {
         // A deleted Promotion gets no report, and its run is on its way back.
@@ -127,8 +132,8 @@ fn status(view: &View, plan: &Plan) -> EnvironmentStatus {
     if let Some(message) = router::of(&view.spec().traffic).pins_left_out(view, plan) {
         conditions = conditions.with("Pinning", Status::False, "PinsLeftOut", &message);
     }
-    if let Some(message) = router::of(&view.spec().traffic).not_routed(view) {
-        conditions = conditions.with("Routed", Status::False, "AwaitingGateway", &message);
+    if let Some(message) = not_routed {
+        conditions = conditions.with("Routed", Status::False, "NotServedByGateway", &message);
     }
     if let Some(message) = kept_ports(view, plan) {
         conditions = conditions.with("PortsApplied", Status::False, "PortKept", &message);

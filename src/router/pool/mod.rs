@@ -34,13 +34,14 @@ impl Router for InferencePool {
         let holds_moves_up =
             |said: &Confirmation| !matches!(said, Confirmation::Pending(_)) || route::may_have_weights(view);
         let of_route = route::wanted(self).and_then(|wanted| route::objection(view, &wanted)).filter(holds_moves_up);
+        let name = if of_route.is_some() { "the gateway" } else { of_service.name };
         let confirmation = object::unwritable(view)
             .or_else(|| services::unwritable(view))
             .or(of_route)
             .unwrap_or(of_service.confirmation);
         let is_witnessed = object::follows_service(view) || matches!(confirmation, Confirmation::Unwritable(_));
         let weights = if is_witnessed { of_service.weights } else { Default::default() };
-        RouterState { name: "the InferencePool", weights, confirmation, ..of_service }
+        RouterState { name, weights, confirmation, ..of_service }
     }
 
     fn activities(&self, view: &View) -> Option<Activities> {

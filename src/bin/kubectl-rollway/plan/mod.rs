@@ -105,7 +105,7 @@ fn render(preview: &Preview) -> Vec<String> {
     lines.extend(table);
     lines.push(String::new());
     let sizes: Vec<_> =
-        preview.group_sizes.iter().map(|(name, size)| format!("{size} pods in {}", clean(name))).collect();
+        preview.group_sizes.iter().map(|(name, size)| format!("of {size} pods in {}", clean(name))).collect();
     let (unit, peak_replicas) = match sizes.len() {
         0 => ("pods", String::new()),
         some if some == names.len() => ("groups", format!("{} groups, ", preview.peak_replicas)),
