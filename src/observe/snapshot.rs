@@ -64,6 +64,11 @@ fn pod(view: &View, found: VersionPod, of: &Version, activity: Activity, event: 
     let state = pod.state.filter(|_| !is_unreachable).unwrap_or(PodState::Starting);
     let cannot_be_marked = view.memory.refusal(kind, &pod.name).is_some_and(|refusal| !refusal.cause.is_failure());
     let is_held_back = !pod.admitted && !of.is_drained() && leaves_by_weight(view, version);
+    // A mark postpones the write of the selector, so that a failure of that would go unseen during the last chance.
+    let awaits_selector = || {
+        let lacks_it = view.service(view.name()).is_some_and(|service| !service.admits && !service.proxied);
+        activity.withdrawn == Some(false) && lacks_it && view.memory.rate_limited_until(kind, view.now).is_some()
+    };
     Pod {
         name: pod.name.clone(),
         group: pod.group.as_ref().map(|group| group.planned.clone()),
@@ -74,7 +79,7 @@ fn pod(view: &View, found: VersionPod, of: &Version, activity: Activity, event: 
         symptoms: symptoms.map(|symptoms| if is_kept_out { with_way_out(view, &symptoms) } else { symptoms }),
         partly_up: pod.state == Some(PodState::Starting) && pod.address.is_some() && !pod.is_stopping(),
         withdrawn: activity.withdrawn,
-        marked: pod.deletion_cost <= names::NEXT_COST || cannot_be_marked,
+        marked: (pod.deletion_cost <= names::NEXT_COST || cannot_be_marked) && !awaits_selector(),
         reading: activity.reading,
     }
 }
@@ -124,8 +129,10 @@ fn failing_withdrawal(view: &View, name: &str, workload: &WorkloadState) -> Opti
     let failure = |kind, name: &str| view.memory.refusal(kind, name).filter(|refusal| refusal.cause.is_failure());
     let leaves_by_selector =
         view.spec().traffic.until_idle.is_some() || workload.shutdown == Shutdown::AtOnce || view.has_groups(name);
-    let of_services =
-        || failure(Kind::Service, view.name()).or(failure(Kind::Service, &names::child(view.name(), name)));
+    let of_services = || {
+        let of_environment = failure(Kind::Service, view.name()).or(failure(Kind::InferencePool, view.name()));
+        of_environment.or(failure(Kind::Service, &names::child(view.name(), name)))
+    };
     let of_pods =
         view.pods().filter(|found| found.version == name).find_map(|found| failure(found.kind, &found.pod.name));
     let has_pods = workload.scale.as_ref().is_some_and(|scale| scale.replicas > 0);

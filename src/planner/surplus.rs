@@ -77,7 +77,10 @@ fn shrink(sizes: &mut Sizes, stage: Stage, rollout: &Rollout, course: &Course, c
         let staying = i64::from(count.staying());
         let for_floor = if counts_toward_floor { (staying - to_spare).clamp(0, count.ready.into()) as u32 } else { 0 };
 
-        *size = wanted.max(count.size_to_keep(for_router.max(for_floor)));
+        // At rest there is no floor, and a fall in demand must not leave unready groups in the place of ready ones.
+        let for_demand = if course.state == RunState::Resting { wanted } else { 0 };
+
+        *size = wanted.max(count.size_to_keep(for_router.max(for_floor).max(for_demand)));
         to_spare -= staying - i64::from(count.ready_at(*size));
     }
 }

@@ -210,3 +210,14 @@ fn a_group_that_has_crashed_does_not_see_the_run_out_before_its_next_crash() {
     world.promote("v2");
     assert_eq!(world.finish("v2"), Phase::Failed, "{}", world.message("v2"));
 }
+
+#[test]
+fn a_fall_in_demand_keeps_a_ready_group_for_as_long_as_an_earlier_one_is_not() {
+    let mut world = groups(4, unavailable(50));
+    break_group(&mut world, "v1", 0);
+    world.input.demand = 2;
+    world.run_for(60);
+    assert_eq!((world.size("v1"), world.ready("v1")), (3, 2));
+    world.start("v1", 1);
+    world.until(|world| world.size("v1") == 2);
+}
