@@ -7,6 +7,7 @@ use crate::{operator::*, support::*};
 #[tokio::test]
 async fn each_missing_kind_is_named_until_it_is_installed_and_rest_needs_no_operator() {
     let _turn = TURN.lock().await;
+    scale_operator(2).await;
     let processes = operator_processes().await;
     let (groups, pods) =
         tokio::join!(Scene::new("no-lws", Limits::new(1, 1)), Scene::new("no-pool", Limits::new(1, 1)));
@@ -39,7 +40,7 @@ async fn each_missing_kind_is_named_until_it_is_installed_and_rest_needs_no_oper
         let answer = eventually("the replacement answers", async || caller.call().await.ok()).await;
         assert_ne!(scene.get(Kind::Pod, text(&answer["pod"])).await["metadata"]["uid"], identity);
     }
-    scale_operator(1).await;
+    scale_operator(2).await;
     groups.finish().await;
     pods.finish().await;
 }

@@ -169,6 +169,8 @@ impl View {
             (Some(Object::Slice(pods)), _) => drop(self.slices.insert(name, pods.clone())),
             (Some(Object::Endpoints(pods)), _) => drop(self.endpoints.insert(name, pods.clone())),
             (Some(Object::Route(route)), _) => (self.route, self.route_name) = (Some(route.clone()), name),
+            // A leader that has ended is deleted later, and its group may outlast both.
+            (None, Kind::Pod) if self.pods.get(&name).is_some_and(|pod| pod.group.is_some()) => {}
             (None, Kind::Pod) => drop(self.pods.remove(&name)),
             (None, Kind::Workload | Kind::LeaderWorkerSet) => drop(self.workloads.remove(&name)),
             (None, Kind::EndpointSlice) => drop((self.slices.remove(&name), self.endpoints.remove(&name))),
