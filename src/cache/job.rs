@@ -40,7 +40,7 @@ pub enum JobState {
 
 impl Job {
     pub fn lookup(&self) -> Lookup {
-        Lookup { kind: Kind::Job, name: self.meta.name.clone(), id: pod_id(&self.meta.uid) }
+        Lookup::of(Kind::Job, &self.meta)
     }
 }
 

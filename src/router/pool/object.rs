@@ -14,8 +14,6 @@ use crate::{
     write::{Child, Write},
 };
 
-const H2C: &str = "kubernetes.io/h2c";
-
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 struct PoolSpec<'a> {
@@ -67,7 +65,7 @@ pub fn writes(view: &View, plan: &Plan, settings: &InferencePool, selector: Opti
     let spec = PoolSpec {
         selector: Selector { match_labels },
         target_ports: [PortNumber { number: number.unsigned_abs() }],
-        app_protocol: matches!(protocol, Some(H2C | "grpc")).then_some(H2C),
+        app_protocol: interface::speaks_h2c(protocol).then_some(interface::H2C),
         endpoint_picker_ref: &settings.endpoint_picker_ref,
     };
     let found = Vec::from_iter(found.map(|pool| pool.owned.clone()));

@@ -10,6 +10,7 @@ use crate::{
     cache::Pod,
     names,
     planner::{Plan, PodState},
+    router::interface::speaks_h2c,
     view::View,
     write::Proxies,
     xds::{Addresses, Backend, Config, HttpVersion, Passthrough, Routing, Transport},
@@ -59,10 +60,7 @@ pub fn configuration(view: &View, plan: &Plan) -> Proxies {
         ports: spec.ports.iter().enumerate().filter_map(passthrough).collect(),
         server_may_speak_first: protocol.is_some_and(|protocol| !is_http(protocol)),
         shadows: shadows.map(|(name, _)| name.clone()).collect(),
-        http_to_pods: match protocol {
-            Some("kubernetes.io/h2c" | "grpc") => HttpVersion::Http2,
-            _ => HttpVersion::SameAsClient,
-        },
+        http_to_pods: if speaks_h2c(protocol) { HttpVersion::Http2 } else { HttpVersion::SameAsClient },
         ipv6: view.service(view.name()).is_some_and(|service| service.has_ipv6)
             || pods.iter().any(|pod| pod.address.is_some_and(|address| address.is_ipv6())),
         stopping: stopping.map(|pod| pod.name.clone()).collect(),
