@@ -81,7 +81,7 @@ bench: ## Run the benchmarks, with a release build of the operator (FILTER=race)
 	cargo build --locked --release --bin rollway --example time-planner --target-dir $(CARGO_TARGET_DIR)
 	cargo test --locked --test bench --no-run
 	$(CARGO_TARGET_DIR)/release/examples/time-planner
-	set -e; for name in $(or $(FILTER),race answers requests proxy replicas churn fleet); do \
+	set -e; for name in $(or $(FILTER),race cold answers requests proxy proxies replicas churn writes fleet histories); do \
 	  TESTBED_OPERATOR=$(abspath $(CARGO_TARGET_DIR))/release/rollway \
 	    $(WITH_CLUSTER) cargo test --locked --quiet --test bench -- $$name; \
 	done

@@ -19,6 +19,7 @@ spec:
       maxSeconds: 600 # your longest answer
   promotionSettings:
     maxUnavailablePercent: 25 # never more than 4 pods, nor fewer than 3 ready
+    prefetch: true # a new image is pulled while the old pods still serve
     progressDeadlineSeconds: 3600 # a few times one start, however many replicas there are
 ---
 # Node drains take one pod at a time, of whichever version.

@@ -27,6 +27,12 @@ pub const PROXY: &str = "rollway.dev/proxy";
 pub const GATE_OF: &str = "rollway.dev/gate-of";
 /// On its Job: which gate that is, about which step, and when it was asked.
 pub const GATE_CHECK: &str = "rollway.dev/gate-check";
+/// On a pod that prefetches: its Environment. It must not be taken for a version's either.
+pub const PREFETCH_OF: &str = "rollway.dev/prefetch-of";
+/// On the same: the version and the node, with a space between.
+pub const PREFETCHES: &str = "rollway.dev/prefetches";
+/// How the names of its containers begin.
+pub const PREFETCH_CONTAINER: &str = "image-";
 /// On the InferencePool of an Environment that has changed its mode: that Environment's generation and, after a space,
 /// since when no gateway is seen to use the pool.
 pub const UNUSED_SINCE: &str = "rollway.dev/unused-since";
@@ -42,6 +48,8 @@ pub const DELETION_COST: &str = "controller.kubernetes.io/pod-deletion-cost";
 pub const DRAINING_COST: i32 = -1_000_000;
 pub const NEXT_COST: i32 = -2_000_000;
 pub const FREED_COST: i32 = -3_000_000;
+/// The cost of a pod whose node has the next version's images, where its ReplicaSet does the choosing.
+pub const WARM_COST: i32 = -500_000;
 /// On a pod: the Environment whose Service it is admitted to.
 pub const ADMITTED: &str = "rollway.dev/admitted";
 /// On a pod, while an adopted workload runs beside other versions: its version.
@@ -119,6 +127,12 @@ pub fn proxy(environment: &str) -> String {
 /// The name of the Job of an Environment's job gates. With only one name, no two can run at once.
 pub fn gate_job(environment: &str) -> String {
     child(environment, "rollway-gate")
+}
+
+/// The name of the pod that pulls these images onto a node. With only one name, a crash cannot lead to two.
+pub fn prefetch_pod<'a>(environment: &str, node: &str, images: impl Iterator<Item = &'a String>) -> String {
+    let content = serde_json::json!([node, Vec::from_iter(images)]).to_string();
+    child(environment, &format!("prefetch-{}", fingerprint(content)))
 }
 
 #[cfg(test)]

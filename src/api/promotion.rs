@@ -4,7 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    CanaryStepStatus, Condition, GateStatus, Group, PendingNotification, Phase, Settings, Template, Weights,
+    CanaryStepStatus, Condition, GateStatus, Group, PendingNotification, Phase, PrefetchStatus, Settings, Template,
+    Weights,
     schema::{between, distinct_deployments, name, rule},
 };
 
@@ -174,6 +175,9 @@ pub struct PromotionStatus {
     /// Which of the `steps` it is at, or headed for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub step: Option<CanaryStepStatus>,
+    /// With `prefetch`, how many nodes have the new version's images.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prefetch: Option<PrefetchStatus>,
     /// What each gate said last.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub gates: Vec<GateStatus>,

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{CanaryStepStatus, Fault, GateStatus, LastAction, Phase, Recreations, Settings, Weights};
+use super::{CanaryStepStatus, Fault, GateStatus, LastAction, Phase, Prefetch, Recreations, Settings, Weights};
 
 /// Rollway's record of where the traffic is and how it got there. Read `versions` instead.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -55,6 +55,16 @@ impl Rollout {
     /// The run, if it has not ended.
     pub fn active_run(&self) -> Option<&Run> {
         self.run.as_ref().filter(|run| run.outcome.is_none())
+    }
+
+    /// Whether the version has traffic, or the run in flight is to give it some.
+    pub(crate) fn is_headed_for_or_on(&self, version: &str) -> bool {
+        self.split.has(version) || self.active_run().is_some_and(|run| run.target.has(version))
+    }
+
+    /// The prefetch of the run in flight.
+    pub fn prefetch(&self) -> Option<&Prefetch> {
+        self.active_run()?.prefetch.as_deref()
     }
 }
 
@@ -186,6 +196,9 @@ pub struct Run {
     /// How it has got on since then.
     #[serde(default, skip_serializing_if = "Progress::is_none")]
     pub progress: Progress,
+    /// Which nodes have the new version's images.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prefetch: Option<Box<Prefetch>>,
     /// The pods that are failing, and those that were given up. At most 100.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub faults: Vec<Fault>,

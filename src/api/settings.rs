@@ -88,6 +88,10 @@ pub struct Settings {
     /// median of its ready siblings. The first to be ready stay. It spends pod starts.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub hedge_stragglers: Option<bool>,
+    /// Pull the new version's images onto the nodes that old pods will free, while those still serve. With
+    /// maxUnavailablePercent, the first pods are given up only once their nodes have the images. Rolling only.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prefetch: Option<bool>,
     /// Checks that each step after the first, and the end, must pass. At most 10.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 10))]
@@ -174,6 +178,7 @@ impl Settings {
             unhealthy_after_seconds: other.unhealthy_after_seconds.or(self.unhealthy_after_seconds),
             rollback: other.rollback.or(self.rollback),
             hedge_stragglers: other.hedge_stragglers.or(self.hedge_stragglers),
+            prefetch: other.prefetch.or(self.prefetch),
             gates: other.gates.as_ref().or(self.gates.as_ref()).cloned(),
         }
     }

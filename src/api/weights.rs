@@ -1,12 +1,19 @@
 use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 /// Versions with their shares of the traffic, as a ratio in lowest terms.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
 #[serde(from = "BTreeMap<String, u32>")]
-pub struct Weights(BTreeMap<String, u32>);
+// By name. Most have one version and each history has forty of them, for which a map would take ten times the room.
+pub struct Weights(#[schemars(with = "BTreeMap<String, u32>")] Box<[(String, u32)]>);
+
+impl Serialize for Weights {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(name, weight)| (name, weight)))
+    }
+}
 
 impl Weights {
     /// All traffic to one version.
@@ -21,12 +28,12 @@ impl Weights {
 
     /// Whether the version has traffic.
     pub fn has(&self, version: &str) -> bool {
-        self.0.contains_key(version)
+        self.names().any(|name| name == version)
     }
 
     /// The version's weight; 0 if it has no traffic.
     pub fn get(&self, version: &str) -> u64 {
-        self.0.get(version).map_or(0, |weight| u64::from(*weight))
+        self.iter().find(|(name, _)| *name == version).map_or(0, |(_, weight)| weight)
     }
 
     /// The sum of all weights.
@@ -41,7 +48,7 @@ impl Weights {
 
     /// The versions with traffic, by name.
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
-        self.0.keys().map(String::as_str)
+        self.iter().map(|(name, _)| name)
     }
 
     /// The version, if there is exactly one.

@@ -59,6 +59,8 @@ pub enum Failure {
     Invalid(String),
     /// A permission, a quota or a policy is in the way.
     Denied(String),
+    /// The namespace is being deleted, and takes no new object.
+    NamespaceTerminating,
     /// No answer, or the server's own fault or load. The call may have taken effect.
     Unknown(String),
 }
@@ -77,6 +79,7 @@ impl fmt::Display for Error {
         let why = match &self.failure {
             Failure::Stale => "the object has changed",
             Failure::Exists => "the object already exists",
+            Failure::NamespaceTerminating => "its namespace is being deleted",
             Failure::Invalid(message) | Failure::Denied(message) | Failure::Unknown(message) => message,
         };
         write!(f, "cannot {} {} {}: {why}", self.verb, self.kind.name(), self.name)

@@ -52,6 +52,10 @@ pub async fn send(cluster: &impl Cluster, owner: &Key, writes: &[Write], memory:
                     replan = Replan::Afterwards;
                 }
             }
+            Err(Failure::NamespaceTerminating) => {
+                cluster.cache().give_up_environments(&owner.namespace);
+                return Ok(Replan::Now);
+            }
             Err(failure) => {
                 let (cause, message) = refusal(cluster, owner, write, failure, sent, memory).await?;
                 let is_news = memory.refused(write, cause, message, cluster.now());

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Cached, Index, Object, Pod, PodNetwork, ReplicaShape, Workload, label, workload::Spec};
+use super::{Cached, Index, Object, Pod, PodNetwork, PullSpec, ReplicaShape, Workload, label, workload::Spec};
 use crate::{
     api::{Group, Template},
     json::text,
@@ -18,6 +18,8 @@ pub struct ForeignWorkload {
     pub controller: Option<String>,
     pub lacks_probe: bool,
     pub shape: ReplicaShape,
+    /// `None` for one that has a controller, and so cannot be a version. Most ReplicaSets have.
+    pub pull_spec: Option<Arc<PullSpec>>,
     /// Why a LeaderWorkerSet would not do as Rollway plans.
     pub misfit: Option<&'static str>,
 }
@@ -57,7 +59,9 @@ impl Cached for ForeignWorkload {
             None => (!has_expressions).then(|| spec.selector.match_labels.unwrap_or_default()),
         };
         let shape = ReplicaShape::of(&template, group.as_ref());
-        Ok(Self { selector, controller: controller(object), workload, lacks_probe, shape, misfit })
+        let controller = controller(object);
+        let pull_spec = controller.is_none().then(|| PullSpec::of(&template, group.as_ref()).into());
+        Ok(Self { selector, controller, workload, lacks_probe, shape, pull_spec, misfit })
     }
 
     fn indexes(&self) -> Vec<Index> {

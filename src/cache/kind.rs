@@ -28,6 +28,7 @@ pub enum Kind {
     DisruptionBudget,
     Job,
     JobPod,
+    PrefetchPod,
     ForeignDeployment,
     ForeignReplicaSet,
     ForeignLeaderWorkerSet,
@@ -62,6 +63,7 @@ impl Kind {
         Self::DisruptionBudget,
         Self::Job,
         Self::JobPod,
+        Self::PrefetchPod,
     ];
     /// Other people's objects, watched only in the namespaces that have a `workloadRef`.
     pub const FOREIGN: &[Self] = &[
@@ -92,7 +94,9 @@ impl Kind {
             Self::Autoscaler | Self::ForeignAutoscaler => {
                 ["autoscaling", "v2", "HorizontalPodAutoscaler", "horizontalpodautoscalers"]
             }
-            Self::Pod | Self::ForeignPod | Self::ProxyPod | Self::JobPod => ["", "v1", "Pod", "pods"],
+            Self::Pod | Self::ForeignPod | Self::ProxyPod | Self::JobPod | Self::PrefetchPod => {
+                ["", "v1", "Pod", "pods"]
+            }
             Self::Job => ["batch", "v1", "Job", "jobs"],
             Self::Service => ["", "v1", "Service", "services"],
             Self::Slice => ["discovery.k8s.io", "v1", "EndpointSlice", "endpointslices"],
@@ -140,6 +144,7 @@ impl Kind {
             Self::Workload => Some("rollway.dev/environment,!rollway.dev/proxy"),
             Self::ProxyWorkload | Self::ProxyPod => Some(crate::names::PROXY),
             Self::JobPod => Some(crate::names::GATE_OF),
+            Self::PrefetchPod => Some(crate::names::PREFETCH_OF),
             _ if Self::FOREIGN.contains(&self) => Some("!rollway.dev/environment"),
             _ if self.is_custom() || self.is_shared() => None,
             _ => Some(crate::names::ENVIRONMENT),

@@ -36,13 +36,15 @@ impl Meta {
         let version = label(meta, names::DEPLOYMENT);
         let is_proxy = |environment| version.is_none() && meta.name == Some(names::proxy(environment));
         let has = |key| label(meta, key) == environment;
+        let has_its_labels =
+            |name| has(names::PREFETCH_OF) || (has(names::ENVIRONMENT) && (has(names::PROXY) || !is_proxy(name)));
         Self {
             name: meta.name.clone().unwrap_or_default(),
             uid: meta.uid.clone().unwrap_or_default(),
             generation: meta.generation.unwrap_or_default(),
             created: meta.creation_timestamp.as_ref().map(|time| time.0),
             deleting: meta.deletion_timestamp.is_some(),
-            labelled: environment.is_some_and(|name| has(names::ENVIRONMENT) && (has(names::PROXY) || !is_proxy(name))),
+            labelled: environment.is_some_and(has_its_labels),
             environment: environment.map(Into::into),
             version: version.map(Into::into),
             has_any_label: meta.labels.as_ref().is_some_and(|all| !all.is_empty()),

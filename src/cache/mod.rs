@@ -16,7 +16,9 @@ mod owned;
 mod pod;
 mod pod_events;
 mod pool;
+mod prefetch_pod;
 mod proxy_workload;
+mod pull_spec;
 mod replica_shape;
 mod route;
 mod service;
@@ -27,7 +29,10 @@ mod symptoms;
 mod symptoms_tests;
 mod workload;
 
-use std::{collections::HashSet, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
 
 use parking_lot::Mutex;
 
@@ -48,7 +53,9 @@ pub use self::{
     pod::{Culprit, Pod},
     pod_events::*,
     pool::Pool,
+    prefetch_pod::PrefetchPod,
     proxy_workload::ProxyWorkload,
+    pull_spec::{Image, PullSpec},
     replica_shape::ReplicaShape,
     route::*,
     service::Service,
@@ -77,6 +84,7 @@ pub struct Cache {
     pub disruption_budgets: Store<Owned>,
     pub jobs: Store<Job>,
     pub job_pods: Store<JobPod>,
+    pub prefetch_pods: Store<PrefetchPod>,
     pub gateways: Store<Gateway>,
     pub gateway_classes: Store<GatewayClass>,
     pub foreign_deployments: Store<ForeignWorkload>,
@@ -86,6 +94,8 @@ pub struct Cache {
     pub foreign_autoscalers: Store<ForeignAutoscaler>,
     /// The namespaces whose foreign objects have been listed.
     foreign_listed: Mutex<HashSet<String>>,
+    /// The UIDs of the Environments whose namespace is being deleted.
+    doomed: Mutex<HashMap<Key, String>>,
 }
 
 impl Cache {
@@ -110,6 +120,7 @@ impl Cache {
             Kind::DisruptionBudget => &self.disruption_budgets,
             Kind::Job => &self.jobs,
             Kind::JobPod => &self.job_pods,
+            Kind::PrefetchPod => &self.prefetch_pods,
             Kind::Gateway => &self.gateways,
             Kind::GatewayClass => &self.gateway_classes,
             Kind::ForeignDeployment => &self.foreign_deployments,
@@ -149,6 +160,7 @@ impl Cache {
             Kind::Promotion => requests.push(Request::Promotion(key)),
             // Its Promotions and Deployments change hands.
             Kind::Environment if is_new || self.live_environment(namespace, &key.name).is_none() => {
+                self.doomed.lock().remove(&key);
                 let key_of = |meta: &Meta| Key::new(namespace, &meta.name);
                 requests.extend(self.promotions.of(&key).iter().map(|found| Request::Promotion(key_of(&found.meta))));
                 requests.extend(self.deployments.of(&key).iter().map(|found| Request::Deployment(key_of(&found.meta))));
@@ -179,6 +191,18 @@ impl Cache {
     /// `None` if the Environment is missing or being deleted, when nothing of it may be made again.
     pub fn live_environment(&self, namespace: &str, name: &str) -> Option<Arc<Environment>> {
         self.environments.get(namespace, name).filter(|found| !found.meta.deleting)
+    }
+
+    /// Notes that a namespace is being deleted. Its objects go in no order, so each Environment would otherwise make its
+    /// own again. One of a later namespace of that name has another UID.
+    pub fn give_up_environments(&self, namespace: &str) {
+        let keys = self.environments.keys().into_iter().filter(|key| key.namespace == namespace);
+        let with_uid = |key: Key| Some((self.live_environment(namespace, &key.name)?.meta.uid.clone(), key));
+        self.doomed.lock().extend(keys.filter_map(with_uid).map(|(uid, key)| (key, uid)));
+    }
+
+    pub fn is_given_up(&self, key: &Key, environment: &Environment) -> bool {
+        self.doomed.lock().get(key) == Some(&environment.meta.uid)
     }
 
     /// The namespaces that have a `workloadRef`.

@@ -1,10 +1,7 @@
 //! The objects of one kind. Unlike a reflector's store it has an index, and it shows Rollway's own writes at once, so
 //! a pass never plans from before the last one.
 
-use std::{
-    collections::{BTreeMap, HashMap},
-    sync::Arc,
-};
+use std::{collections::HashMap, sync::Arc};
 
 use parking_lot::RwLock;
 
@@ -33,9 +30,16 @@ struct Inner<T> {
 
 struct Namespace<T> {
     objects: HashMap<Arc<str>, Entry<T>>,
-    index: HashMap<Index, BTreeMap<Arc<str>, Arc<T>>>,
+    index: HashMap<Index, ByName<T>>,
     /// The newest resourceVersion that the watch has delivered.
     watched: u64,
+}
+
+/// Sorted. Most have one object, for which a map would take ten times the room.
+type ByName<T> = Vec<(Arc<str>, Arc<T>)>;
+
+fn place_of<T>(name: &str, objects: &ByName<T>) -> usize {
+    objects.partition_point(|(other, _)| **other < *name)
 }
 
 struct Entry<T> {
@@ -60,7 +64,7 @@ impl<T: Cached> Store<T> {
     pub fn under(&self, namespace: &str, index: &Index) -> Vec<Arc<T>> {
         let inner = self.0.read();
         let found = inner.namespaces.get(namespace).and_then(|namespace| namespace.index.get(index));
-        found.map(|objects| objects.values().cloned().collect()).unwrap_or_default()
+        found.map(|objects| objects.iter().map(|(_, object)| object.clone()).collect()).unwrap_or_default()
     }
 
     /// An Environment's objects, by name.
@@ -202,7 +206,12 @@ impl<T: Cached> Namespace<T> {
         let mut changed = self.remove(key).unwrap_or_else(new);
         let (name, object) = (Arc::<str>::from(key.name.as_str()), Arc::new(trimmed));
         for index in object.indexes() {
-            self.index.entry(index.clone()).or_default().insert(name.clone(), object.clone());
+            let objects = self.index.entry(index.clone()).or_insert_with(|| Vec::with_capacity(1));
+            let at = place_of(&name, objects);
+            // An object may give an index twice.
+            if objects.get(at).is_none_or(|(other, _)| *other != name) {
+                objects.insert(at, (name.clone(), object.clone()));
+            }
             if !changed.indexes.contains(&index) {
                 changed.indexes.push(index);
             }
@@ -215,7 +224,10 @@ impl<T: Cached> Namespace<T> {
         let indexes = self.objects.remove(key.name.as_str())?.object.indexes();
         for index in &indexes {
             let Some(objects) = self.index.get_mut(index) else { continue };
-            objects.remove(key.name.as_str());
+            let at = place_of(&key.name, objects);
+            if objects.get(at).is_some_and(|(other, _)| **other == key.name) {
+                objects.remove(at);
+            }
             if objects.is_empty() {
                 self.index.remove(index);
             }

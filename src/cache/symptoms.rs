@@ -211,7 +211,7 @@ impl Report<'_> {
 }
 
 /// "0/3 nodes are available: 3 Insufficient nvidia.com/gpu. preemption: ..." becomes "no free nvidia.com/gpu".
-fn why_unschedulable(message: &str) -> String {
+pub(super) fn why_unschedulable(message: &str) -> String {
     let message = message.split(" preemption:").next().unwrap_or(message);
     let lacking = message.split("Insufficient ").skip(1).filter_map(|rest| rest.split([' ', ',']).next());
     let lacking: Vec<_> = lacking.map(|resource| resource.trim_end_matches('.')).collect();

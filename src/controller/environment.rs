@@ -9,7 +9,8 @@ use crate::{
 
 pub fn decide(inputs: Inputs, load: Load) -> Effects {
     // One that is being deleted takes its objects with it, by their owner references.
-    let environment = inputs.sources.cache.live_environment(&inputs.key.namespace, &inputs.key.name);
+    let (cache, key) = (&inputs.sources.cache, inputs.key);
+    let environment = cache.live_environment(&key.namespace, &key.name).filter(|found| !cache.is_given_up(key, found));
     let Some(observation) = environment.and_then(|environment| observe::gather(inputs, environment)) else {
         return Effects::default();
     };

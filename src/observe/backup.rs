@@ -88,7 +88,9 @@ pub fn ended_before(promotion: &Promotion) -> Option<Outcome> {
     (ended.uid != promotion.meta.uid && ended.about == about(promotion)).then_some(ended.outcome)
 }
 
-/// Whether the annotation says of this very object that it has ended.
+/// Whether the annotation says of this very object, with its present target, that it has ended. One about an earlier
+/// target misleads nobody, and can stay until it is replaced.
 pub fn is_noted(promotion: &Promotion) -> bool {
-    promotion.annotations.get(names::ENDED).is_some_and(|ended| ended.contains(&promotion.meta.uid))
+    let note = promotion.annotations.get(names::ENDED);
+    note.is_some_and(|ended| ended.contains(&promotion.meta.uid) && ended.contains(&about(promotion)))
 }

@@ -134,7 +134,12 @@ fn symptoms(culprit: &Pod, leader: &Pod, missing_workers: u32) -> Symptoms {
 
 fn group_state(member: &Member, culprit: &Pod, members: &Members) -> GroupState {
     GroupState {
-        planned: Group { index: member.group_index, culprit: culprit.name.clone(), ..Group::default() },
+        planned: Group {
+            index: member.group_index,
+            culprit: culprit.name.clone(),
+            nodes: members.iter().filter_map(|(pod, _)| pod.node.clone()).collect(),
+            ..Group::default()
+        },
         has_ready_workers: false,
         missing_workers: 0,
         ready_pods: members.iter().filter(|(pod, _)| pod.is_ready()).count() as u32,

@@ -7,6 +7,7 @@ mod groups;
 pub mod job;
 pub mod missing_pods;
 mod ports;
+mod prefetch;
 pub mod promotions;
 mod snapshot;
 

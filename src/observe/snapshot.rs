@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use super::{job, missing_pods, promotions};
+use super::{job, missing_pods, prefetch, promotions};
 use crate::{
     api::Autoscaling,
     cache::{self, Kind, PodEvent},
@@ -33,7 +33,7 @@ pub fn snapshot(view: &View) -> Snapshot {
     let shadows = spec.shadows.iter().filter(|shadow| shadow_obstacle(view, &shadow.deployment).is_none());
     let promotion =
         |found: &Arc<cache::Promotion>| promotions::for_planner(found, &view.rollout, |name| obstacle(view, name));
-    Snapshot {
+    let mut snapshot = Snapshot {
         demand: Autoscaling::bound(spec.autoscaling.as_ref(), spec.replicas),
         settings: spec.promotion_settings.clone(),
         drain_seconds: spec.traffic.drain_seconds,
@@ -45,7 +45,10 @@ pub fn snapshot(view: &View) -> Snapshot {
         job_obstacle: job::obstacle(view),
         shadows: shadows.map(|shadow| (shadow.deployment.clone(), shadow.percent)).collect(),
         promotions: view.promotions.iter().map(promotion).collect(),
-    }
+        ..Snapshot::default()
+    };
+    prefetch::add(&mut snapshot, view);
+    snapshot
 }
 
 fn pod(view: &View, found: VersionPod, of: &Version, activity: Activity, event: Option<&PodEvent>) -> Pod {
@@ -115,6 +118,7 @@ fn version(view: &View, name: &str, workload: &WorkloadState) -> Version {
         has_endpoints: view.endpoints.versions.contains(name),
         failing_withdrawal: failing_withdrawal(view, name, workload),
         idle_limit: 0,
+        images: Default::default(),
         pods: Vec::new(),
         ended: Vec::new(),
         lacks_probe: workload.lacks_probe,
@@ -171,7 +175,12 @@ fn obstacle(view: &View, name: &str) -> Option<String> {
     let Some(deployment) = view.deployments.get(name).filter(|deployment| !deployment.meta.deleting) else {
         return Some(missing(name));
     };
-    let other = deployment.status.environment.as_ref().filter(|owner| *owner != view.name());
+    let is_running_it = |generator: &&String| {
+        let found = view.sources.cache.live_environment(&view.key.namespace, generator);
+        found.is_some_and(|it| it.status.rollout.iter().any(|record| record.is_headed_for_or_on(name)))
+    };
+    let unclaimed_user = || deployment.meta.environment.as_ref().filter(is_running_it);
+    let other = deployment.status.environment.as_ref().or_else(unclaimed_user).filter(|owner| *owner != view.name());
     other
         .map(|other| format!("Deployment {name} is in use by Environment {other}"))
         .or_else(|| Some(format!("Deployment {name}: {}", deployment.spec_error.as_ref()?)))

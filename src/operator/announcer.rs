@@ -84,9 +84,13 @@ fn promotion_of(delivery: &Delivery) -> ObjectReference {
     }
 }
 
-/// kube's Recorder would keep every recent Event in memory, and scan them all for each new one.
-fn record(client: kube::Client, about: ObjectReference, Event { kind, reason, message }: &Event) {
+pub fn log(about: &ObjectReference, Event { reason, message, .. }: &Event) {
     tracing::info!(namespace = about.namespace, kind = about.kind, name = about.name, reason, "{message}");
+}
+
+/// kube's Recorder would keep every recent Event in memory, and scan them all for each new one.
+fn record(client: kube::Client, about: ObjectReference, event @ Event { kind, reason, message }: &Event) {
+    log(&about, event);
     let api = Api::<events::Event>::namespaced(client, about.namespace.as_deref().unwrap_or_default());
     let stem: String = about.name.iter().flat_map(|name| name.chars()).take(40).collect();
     let event = events::Event {

@@ -175,7 +175,7 @@ async fn call(
 fn classify(status: &kube::core::Status) -> Option<Failure> {
     // The refusal of an unknown field in a patch quotes the whole object first.
     let message = &status.message[status.message.find("strict decoding error").unwrap_or(0)..];
-    let has_causes = status.details.as_ref().is_some_and(|details| !details.causes.is_empty());
+    let mut causes = status.details.iter().flat_map(|details| &details.causes);
     Some(match status.code {
         // A webhook picks its own code, and gives no causes.
         400 | 422 if message.starts_with(WEBHOOK_DENIAL) => Failure::Invalid(message.into()),
@@ -184,8 +184,9 @@ fn classify(status: &kube::core::Status) -> Option<Failure> {
         409 if status.is_already_exists() => Failure::Exists,
         409 => Failure::Stale,
         // A patch whose test failed.
-        422 if !has_causes => Failure::Stale,
+        422 if causes.next().is_none() => Failure::Stale,
         400 | 413 | 422 => Failure::Invalid(message.into()),
+        403 if causes.any(|cause| cause.reason == "NamespaceTerminating") => Failure::NamespaceTerminating,
         403 => Failure::Denied(message.into()),
         _ => Failure::Unknown(message.into()),
     })

@@ -11,8 +11,14 @@ use reqwest::Proxy;
 use tokio::{sync::Notify, time::Instant};
 
 use super::{
-    announcer::Announcer, api_server::ApiServer, lease::Term, metrics::Metrics, passes::Passes,
-    steady_clock::SteadyClock, throttle::Reach, triggers::Senders,
+    announcer::{self, Announcer},
+    api_server::ApiServer,
+    lease::Term,
+    metrics::Metrics,
+    passes::Passes,
+    steady_clock::SteadyClock,
+    throttle::Reach,
+    triggers::Senders,
 };
 use crate::{
     apply::{Cluster, Failure},
@@ -112,6 +118,7 @@ impl Cluster for Context {
         let about = object.object_ref(&kind.resource());
         match notice {
             Notice::Event(event) => self.announcer.event(about, event),
+            Notice::LogLine(event) => announcer::log(&about, event),
             Notice::RunEnded(run) => self.metrics.run_ended(run),
         }
     }

@@ -22,7 +22,7 @@ use kube::{
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use super::{context::Context, metrics::Stage, namespaces::Namespaces, triggers::Receivers};
+use super::{context::Context, metrics::Stage, namespaces::Namespaces, passes, triggers::Receivers};
 use crate::{
     api,
     apply::{self, Cluster, Failure},
@@ -45,7 +45,7 @@ pub async fn run(context: &Arc<Context>, namespaces: &Arc<Namespaces>, triggers:
         objects: Mutex::default(),
     };
     // No debounce: traffic waits for these passes, and kube-runtime starts that wait afresh at each event.
-    let at_once = Config::default().concurrency(16);
+    let at_once = Config::default().concurrency(passes::MOST_AT_ONCE);
     let debounced = Config::default().concurrency(4).debounce(AWAIT_ENVIRONMENT);
     tokio::join!(
         run_one::<api::Environment>(of(Request::Environment), triggers.environments, at_once),

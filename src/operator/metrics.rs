@@ -87,7 +87,7 @@ impl Metrics {
         let result = match failure {
             None => "Done",
             Some(Failure::Stale | Failure::Exists) => "Conflict",
-            Some(Failure::Invalid(_) | Failure::Denied(_)) => "Refused",
+            Some(Failure::Invalid(_) | Failure::Denied(_) | Failure::NamespaceTerminating) => "Refused",
             Some(Failure::Unknown(_)) => "Error",
         };
         self.writes.get_or_create(&vec![("kind", format!("{kind:?}")), ("result", result.into())]).inc();

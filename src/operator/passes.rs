@@ -13,6 +13,10 @@ use crate::{cache::Key, write::Load};
 
 /// From this many Environments with a pass in flight.
 const HEAVY_LOAD: usize = 4;
+/// The most that have one. The others queue.
+pub const MOST_AT_ONCE: u16 = 16;
+/// In a roll of a whole fleet, Kubernetes' controllers fall behind in waves, and between those there is little to do here.
+const SATURATION_LASTS: Duration = Duration::from_secs(15);
 /// Work that is taken up piece by piece starts on cold CPU caches each time, which costs as much as the work itself. So
 /// under heavy load, replies and events are left to gather until the next multiple of these.
 const REPLY_TICK: Duration = Duration::from_millis(50);
@@ -23,6 +27,8 @@ const END_OF_BATCH: Duration = Duration::from_millis(1);
 pub struct Passes {
     /// For each Environment that has a pass, or one that waits.
     locks: parking_lot::Mutex<HashMap<Key, Arc<Mutex<()>>>>,
+    /// When a pass last took the last place.
+    saturated_at: parking_lot::Mutex<Option<Instant>>,
     started: Instant,
 }
 
@@ -35,28 +41,41 @@ pub struct Turn<'a> {
 
 impl Passes {
     pub fn new() -> Self {
-        Self { locks: parking_lot::Mutex::default(), started: Instant::now() }
+        Self { locks: parking_lot::Mutex::default(), saturated_at: None.into(), started: Instant::now() }
     }
 
     /// kube-runtime keeps one controller's passes over one object apart. This does the same between controllers, for
     /// the moment at which an Environment comes or goes and its Promotions and Deployments change hands.
     pub async fn turn(&self, environment: Key) -> Turn<'_> {
         let lock = self.locks.lock().entry(environment.clone()).or_default().clone();
+        if self.in_flight() >= MOST_AT_ONCE.into() {
+            *self.saturated_at.lock() = Some(Instant::now());
+        }
         Turn { passes: self, environment, guard: lock.lock_owned().await }
     }
 
     pub fn load(&self) -> Load {
-        if self.locks.lock().len() >= HEAVY_LOAD { Load::Heavy } else { Load::Light }
+        if self.saturated_at.lock().is_some_and(|at| at.elapsed() < SATURATION_LASTS) {
+            Load::Saturated
+        } else if self.in_flight() >= HEAVY_LOAD {
+            Load::Heavy
+        } else {
+            Load::Light
+        }
+    }
+
+    fn in_flight(&self) -> usize {
+        self.locks.lock().len()
     }
 
     pub async fn pace_reply(&self) {
-        if self.load() == Load::Heavy {
+        if self.in_flight() >= HEAVY_LOAD {
             self.next_tick(REPLY_TICK).await;
         }
     }
 
     pub async fn next_event<S: Stream + Unpin>(&self, watch: &mut S) -> Option<S::Item> {
-        if self.load() == Load::Heavy {
+        if self.in_flight() >= HEAVY_LOAD {
             match timeout(END_OF_BATCH, watch.next()).await {
                 Ok(event) => return event,
                 Err(_) => self.next_tick(WATCH_TICK).await,
@@ -108,6 +127,16 @@ mod tests {
         drop(second.await);
         drop(third.await);
         assert!(passes.locks.lock().is_empty());
+    }
+
+    #[tokio::test]
+    async fn the_load_is_saturated_beyond_the_moment_at_which_all_places_are_taken() {
+        let passes = Passes::new();
+        let take = async |turns| drop(join_all((0..turns).map(|number| passes.turn(environment(number)))).await);
+        take(usize::from(MOST_AT_ONCE) - 1).await;
+        assert!(passes.load() == Load::Light);
+        take(MOST_AT_ONCE.into()).await;
+        assert!(passes.load() == Load::Saturated);
     }
 
     #[tokio::test]

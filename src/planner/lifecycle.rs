@@ -9,7 +9,7 @@ use super::{
     actions::{self, Pace},
     canary,
     gates::AWAITING_GATE,
-    goal, pod_on_node,
+    goal, pod_on_node, prefetch,
     progress::AWAITING_IDLE,
     wait::PAUSED,
 };
@@ -232,6 +232,7 @@ fn end(rollout: &mut Rollout, outcome: Outcome, now: Timestamp) -> Option<PastRu
     let served = rollout.split.clone();
     let run = rollout.active_run_mut()?;
     (run.outcome, run.faults, run.progress) = (Some(outcome.clone()), Vec::new(), Progress::default());
+    prefetch::end(run);
     run.gates.iter_mut().for_each(|gate| gate.evidence = None);
     let Outcome { phase, reason, message } = outcome;
     let (promotion, target, peak_percent) = (run.promotion.clone(), run.target.clone(), run.peak_percent);

@@ -26,7 +26,9 @@ mod outlook;
 mod overload;
 mod own_size;
 mod pace;
+mod prefetch;
 mod progress;
+mod pull;
 mod recreations;
 mod replacement;
 mod report;
@@ -60,6 +62,7 @@ pub use self::{
     drains::{Fate, Leaver, Shedding},
     gates::{AWAITING_GATE, Check},
     lifecycle::UNTRIED,
+    pull::{PrefetchObstacle, Pull, PullState},
     report::{NO_READINESS_PROBE, Report, SERVICE_GAP, Warning, no_readiness_probe},
     snapshot::*,
     steps::UNDATED_SECONDS,
@@ -170,6 +173,11 @@ impl Plan {
         self.rollout.drains.contains_key(pod)
     }
 
+    /// Whether a node has the images of the version that the run is headed for.
+    pub fn is_warm(&self, node: Option<&str>) -> bool {
+        self.rollout.prefetch().zip(node).is_some_and(|(prefetch, node)| prefetch.is_warm(node))
+    }
+
     /// Whether any version has pods to take out of the traffic one by one, now or later in the move.
     pub fn expects_withdrawals(&self) -> bool {
         self.versions.values().filter_map(|version| version.shedding.as_ref()).any(|shedding| shedding.is_expected)
@@ -210,11 +218,13 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
     let census = Census::take(&mut rollout, snapshot, &clock);
     gates::absorb(&mut rollout, snapshot);
     canary::follow(&mut rollout, &census, snapshot, &clock);
-    let charge = blame::assess(&mut rollout, &census, snapshot, &clock);
+    let of_images = prefetch::follow(&mut rollout, snapshot, &clock);
+    let charge = blame::assess(&mut rollout, &census, snapshot, &clock).or(of_images);
     let has_gained_a_pod = pace::observe(&mut rollout, &census, snapshot, &clock);
 
     let mut planned = Move::plan(rollout.clone(), &census, snapshot, &clock);
     if failure::judge(&mut rollout, &mut planned, charge, &census, snapshot, &clock) {
+        rollout.run.iter_mut().for_each(prefetch::end);
         planned = Move::plan(rollout, &census, snapshot, &clock);
     }
     let Move {

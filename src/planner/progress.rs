@@ -2,7 +2,7 @@
 
 use super::{
     Census, Confirmation, Count, Course, RunState, Snapshot, TroubleKind, Unit, Version, Wait, capacity::Sizes,
-    drains::Drains, gates::AWAITING_GATE, steps::UNDATED_SECONDS, warm_up,
+    drains::Drains, gates::AWAITING_GATE, prefetch::first_batch, steps::UNDATED_SECONDS, warm_up,
 };
 use crate::api::Rollout;
 
@@ -44,6 +44,7 @@ pub fn awaited(
         .or(freeze)
         .or_else(|| drain(rollout, snapshot))
         .or_else(|| idle(drains, snapshot))
+        .or_else(|| course.awaits_images(&rollout.split).then(|| first_batch::wait(rollout, snapshot))?)
         .or_else(|| short.first().map(|(name, _)| room(name, course, census)))
         .or_else(|| rollout.active_run().and_then(|_| leftovers(rollout, course, census)))
 }

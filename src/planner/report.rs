@@ -1,7 +1,7 @@
 //! What a Promotion is told.
 
 use super::{Course, Health, RunState, Snapshot, Wait, forecast, goal};
-use crate::api::{CanaryStepStatus, GateStatus, Outcome, Phase, Rollout, Run, Strategy, Weights};
+use crate::api::{CanaryStepStatus, GateStatus, Outcome, Phase, PrefetchStatus, Rollout, Run, Strategy, Weights};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Report {
@@ -13,6 +13,7 @@ pub struct Report {
     pub percent: Option<u32>,
     pub step: Option<CanaryStepStatus>,
     pub gates: Vec<GateStatus>,
+    pub prefetch: Option<PrefetchStatus>,
     /// What there is to know when the run starts.
     pub warnings: Vec<Warning>,
     /// Why it is expected to miss its deadline.
@@ -51,6 +52,7 @@ impl Report {
             percent: (phase == Phase::Succeeded).then_some(100),
             step: None,
             gates: Vec::new(),
+            prefetch: None,
             warnings: Vec::new(),
             lateness: None,
         }
@@ -82,13 +84,15 @@ pub fn of_run(
                 percent: Some(percent),
                 step: run.step.clone(),
                 gates: Vec::new(),
+                prefetch: None,
                 warnings: warnings(run, rollout, course, snapshot),
                 lateness,
             }
         }
     };
     let gates = run.gates.iter().map(|gate| GateStatus { evidence: None, ..gate.clone() }).collect();
-    Some((run.promotion.clone(), Report { gates, ..report }))
+    let prefetch = run.prefetch.as_ref().map(|record| record.status.clone());
+    Some((run.promotion.clone(), Report { gates, prefetch, ..report }))
 }
 
 fn warnings(run: &Run, rollout: &Rollout, course: &Course, snapshot: &Snapshot) -> Vec<Warning> {

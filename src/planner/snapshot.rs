@@ -9,10 +9,11 @@ use jiff::Timestamp;
 
 use super::{
     Clock, Wait,
+    pull::{PrefetchObstacle, Pull},
     symptoms::{Stage, Symptoms, Trouble, TroubleKind},
     unit::Unit,
 };
-use crate::api::{Action, Ailment, Fault, GateStatus, Outcome, Phase, Rollout, Settings, Weights};
+use crate::api::{Action, Ailment, Fault, GateStatus, Outcome, Phase, Prefetch, Rollout, Settings, Weights};
 
 /// A pod that is still there this long after its grace period will not go by itself.
 const STUCK_SECONDS: u32 = 60;
@@ -34,6 +35,9 @@ pub struct Snapshot {
     pub readings: Vec<GateStatus>,
     /// Why no job gate's Job can be started.
     pub job_obstacle: Option<Wait>,
+    /// The pods that prefetch.
+    pub pulls: Vec<Pull>,
+    pub prefetch_obstacle: Option<PrefetchObstacle>,
     /// The versions to copy requests to, with the percent for each.
     pub shadows: BTreeMap<String, u32>,
     /// Oldest first.
@@ -52,6 +56,8 @@ pub struct Version {
     /// The most seconds for which a pod that is to go is waited for, to become idle.
     pub idle_limit: u32,
     pub unit: Unit,
+    /// What a node has to pull for it. They are only filled in while some settings ask for prefetch.
+    pub images: BTreeSet<String>,
     /// Its replicas. A group is one of them.
     pub pods: Vec<Pod>,
     /// The pods that the kubelet has refused or evicted. They hold no room.
@@ -129,6 +135,8 @@ pub struct Group {
     pub index: u32,
     /// The pod of it that its symptoms and its node are of.
     pub culprit: String,
+    /// Those of all its pods.
+    pub nodes: BTreeSet<Arc<str>>,
     /// The crash for which its workload recreates it, in Kubernetes' words.
     pub fatal_crash: Option<String>,
     /// Whether it has crashed lately, and so has to stay up for a while before a run counts on it.
@@ -149,6 +157,17 @@ pub struct Reading {
 impl Pod {
     pub fn open_requests(&self) -> Option<u32> {
         self.reading.as_ref()?.open.as_ref().ok().copied()
+    }
+
+    /// Those that it holds room on.
+    pub(super) fn nodes(&self) -> impl Iterator<Item = &str> {
+        let of_group = self.group.iter().flat_map(|group| &group.nodes);
+        self.node.iter().filter(|_| self.group.is_none()).chain(of_group).map(|node| &**node)
+    }
+
+    /// Whether its successor would find the images where it is.
+    pub(super) fn is_warm(&self, prefetch: &Prefetch) -> bool {
+        self.nodes().all(|node| prefetch.is_warm(node))
     }
 
     pub(super) fn index(&self) -> Option<u32> {

@@ -7,6 +7,7 @@ mod gates;
 mod generated;
 mod job;
 mod lookups;
+mod prefetch;
 mod scale_selector;
 pub mod status;
 mod version_services;
@@ -29,7 +30,7 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     let pacing = Pacing { memory: view.memory, load, now: view.now };
     let running = plan.rollout.run.as_ref().map(|run| &run.promotion);
     let (current, others): (Vec<_>, Vec<_>) = view.promotions.iter().partition(|p| Some(&p.meta.name) == running);
-    let deployments = status::deployment::writes(view, plan);
+    let deployments = status::deployment::writes(view, plan, load);
     let promotion = |found: &Promotion, effects: &mut Effects| {
         status::promotion::render(found, plan, Some(view), pacing, effects);
     };
@@ -61,7 +62,9 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     workloads.render(view, plan, &mut effects);
     current.into_iter().for_each(|found| promotion(found, &mut effects));
 
+    effects.writes.extend(prefetch::writes(view, plan));
     effects.writes.extend(deployments.updates);
+    effects.wake_by(deployments.due);
     effects.writes.extend(backup::note_settled(view, plan));
     effects.writes.extend(autoscalers::writes(view, plan));
     effects.writes.extend(generated::updates(view));

@@ -9,7 +9,7 @@ use super::{
     services::{self, admission, groups},
 };
 use crate::{
-    api::Step,
+    api::{Port, Step},
     names::Labels,
     outbound::Scrape,
     planner::{Confirmation, Plan, RouterState, Splitting},
@@ -50,20 +50,39 @@ impl Router for ServiceRouter {
     }
 
     fn render(&self, view: &View, plan: &Plan, effects: &mut Effects) {
-        render_service(view, plan, effects);
+        match selector_for_last_step(view, plan) {
+            Some(selector) => effects.writes.extend(services::for_environment(view, Some(selector), ports(view, plan))),
+            None => drop(render_service(view, plan, effects)),
+        }
         effects.writes.extend(routes::remove_all(view, plan));
     }
 }
 
+/// A run ends with a selector for its version. Once all of that version's pods can serve and no other is to stay, that one
+/// write takes the last step too, which spares a label for each old pod and a round of endpoints.
+fn selector_for_last_step(view: &View, plan: &Plan) -> Option<Labels> {
+    let run = plan.rollout.active_run().filter(|run| run.returning.is_none() && run.moves > 0)?;
+    let name = run.target.single().filter(|name| plan.weights.single() == Some(name) && !view.has_groups(name))?;
+    let version = plan.versions.get(name)?;
+    let is_whole = version.count.available >= version.admitted.max(version.replicas).max(version.count.live);
+    let is_alone = plan.versions.iter().all(|(other, version)| other == name || !version.wanted);
+    let has_settled_labels = !plan.expects_withdrawals() && admission::arriving(view).is_empty();
+    let may_take_it = is_whole && is_alone && has_settled_labels && services::unwritable(view).is_none();
+    services::static_selector(view, plan).filter(|_| may_take_it)
+}
+
+/// The Service is on a version's port from its first ready pod, and so before that is admitted.
+fn ports<'a>(view: &'a View, plan: &'a Plan) -> &'a [Port] {
+    let may_be_admitted = |name: &&str| !view.ports.is_closed(name) && view.has_ready_pod(name);
+    view.ports.shared(plan.in_use().into_iter().filter(may_be_admitted))
+}
+
 /// Labels the pods and writes the Service. Returns its selector, unless it is to keep the one that it has.
 pub fn render_service(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Labels> {
-    // The Service is on a version's port from its first ready pod, and so before that is admitted.
-    let may_be_admitted = |name: &&str| !view.ports.is_closed(name) && view.has_ready_pod(name);
-    let ports = view.ports.shared(plan.in_use().into_iter().filter(may_be_admitted));
     // A Service of that name may be someone else's. One that exists goes on serving while it cannot be changed.
     let cannot_be_made = view.service(view.name()).is_none() && services::unwritable(view).is_some();
     let selector = if cannot_be_made { None } else { admit(view, plan, effects) };
-    effects.writes.extend(services::for_environment(view, selector.clone(), ports));
+    effects.writes.extend(services::for_environment(view, selector.clone(), ports(view, plan)));
     selector
 }
 

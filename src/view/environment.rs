@@ -11,7 +11,8 @@ use super::{Ports, Sources, WorkloadState};
 use crate::{
     api::{EnvironmentSpec, Port, Rollout},
     cache::{
-        DEFAULT_GRACE_SECONDS, Deployment, Environment, Key, Kind, Pod, PodNetwork, Promotion, Route, Service, Slice,
+        DEFAULT_GRACE_SECONDS, Deployment, Environment, Key, Kind, Pod, PodNetwork, Promotion, PullSpec, Route,
+        Service, Slice,
     },
     json::to_value,
     names::{self, Labels},
@@ -125,6 +126,14 @@ impl View<'_> {
         let of_template = template.and_then(PodNetwork::of).map(|pod| pod.grace_seconds());
         let of_pods = || self.pods_of(version).map(|pod| pod.grace_seconds).max();
         of_template.or_else(of_pods).unwrap_or(DEFAULT_GRACE_SECONDS)
+    }
+
+    pub fn pull_spec(&self, version: &str) -> Option<Arc<PullSpec>> {
+        let of_template = || {
+            let spec = &self.deployments.get(version)?.spec;
+            Some(PullSpec::of(spec.template.as_ref()?, spec.group.as_ref()).into())
+        };
+        self.versions.get(version)?.pull_spec.clone().or_else(of_template)
     }
 
     pub fn service(&self, name: &str) -> Option<&Service> {

@@ -1,7 +1,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use crate::{
-    cache::{Kind, Lookup, Pod, ReplicaShape, Workload},
+    cache::{Kind, Lookup, Pod, PullSpec, ReplicaShape, Workload},
     names::Labels,
     planner::{Trouble, Unit},
     write::Refusal,
@@ -17,6 +17,8 @@ pub struct WorkloadState {
     pub group_set: Option<GroupSet>,
     /// Unless its Deployment's template tells.
     pub shape: Option<ReplicaShape>,
+    /// The same.
+    pub pull_spec: Option<Arc<PullSpec>>,
     /// What to tell users if the cluster lacks its kind.
     pub missing_api: Option<String>,
     /// The labels that select its pods, if they are known. Of groups, they select the leaders.

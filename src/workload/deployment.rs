@@ -13,7 +13,7 @@ use crate::{
     api,
     cache::{Kind, Workload},
     json::to_value,
-    names,
+    names::{self, Labels},
     planner::VersionPlan,
     view::WorkloadState,
     write::{Field, WithUserFields},
@@ -55,6 +55,11 @@ impl Blueprint for Deployment {
             ..DeploymentSpec::default()
         };
         to_value(WithUserFields { typed, user: UserTemplate { template: template(order) } })
+    }
+
+    /// Kubernetes would add this with a write of its own, and its next write would then meet a conflict.
+    fn annotations(_: &str) -> Labels {
+        names::labels([("deployment.kubernetes.io/revision", "1")])
     }
 
     fn settings(Order { view, source, .. }: &Order, workload: &Workload, version: &VersionPlan, _: bool) -> Vec<Field> {

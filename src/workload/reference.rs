@@ -122,6 +122,7 @@ impl Workload for Reference {
             unit: if has_groups { Unit::Group } else { Unit::Pod },
             group_set: self.taken_over().filter(|_| has_groups).map(|found| GroupSet::of(&found.workload)),
             shape: self.found.as_ref().map(|found| found.shape),
+            pull_spec: self.found.as_ref().and_then(|found| found.pull_spec.clone()),
             missing_api: group::missing_api(self.target.kind.into(), inventory),
             scale: self.taken_over().map(|found| (&found.workload).into()),
             selector: self.selector(inventory),

@@ -22,6 +22,9 @@ const FAILING: SignedDuration = SignedDuration::from_secs(5);
 const LASTING: SignedDuration = SignedDuration::from_secs(60);
 /// The least time between two status writes that only update figures.
 const MIN_INTERVAL: SignedDuration = SignedDuration::from_secs(1);
+/// How often a status that waits is looked at again while the load is saturated, and the longest that it waits.
+pub const SATURATED_INTERVAL: SignedDuration = SignedDuration::from_secs(20);
+const MAX_INTERVAL: SignedDuration = SignedDuration::from_secs(60);
 
 /// The reason of a wait for a refused write, where the object has no word of its own.
 pub const WRITE_REFUSED: &str = "WriteRefused";
@@ -58,6 +61,9 @@ pub enum Load {
     Light,
     /// So many that figures in status wait.
     Heavy,
+    /// Passes have lately had to queue, so each write holds another Environment up. Figures wait for longer, and what
+    /// only repeats that a run is under way is left out.
+    Saturated,
 }
 
 /// Why the API server refuses a write.
@@ -125,9 +131,15 @@ impl Memory {
         self.refusals.iter().find(|(target, _)| is_main_part_of(target, kind, name)).map(|(_, refusal)| refusal)
     }
 
-    /// Any write that is being refused, other than the main one to this object.
+    /// The refusal of a write to any object of this kind.
+    pub fn refusal_of_any(&self, kind: Kind) -> Option<&Refusal> {
+        self.refusals.iter().find(|((of_kind, ..), _)| *of_kind == kind).map(|(_, refusal)| refusal)
+    }
+
+    /// Any write that is being refused, other than the main one to this object. A run does well without its prefetch.
     pub fn any_refusal_but(&self, kind: Kind, name: &str) -> Option<&Refusal> {
-        self.refusals.iter().find(|(target, _)| !is_main_part_of(target, kind, name)).map(|(_, refusal)| refusal)
+        let counts = |target: &Target| target.0 != Kind::PrefetchPod && !is_main_part_of(target, kind, name);
+        self.refusals.iter().find(|(target, _)| counts(target)).map(|(_, refusal)| refusal)
     }
 
     /// Notes a refusal, and returns whether it is news to the planner.
@@ -200,8 +212,12 @@ impl Memory {
 
     /// When a second has passed since this kind was last written, if that is still to come.
     pub fn rate_limited_until(&self, kind: Kind, now: Timestamp) -> Option<Timestamp> {
+        self.end_of(MIN_INTERVAL, kind, now)
+    }
+
+    fn end_of(&self, interval: SignedDuration, kind: Kind, now: Timestamp) -> Option<Timestamp> {
         let written = *self.written.get(&kind)?;
-        Some(written + MIN_INTERVAL).filter(|due| written <= now && now < *due)
+        Some(written + interval).filter(|due| written <= now && now < *due)
     }
 
     /// When to look again at a status of which only figures have changed, if it is not to be written now.
@@ -209,6 +225,7 @@ impl Memory {
         match load {
             Load::Light => self.rate_limited_until(kind, now),
             Load::Heavy => Some(now + MIN_INTERVAL * 3),
+            Load::Saturated => Some(self.end_of(MAX_INTERVAL, kind, now)?.min(now + SATURATED_INTERVAL)),
         }
     }
 
@@ -225,7 +242,7 @@ impl Memory {
 
     /// Whether there is nothing in it that a later pass could use.
     pub fn is_disposable(&self, now: Timestamp) -> bool {
-        let recent = self.written.keys().any(|kind| self.rate_limited_until(*kind, now).is_some());
+        let recent = self.written.keys().any(|kind| self.end_of(MAX_INTERVAL, *kind, now).is_some());
         !recent && *self == Self { written: self.written.clone(), ..Self::default() }
     }
 }
@@ -257,6 +274,14 @@ mod tests {
         memory.failed(&write(1), second(0), second(0));
         let mut other = |kind| memory.failed(&Write::new(kind, "other", Op::Patch(1.into())), second(5), second(5));
         assert_eq!([Kind::Service, Kind::Pod].map(&mut other), [Some(Cause::Failing), None]);
+    }
+
+    #[test]
+    fn figures_wait_for_a_minute_at_most_while_the_load_is_saturated() {
+        let mut memory = Memory::default();
+        memory.succeeded(&Write::new(Kind::Promotion, "web", Op::Status(1.into())), second(0));
+        let due = |at| memory.figures_due(Kind::Promotion, Load::Saturated, second(at));
+        assert_eq!([5, 50, 60].map(due), [Some(second(25)), Some(second(60)), None]);
     }
 
     #[test]

@@ -50,6 +50,8 @@ pub enum Op {
 pub enum Notice {
     /// About the object written.
     Event(Event),
+    /// The same, for the log alone.
+    LogLine(Event),
     RunEnded(PastRun),
 }
 

@@ -20,6 +20,7 @@ pub struct Owner<'a>(pub &'a Environment);
 pub struct Child<'a, Spec> {
     name: String,
     version: Option<&'a str>,
+    labels: Labels,
     annotations: Labels,
     spec: Spec,
 }
@@ -27,11 +28,16 @@ pub struct Child<'a, Spec> {
 impl<'a, Spec> Child<'a, Spec> {
     /// For a kind that has no spec, that is `()`.
     pub fn new(name: &str, spec: Spec) -> Self {
-        Self { name: name.into(), version: None, annotations: Labels::new(), spec }
+        Self { name: name.into(), version: None, labels: Labels::new(), annotations: Labels::new(), spec }
     }
 
     pub fn of_version(self, version: Option<&'a str>) -> Self {
         Self { version, ..self }
+    }
+
+    /// It is created with these, besides Rollway's own.
+    pub fn labelled(self, labels: Labels) -> Self {
+        Self { labels, ..self }
     }
 
     pub fn annotated(self, annotations: Labels) -> Self {
@@ -68,7 +74,7 @@ impl Owner<'_> {
     pub fn create(&self, kind: Kind, child: Child<impl Serialize>) -> Write {
         let metadata = ObjectMeta {
             name: Some(child.name.clone()),
-            labels: Some(self.labels(kind, child.version)),
+            labels: Some(child.labels.into_iter().chain(self.labels(kind, child.version)).collect()),
             annotations: Some(child.annotations).filter(|annotations| !annotations.is_empty()),
             owner_references: Some(self.references()),
             ..ObjectMeta::default()
@@ -100,12 +106,12 @@ impl Owner<'_> {
         let is_unwanted = |meta: &&Meta| !meta.deleting && wanted.iter().all(|child| child.name != meta.name);
         let unwanted = found.iter().map(|object| &object.meta).filter(is_unwanted);
         let mut writes: Vec<_> = unwanted.map(|meta| Write::delete(kind, meta)).collect();
-        for Child { name, version, mut annotations, spec } in wanted {
+        for Child { name, version, labels, mut annotations, spec } in wanted {
             let spec = to_value(spec);
             let fingerprint = fingerprint(&spec);
             let Some(object) = found.iter().find(|object| object.meta.name == name) else {
                 annotations.insert(names::RENDERED_FROM.into(), fingerprint);
-                writes.push(self.create(kind, Child { name, version, annotations, spec }));
+                writes.push(self.create(kind, Child { name, version, labels, annotations, spec }));
                 continue;
             };
             let mut fields = Vec::new();
@@ -121,6 +127,9 @@ impl Owner<'_> {
     /// No label of the Environment is copied: a GitOps tool would take the object for one of its own.
     fn labels(&self, kind: Kind, version: Option<&str>) -> Labels {
         let environment = self.0.meta.name.as_str();
+        if kind == Kind::PrefetchPod {
+            return names::labels([(names::PREFETCH_OF, environment), (names::MANAGED_BY, names::MANAGER)]);
+        }
         let is_for_proxies = matches!(kind, Kind::ProxyWorkload | Kind::ServiceAccount | Kind::DisruptionBudget);
         let always = [(names::ENVIRONMENT, environment), (names::MANAGED_BY, names::MANAGER)];
         let version = version.map(|version| (names::DEPLOYMENT, version));

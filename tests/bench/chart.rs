@@ -1,6 +1,6 @@
 //! Draws one race: pods and traffic over time.
 
-use crate::race::{Lap, SUBJECTS};
+use crate::race::{Lap, Subject};
 
 const COLOURS: [&str; 3] = ["#8a8f98", "#1f6feb", "#e8590c"];
 const WIDTH: f64 = 370.0;
@@ -9,14 +9,14 @@ const TOP: f64 = 56.0;
 
 type Figure = fn(&(f64, usize, f64)) -> f64;
 
-pub fn draw(laps: &[Lap]) -> String {
+pub fn draw(subjects: &[Subject], laps: &[Lap]) -> String {
     let end = (laps.iter().map(|lap| lap.seconds).fold(0.0, f64::max) / 10.0).ceil() * 10.0;
     let mut svg = String::from(
         r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 880 260" font-family="sans-serif" font-size="12" fill="#333">
 <rect width="880" height="260" fill="#fff"/>
 "##,
     );
-    for (at, (lap, (name, colour))) in laps.iter().zip(SUBJECTS.into_iter().zip(COLOURS)).enumerate() {
+    for (at, (lap, (Subject { name, .. }, colour))) in laps.iter().zip(subjects.iter().zip(COLOURS)).enumerate() {
         let x = 45 + at * 280;
         svg += &format!(
             "<text x=\"{x}\" y=\"18\" fill=\"{colour}\" font-weight=\"bold\">{name}: {:.0} s</text>\n",
@@ -41,7 +41,7 @@ fn panel(laps: &[Lap], left: f64, end: f64, title: &str, levels: &[f64; 3], figu
             y + 4.0
         );
     }
-    for second in (0..=end as u32).step_by(10) {
+    for second in (0..=end as u32).step_by(if end > 80.0 { 20 } else { 10 }) {
         svg += &format!("<text x=\"{:.1}\" y=\"246\" text-anchor=\"middle\">{second} s</text>\n", x(second.into()));
     }
     for (lap, colour) in laps.iter().zip(COLOURS) {

@@ -12,17 +12,21 @@ pub struct Operator {
 }
 
 impl Operator {
+    /// Returns its pods.
+    pub async fn scale(replicas: usize) -> Vec<Value> {
+        let cluster = Cluster::connect("rollway-system").await;
+        cluster.kubectl(&["scale", "deployment.apps/rollway", &format!("--replicas={replicas}")]).await;
+        let are_ready = |pods: &Vec<Value>| {
+            pods.len() == replicas && pods.iter().all(|pod| condition(pod, "Ready")["status"] == "True")
+        };
+        eventually("the operator has that size", async || Some(cluster.list(Kind::Pod, "").await).filter(are_ready))
+            .await
+    }
+
     /// Leaves one new operator process running.
     pub async fn fresh() -> Self {
-        let cluster = Cluster::connect("rollway-system").await;
-        for replicas in [0, 1] {
-            cluster.kubectl(&["scale", "deployment.apps/rollway", &format!("--replicas={replicas}")]).await;
-            let ready = |pods: Vec<Value>| {
-                pods.len() == replicas && pods.iter().all(|pod| condition(pod, "Ready")["status"] == "True")
-            };
-            until("the operator has restarted", async || ready(cluster.list(Kind::Pod, "").await)).await;
-        }
-        let pod = cluster.list(Kind::Pod, "").await.remove(0);
+        Self::scale(0).await;
+        let pod = Self::scale(1).await.remove(0);
         let mark = format!("HOSTNAME={}\0", text(&pod["metadata"]["name"]));
         let folders =
             fs::read_dir("/proc").expect("/proc").map(|entry| entry.expect("an entry").path().display().to_string());

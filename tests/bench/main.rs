@@ -8,6 +8,7 @@ mod answers;
 mod chart;
 mod fleet;
 mod gauge;
+mod nodes;
 mod proxy;
 mod race;
 mod requests;
@@ -15,14 +16,18 @@ mod requests;
 #[tokio::main]
 async fn main() {
     match std::env::args().nth(1).unwrap_or_default().as_str() {
-        "race" => race::run().await,
+        "race" => race::run(&race::WARM).await,
+        "cold" => race::run(&race::COLD).await,
         "answers" => answers::run().await,
         "requests" => requests::run().await,
         "proxy" => proxy::run().await,
-        "replicas" => fleet::replicas().await,
-        "churn" => fleet::churn().await,
-        "fleet" => fleet::environments().await,
-        "fleet-100" => fleet::hundred_environments().await,
+        "replicas" => fleet::scaling::replicas().await,
+        "churn" => fleet::scaling::churn().await,
+        "fleet" => fleet::scaling::environments().await,
+        "fleet-100" => fleet::scaling::hundred_environments().await,
+        "writes" => fleet::scaling::writes().await,
+        "histories" => fleet::histories::run().await,
+        "proxies" => fleet::proxies::run().await,
         other => panic!("there is no benchmark {other:?}: see docs/benchmarks.md"),
     }
 }

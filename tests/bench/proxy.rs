@@ -1,8 +1,8 @@
-//! What a proxy adds to a request, and how soon proxies acknowledge new weights.
+//! What a proxy adds to a request, how many it carries, and how soon proxies acknowledge new weights.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use futures::StreamExt;
+use futures::{StreamExt, future::join_all};
 use jiff::Timestamp;
 use kube::runtime::{WatchStreamExt, watcher};
 use serde_json::Value;
@@ -10,6 +10,8 @@ use serde_json::Value;
 use crate::{heading, quantile, support::*};
 
 const REQUESTS: usize = 5000;
+const CONNECTIONS: usize = 32;
+const FULL_LOAD: Duration = Duration::from_secs(10);
 const CHANGES: u32 = 40;
 
 pub async fn run() {
@@ -23,6 +25,11 @@ pub async fn run() {
         let start = Instant::now();
         callers[at].call().await.expect("an answer");
         times[at].push(start.elapsed().as_secs_f64() * 1000.0);
+    }
+
+    let mut rates = [Vec::new(), Vec::new()];
+    for at in (0..3).flat_map(|_| [0, 1]) {
+        rates[at].push(requests_a_second(&callers[at]).await);
     }
 
     let mut acknowledgements = Vec::new();
@@ -53,4 +60,22 @@ pub async fn run() {
     ] {
         println!("| {name} | {:.2} ms | {:.2} ms |", quantile(&mut samples, 0.5), quantile(&mut samples, 0.99));
     }
+    heading(&["At full load", "Requests a second"]);
+    for (name, mut samples) in ["Straight to the pod", "Through one proxy"].into_iter().zip(rates) {
+        println!("| {name} | {:.0} |", quantile(&mut samples, 0.5));
+    }
+}
+
+async fn requests_a_second(caller: &Caller) -> f64 {
+    let start = Instant::now();
+    let one_after_the_other = async |_| {
+        let mut answers = 0;
+        while start.elapsed() < FULL_LOAD {
+            caller.call().await.expect("an answer");
+            answers += 1;
+        }
+        answers
+    };
+    f64::from(join_all((0..CONNECTIONS).map(one_after_the_other)).await.into_iter().sum::<u32>())
+        / start.elapsed().as_secs_f64()
 }

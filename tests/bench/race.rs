@@ -1,11 +1,11 @@
-//! 100 replicas at 25%: a plain Deployment, Rollway, and Rollway with hedging, in turn on the same start times.
+//! 100 replicas at 25%: a plain Deployment and Rollway, in turn on the same start times.
 
 use std::{
     collections::{HashMap, HashSet},
     time::{Duration, Instant},
 };
 
-use futures::{StreamExt, stream::select_all};
+use futures::{StreamExt, future::OptionFuture, stream::select_all};
 use kube::{
     api::{Patch, PatchParams},
     runtime::watcher::{self, Event},
@@ -13,10 +13,36 @@ use kube::{
 use serde_json::{Value, json};
 use tokio::{task::JoinSet, time::sleep};
 
-use crate::{chart, gauge::server_time, heading, log_normal, plain, quantile, support::*};
+use crate::{chart, gauge::server_time, heading, log_normal, nodes, plain, quantile, support::*};
 
-pub const SUBJECTS: [&str; 3] = ["Plain Deployment", "Rollway", "Rollway, hedging"];
+pub struct Race {
+    /// The plain Deployment comes first.
+    subjects: [Subject; 3],
+    /// How long a node takes over the new image. With that, there are just enough nodes for the budget.
+    pull: Option<Duration>,
+    chart: &'static str,
+}
+
+pub struct Subject {
+    pub name: &'static str,
+    /// Those that are turned on. `None` for the plain Deployment.
+    settings: Option<&'static [&'static str]>,
+}
+
+const PLAIN: Subject = Subject { name: "Plain Deployment", settings: None };
+const HEDGING: Subject = Subject { name: "Rollway, hedging", settings: Some(&["hedgeStragglers"]) };
+const PREFETCH: Subject =
+    Subject { name: "Rollway, hedging and prefetch", settings: Some(&["hedgeStragglers", "prefetch"]) };
+pub const WARM: Race = Race {
+    subjects: [PLAIN, Subject { name: "Rollway", settings: Some(&[]) }, HEDGING],
+    pull: None,
+    chart: "race.svg",
+};
+pub const COLD: Race =
+    Race { subjects: [PLAIN, HEDGING, PREFETCH], pull: Some(Duration::from_secs(20)), chart: "cold.svg" };
+
 const REPLICAS: usize = 100;
+const BUDGET: usize = 125;
 const EXIT: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
@@ -38,16 +64,18 @@ fn start_times(seed: u64) -> Vec<f64> {
     (0..2 * REPLICAS).map(|_| log_normal(&mut rng, 6.0, 0.8).min(60.0)).collect()
 }
 
-pub async fn run() {
+pub async fn run(race: &Race) {
+    let _nodes = OptionFuture::from(race.pull.map(|_| nodes::add(BUDGET))).await;
     let (mut laps, mut work) = (Vec::new(), Vec::new());
+    let first_pull = race.pull.unwrap_or_default().as_secs_f64();
     for seed in 1..=3 {
         let times = start_times(seed);
-        work.push(times[..REPLICAS].iter().map(|start| start + EXIT.as_secs_f64()).sum::<f64>() / 25.0);
+        work.push(times[..REPLICAS].iter().map(|start| start + EXIT.as_secs_f64()).sum::<f64>() / 25.0 + first_pull);
         // One at a time: together they would measure how they share the machine.
         let mut round = Vec::new();
-        for (subject, name) in SUBJECTS.into_iter().enumerate() {
-            let lap = lap(subject, prepare(subject).await, &times).await;
-            eprintln!("list {seed}, {name}: {:.1} s", lap.seconds);
+        for subject in &race.subjects {
+            let lap = lap(race, subject, prepare(race, subject).await, &times).await;
+            eprintln!("list {seed}, {}: {:.1} s", subject.name, lap.seconds);
             round.push(lap);
         }
         laps.push(round);
@@ -67,7 +95,7 @@ pub async fn run() {
         "Of that, in the API server",
     ]);
     println!("| Work figure | {} | | | 125 | | | | | | |", list(work.clone()));
-    for (subject, name) in SUBJECTS.into_iter().enumerate() {
+    for (subject, Subject { name, .. }) in race.subjects.iter().enumerate() {
         let each = |figure: &dyn Fn(&Lap) -> f64| laps.iter().map(|laps| figure(&laps[subject])).collect::<Vec<_>>();
         let against = |others: Vec<f64>| {
             quantile(
@@ -98,36 +126,46 @@ pub async fn run() {
             milliseconds(&|lap| server_time(lap.writes.iter().filter(|w| w["objectRef"]["resource"] == "httproutes"))),
         );
     }
-    std::fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/race.svg"), chart::draw(&laps[0]))
-        .expect("docs/ can be written");
+    std::fs::write(
+        format!("{}/docs/{}", env!("CARGO_MANIFEST_DIR"), race.chart),
+        chart::draw(&race.subjects, &laps[0]),
+    )
+    .expect("docs/ can be written");
 }
 
 /// A finalizer keeps each pod for the time that it takes to exit.
-fn version(manifest: Manifest) -> Manifest {
+fn version(race: &Race, manifest: Manifest) -> Manifest {
+    let manifest = if race.pull.is_some() { nodes::on_a_gpu(manifest) } else { manifest };
     manifest.set("/spec/template/metadata/finalizers", json!(["rollway.dev/bench"]))
 }
 
-async fn prepare(subject: usize) -> Scene {
-    let (scene, v1) = (Scene::new("race", Limits::new(125, 100).drain(0)).await, version(deployment("v1").simulated()));
-    if subject == 0 {
+async fn prepare(race: &Race, subject: &Subject) -> Scene {
+    let scene = Scene::new("race", Limits::new(BUDGET, REPLICAS).drain(0)).await;
+    let v1 = version(race, deployment("v1").simulated());
+    if subject.settings.is_none() {
         scene.apply([plain(v1, 100)]).await;
         scene.sees("v1 runs", |view| view.ready("v1") == REPLICAS).await;
     } else {
-        scene.serve(scene.environment(100).surge(25).drain(0), v1).await;
+        // The race plays the kubelet for the pods that prefetch too.
+        let manual = json!({"testbed.rollway.dev/manual": "true"});
+        scene
+            .serve(scene.environment(100).surge(25).drain(0).set("/spec/commonMetadata/annotations", manual), v1)
+            .await;
     }
     scene
 }
 
-async fn lap(subject: usize, mut scene: Scene, times: &[f64]) -> Lap {
+async fn lap(race: &Race, subject: &Subject, mut scene: Scene, times: &[f64]) -> Lap {
     let watch = |kind| watcher::watcher(scene.api(kind), Default::default()).map(move |event| (kind, event)).boxed();
     let mut events = select_all([Kind::Pod, Kind::EndpointSlice, Kind::HttpRoute].map(watch));
-    let (v2, audit, start) = (version(deployment("v2").manual()), Audit::from_now(), Instant::now());
+    let v2 = version(race, deployment("v2").manual().container("image", nodes::NEW_IMAGE));
+    let (is_plain, audit, start) = (subject.settings.is_none(), Audit::from_now(), Instant::now());
     let (cluster, mut kubelet) = (Cluster::clone(&scene), JoinSet::new());
-    let objects = if subject == 0 {
-        vec![plain(v2, 100)]
-    } else {
-        vec![v2, promotion("v2").setting("hedgeStragglers", subject == 2)]
+    let objects = match subject.settings {
+        None => vec![plain(v2, 100)],
+        Some(settings) => vec![v2, settings.iter().fold(promotion("v2"), |so_far, name| so_far.setting(name, true))],
     };
+    let (mut pulls, mut prefetching) = (nodes::Pulls::taking(race.pull.unwrap_or_default()), HashSet::new());
     kubelet.spawn(async move { cluster.apply(objects).await });
 
     // For each pod, whether it is new, and whether it is ready.
@@ -146,6 +184,16 @@ async fn lap(subject: usize, mut scene: Scene, times: &[f64]) -> Lap {
         let (body, is_new) = (object.data, labels.values().any(|value| value == "v2"));
         match kind {
             Kind::Pod if !exists => drop(pods.remove(&name)),
+            Kind::Pod if labels.contains_key("rollway.dev/prefetch-of") => {
+                if body["spec"]["nodeName"].is_string() && prefetching.insert(name.clone()) {
+                    let (delay, status) = (pulls.wait_of(&body, now), nodes::failed_to_start(&body));
+                    // It is gone by then if a new pod has got there first.
+                    kubelet.spawn(async move {
+                        sleep(delay).await;
+                        let _ = cluster.set_status(Kind::Pod, &name, status).await;
+                    });
+                }
+            }
             Kind::Pod => {
                 let leaving = object.metadata.deletion_timestamp.is_some();
                 pods.insert(name.clone(), (is_new, !leaving && condition(&body, "Ready")["status"] == "True"));
@@ -155,7 +203,7 @@ async fn lap(subject: usize, mut scene: Scene, times: &[f64]) -> Lap {
                         release(&cluster, &name).await;
                     });
                 } else if is_new && body["spec"]["nodeName"].is_string() && started.insert(name.clone()) {
-                    let delay = Duration::from_secs_f64(times[started.len() - 1]);
+                    let delay = pulls.wait_of(&body, now) + Duration::from_secs_f64(times[started.len() - 1]);
                     // A spare may be gone before it is ready.
                     kubelet.spawn(async move {
                         sleep(delay).await;
@@ -190,18 +238,18 @@ async fn lap(subject: usize, mut scene: Scene, times: &[f64]) -> Lap {
             seen.resize(count.max(seen.len()), now);
         }
         let share =
-            if subject == 0 { 100.0 * ready(true) as f64 / (ready(true) + ready(false)).max(1) as f64 } else { weight };
+            if is_plain { 100.0 * ready(true) as f64 / (ready(true) + ready(false)).max(1) as f64 } else { weight };
         if pods.len() >= REPLICAS {
             lap.course.push(((now - start).as_secs_f64(), pods.len(), share));
         }
     }
     let seconds = start.elapsed().as_secs_f64();
     drop((events, kubelet));
-    if subject > 0 {
+    if !is_plain {
         scene.phase("Succeeded").await;
     }
     let (writes, report) = (audit.writes(&scene.namespace), scene.judge().await);
-    assert!(subject == 0 || report.violations.is_empty(), "rules were broken: {:#?}", report.violations);
+    assert!(is_plain || report.violations.is_empty(), "rules were broken: {:#?}", report.violations);
     // The next lap must not share the machine with this one's clean-up.
     scene.kubectl(&["delete", RUNNING, "--all"]).await;
     futures::future::join_all(pods.keys().map(|name| release(&scene, name))).await;

@@ -1,7 +1,7 @@
 //! Deleting an Environment, or all that is around it.
 
 use futures::future::join_all;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::*;
 
@@ -52,6 +52,29 @@ async fn the_deletion_of_a_namespace_finishes() {
         scene.kubectl(&["delete", "namespace", &scene.namespace, "--timeout=400s"]).await;
     })
     .await;
+}
+
+#[tokio::test]
+async fn the_audit_log_shows_one_try_to_make_again_what_the_deletion_of_a_namespace_removes() {
+    let scene = Scene::new("doomed", Limits::new(1, 0)).await;
+    scene.serve(scene.environment(1).service_mode(), deployment("v1").simulated()).await;
+    // The namespace's objects go in any order. This has Rollway's own go last.
+    let ours = json!({"apiGroups": ["rollway.dev"], "apiVersions": ["*"], "resources": ["*"], "operations": ["CREATE", "DELETE"]});
+    let policy = json!({"matchConstraints": {"resourceRules": [ours]}, "validations": [{"expression": "false", "message": "not yet"}]});
+    scene.enforce(policy, deployment("probe").0).await;
+    let audit = Audit::from_now();
+    let deletion = async {
+        scene.kubectl(&["delete", "namespace", &scene.namespace, "--wait=false"]).await;
+        scene.kubectl(&["delete", "services,deployments.apps", "--all"]).await;
+        let tries = || audit.writes(&scene.namespace).iter().filter(|write| write["verb"] == "create").count();
+        until("it has tried", async || tries() > 0).await;
+        throughout(6, "it has tried once", async || tries() == 1).await;
+        scene.kubectl(&["delete", "validatingadmissionpolicybinding", &scene.namespace]).await;
+        until("the policy has ended", async || scene.try_kubectl(&["delete", "rollway", "--all"], "").await.is_ok())
+            .await;
+    };
+    scene.observer.disregard(deletion).await;
+    scene.finish().await;
 }
 
 #[tokio::test]

@@ -37,6 +37,7 @@ mod plugin;
 mod plugin_connection;
 mod pools;
 mod ports;
+mod prefetch;
 mod proxy;
 mod proxy_guards;
 mod proxy_parity;

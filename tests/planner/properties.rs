@@ -52,6 +52,9 @@ pub fn shake(world: &mut World, mut rng: Rng) {
     if rng.u8(..4) == 0 {
         world.warm_up(rng.u32(1..90));
     }
+    if rng.u8(..3) == 0 {
+        (world.images.pull_time, world.input.settings.prefetch) = (rng.i64(500..10_000), Some(true));
+    }
     world.rng = rng;
 }
 
@@ -76,6 +79,7 @@ pub fn assert_settles(world: &mut World) {
                     && plan.wait.as_ref().is_none_or(|wait| wait.health == Health::Ready)
             })
     });
+    world.until(|world| world.images.pods.is_empty());
     world.run_for(10);
     let snapshot = world.snapshot();
     let last = planner::plan(&snapshot, stamp(world.now));
@@ -146,6 +150,7 @@ fn any_settings(rng: &mut Rng, demand: u32) -> Settings {
         progress_deadline_seconds: (rng.u8(..8) == 0).then(|| rng.u32(5..100)),
         steps: Some(if rng.u8(..4) == 0 { any_steps(rng) } else { Vec::new() }),
         restart_limit: Some(rng.u32(..4)),
+        prefetch: rng.choice([None, Some(false), Some(true)]).unwrap(),
         ..base
     }
 }

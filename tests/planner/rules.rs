@@ -76,6 +76,9 @@ pub fn check(world: &World, snapshot: &Snapshot, plan: &Plan) {
     if let Some(cold) = weighted_too_soon(world, snapshot, plan) {
         panic!("at {} ms, {cold} gets a weight before its backend is built\n{}", world.now, describe(snapshot, plan));
     }
+    let goes_on = plan.rollout.active_run().is_some_and(|run| run.returning.is_none() && !run.forced);
+    let pulls = plan.rollout.run.iter().flat_map(|run| &run.prefetch).flat_map(|record| record.pulling()).count();
+    assert!(pulls <= if goes_on { 64 } else { 0 }, "rule 13: {pulls} pulls\n{}", describe(snapshot, plan));
     let limits = limits(snapshot, plan);
     if limits.forced {
         let serves = |name| world.ready(name) > 0;

@@ -18,6 +18,7 @@ use rollway::{
 
 use crate::{
     flaws::{self, Flaw},
+    images::Images,
     rules,
 };
 
@@ -104,6 +105,7 @@ pub struct World {
     pub scheduler: Option<Scheduler>,
     /// How long a new pod is Pending.
     pub pull: Time,
+    pub images: Images,
     /// How many pods were created.
     pub made: u32,
     /// Every version's limit on the wait for an idle pod.
@@ -176,6 +178,7 @@ impl World {
             broken: BTreeMap::new(),
             scheduler: None,
             pull: 0,
+            images: Images::default(),
             idle_limit: 0,
             longest_answer: 0,
             unreadable: None,
@@ -374,6 +377,7 @@ impl World {
         self.run_kubelets();
         let (now, drains, mut lacking) = (self.now, &self.input.rollout.drains, Vec::new());
         let is_freed = |pod: &Pod| drains.get(&pod.name).is_some_and(|drain| drain.freed_at.is_some());
+        let is_warm = |pod: &Pod| self.plan.as_ref().is_some_and(|plan| plan.is_warm(pod.node.as_deref()));
         for (name, workload) in &mut self.workloads {
             workload.pods.retain(|pod| pod.gone_at.is_none_or(|gone| gone > now));
             let (has_groups, size) = (self.groups.contains(name), workload.replicas);
@@ -394,6 +398,7 @@ impl World {
                         is_freed(pod),
                         pod.marked,
                         pod.chosen_at.is_some(),
+                        is_warm(pod),
                         pod.created,
                     )
                 });
@@ -420,7 +425,8 @@ impl World {
         self.made += 1;
         let name = index.map_or(format!("{version}-{}", self.made), |index| format!("{version}-group-{index}"));
         let created = self.now;
-        let (pulled_at, node) = (created + self.pull, Some(format!("node-{}", self.made).into()));
+        let node = self.free_node();
+        let (pulled_at, node) = (self.images.pull(version, &node, created) + self.pull, Some(node.into()));
         let ready_at = pulled_at + self.rng.i64(self.pace.start.clone());
         let mut pod = Pod { name, created, ready_at, pulled_at, node, index, ..Pod::default() };
         if let Some(scheduler) = &mut self.scheduler {
@@ -433,6 +439,16 @@ impl World {
             _ => {}
         }
         self.workloads.get_mut(version).unwrap().pods.push(pod);
+    }
+
+    /// A node holds one replica.
+    fn free_node(&self) -> String {
+        if self.images.pull_time == 0 {
+            return format!("node-{}", self.made);
+        }
+        let pods = self.workloads.values().flat_map(|workload| &workload.pods);
+        let taken: BTreeSet<_> = pods.filter_map(|pod| pod.node.as_deref()).collect();
+        (1..).map(|number| format!("node-{number}")).find(|node| !taken.contains(node.as_str())).unwrap()
     }
 
     fn run_kubelets(&mut self) {
@@ -480,6 +496,10 @@ impl World {
             version.pods = workload.pods.iter().map(|pod| self.observe(name, pod)).collect();
             version.ended = workload.ended.iter().map(|pod| self.observe(name, pod)).collect();
         }
+        for (name, version) in snapshot.versions.iter_mut().filter(|(_, version)| version.images.is_empty()) {
+            version.images.insert(name.clone());
+        }
+        snapshot.pulls = self.images.observe(self.now);
         snapshot
     }
 
@@ -503,6 +523,7 @@ impl World {
                 index,
                 culprit: format!("{}-1", pod.name),
                 fatal_crash: (pod.has_crashed && is_being_recreated).then(|| "the worker exits with 3".into()),
+                nodes: pod.node.iter().cloned().collect(),
                 is_being_recreated,
                 is_on_probation: false,
             }),
@@ -558,6 +579,7 @@ impl World {
             self.promotion(name).order = None;
             self.answers.insert(name.clone(), answer.clone());
         }
+        self.images.follow(&plan, self.now);
         self.history.extend(plan.ended.iter().cloned());
         self.input.rollout = plan.rollout.clone();
         self.plan = Some(plan);

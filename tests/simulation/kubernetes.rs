@@ -89,6 +89,7 @@ pub struct Kubernetes {
     dropped: BTreeMap<String, (Value, Value)>,
     pub made: u32,
     pub finished_jobs: u32,
+    pub finished_pulls: u32,
 }
 
 pub fn stamp(time: Time) -> Timestamp {
@@ -125,6 +126,7 @@ impl Kubernetes {
             dropped: BTreeMap::new(),
             made: 0,
             finished_jobs: 0,
+            finished_pulls: 0,
         }
     }
 
@@ -157,6 +159,7 @@ impl Kubernetes {
         self.run_pods();
         self.run_groups();
         self.run_jobs();
+        self.run_pulls();
         self.run_gateway();
         // The controllers are sometimes a moment behind.
         if self.api.dirty && self.rng.u8(..5) > 0 {

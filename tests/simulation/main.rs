@@ -6,6 +6,7 @@ mod api;
 mod groups;
 mod kubernetes;
 mod operator;
+mod prefetch;
 mod proxies;
 mod requests;
 mod rules;
@@ -75,6 +76,7 @@ fn promotions_keep_the_rules_and_end_as_undisturbed_ones_do() {
         "dropped updates of endpoints",
         "promotions with groups",
         "promotions through a pool",
+        "prefetched nodes",
     ];
     assert!(
         seeds.count() < 10 || faults.iter().all(|fault| total.get(fault) > Some(&0)),

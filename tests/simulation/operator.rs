@@ -151,7 +151,7 @@ impl Simulation {
         if world.outage.is_none() && world.happens("outages of a webhook", 0.05) {
             let workload = world.kubernetes.rng.choice([Kind::Workload, Kind::LeaderWorkerSet]).unwrap();
             let router = if world.rules.mode == Mode::Pool { Kind::InferencePool } else { Kind::HttpRoute };
-            let kind = world.kubernetes.rng.choice([Kind::Service, workload, router, Kind::Pod]);
+            let kind = world.kubernetes.rng.choice([Kind::Service, workload, router, Kind::Pod, Kind::PrefetchPod]);
             world.outage = kind.zip(Some(now + world.kubernetes.rng.i64(0..90_000)));
         }
         if world.outage.is_some() && has_recent_death(&world.kubernetes) {
@@ -286,7 +286,8 @@ impl Simulation {
                 continue;
             }
             let is_crowded = self.world.get_mut().happens("crowded passes", 3.0);
-            let load = if is_crowded { Load::Heavy } else { Load::Light };
+            let crowded = self.world.get_mut().kubernetes.rng.choice([Load::Heavy, Load::Saturated]).unwrap();
+            let load = if is_crowded { crowded } else { Load::Light };
             let wake = match controller::reconcile(self, &request, &mut memory, load).now_or_never().unwrap() {
                 Ok(wake) => wake.map(|wake| (wake.duration_since(self.now()).as_micros() as Time + 999) / 1000),
                 Err(_) => Some(TICK),

@@ -101,6 +101,12 @@ impl Rules {
                     self.check_removal(kubernetes, version(new), left);
                 }
             }
+            Kind::PrefetchPod if new.is_null() => {}
+            Kind::PrefetchPod => {
+                let (_, node) = text(&new["metadata"]["annotations"][names::PREFETCHES]).split_once(' ').unwrap();
+                let record = &kubernetes.api.get(Kind::Environment, "web")["status"]["rollout"]["run"]["prefetch"];
+                assert_eq!(record["nodes"][node], "Pulling", "rule 13 at {}: {node} is not due", kubernetes.now);
+            }
             Kind::HttpRoute => {
                 self.check_weights(kubernetes, &weights(old), &weights(new));
                 self.check_warm_up(kubernetes, &weights(old), &weights(new));

@@ -38,6 +38,7 @@ pub fn run(seed: u64) -> Tally {
         }
         let World { kubernetes, rules, tally, .. } = story.simulation.world.get_mut();
         let has_groups = kubernetes.pods.values().any(|pod| pod.group.is_some());
+        *tally.entry("prefetched nodes").or_default() += u64::from(std::mem::take(&mut kubernetes.finished_pulls));
         *tally.entry("promotions").or_default() += 1;
         *tally.entry("promotions with groups").or_default() += u64::from(has_groups);
         *tally.entry("promotions through a pool").or_default() += u64::from(rules.mode == Mode::Pool);
@@ -91,11 +92,16 @@ impl Story {
         });
         kubernetes.api.merge(Kind::Environment, "web", &json!({"spec": spec}));
         let has_groups = rng.u8(..5) < 2;
+        kubernetes.api.merge(
+            Kind::Environment,
+            "web",
+            &json!({"spec": {"promotionSettings": {"prefetch": rng.bool()}}}),
+        );
         for (version, own_port) in VERSIONS.into_iter().zip(8081..) {
             let port = if ports_differ { own_port } else { 8080 };
             kubernetes.ports.insert(version, port);
             let declared = Vec::from_iter(declares_ports.then(|| json!({"containerPort": port})));
-            let template = json!({"spec": {"containers": [{"name": "web", "ports": declared}]}});
+            let template = json!({"spec": {"containers": [{"name": "web", "image": version, "ports": declared}]}});
             let group = (has_groups && rng.u8(..4) > 0).then(|| json!({"size": rng.u8(1..=3)}));
             kubernetes.api.merge(Kind::Deployment, version, &json!({"spec": {"template": template, "group": group}}));
         }
@@ -290,7 +296,11 @@ impl Story {
         let world = self.simulation.world.get_mut();
         let kubernetes = &world.kubernetes;
         assert_eq!((kubernetes.ready(version), kubernetes.pods.len()), (demand, demand as usize));
-        assert_eq!(kubernetes.api.list(Kind::Job).count(), 0);
+        assert_eq!(kubernetes.api.list(Kind::Job).chain(kubernetes.api.list(Kind::PrefetchPod)).count(), 0);
+        for pod in kubernetes.api.list(Kind::Pod) {
+            let cost = text(&pod["metadata"]["annotations"][rollway::names::DELETION_COST]);
+            assert!(!cost.starts_with('-'), "a mark is left on {pod}");
+        }
         if kubernetes.api.get(Kind::Environment, "web")["spec"]["notifications"][0].is_object() {
             let status = &kubernetes.api.get(Kind::Promotion, "web")["status"];
             let is_announced = |change: &Value| world.announced.contains(&time(&change["at"]).unwrap());

@@ -18,35 +18,40 @@ impl Audit {
         Self { start: std::fs::metadata(setting("AUDIT_LOG")).expect("an audit log").len() }
     }
 
-    /// The calls of a user since then whose line has this word.
-    fn mentioning(&self, user: &str, word: &str) -> Vec<Value> {
+    /// The calls since then whose line has this word.
+    fn mentioning(&self, word: &str) -> impl Iterator<Item = Value> {
         let mut log = File::open(setting("AUDIT_LOG")).expect("an audit log");
         log.seek(SeekFrom::Start(self.start)).expect("the log only grows");
-        let lines = BufReader::new(log).lines().map_while(Result::ok).filter(|line| line.contains(word));
+        let lines = BufReader::new(log).lines().map_while(Result::ok).filter(move |line| line.contains(word));
         // The first and the last line may be partial.
-        let calls = lines.filter_map(|line| serde_json::from_str::<Value>(&line).ok());
-        let by_user = |call: &Value| call.get("impersonatedUser").unwrap_or(&call["user"])["username"] == user;
-        calls.filter(by_user).collect()
+        lines.filter_map(|line| serde_json::from_str::<Value>(&line).ok())
+    }
+
+    fn within(&self, namespace: &str) -> impl Iterator<Item = Value> {
+        self.mentioning(namespace).filter(move |call| call["objectRef"]["namespace"] == namespace)
     }
 
     /// The calls that a user has made in a namespace since then.
     pub fn calls(&self, user: &str, namespace: &str) -> Vec<Value> {
-        self.mentioning(user, namespace)
-            .into_iter()
-            .filter(|call| call["objectRef"]["namespace"] == namespace)
-            .collect()
+        self.within(namespace).filter(|call| is_by(user, call)).collect()
     }
 
     pub fn operator_calls_to(&self, resource: &str) -> usize {
-        self.mentioning(OPERATOR_ACCOUNT, resource)
-            .iter()
-            .filter(|call| call["objectRef"]["resource"] == resource)
-            .count()
+        let calls = self.mentioning(resource).filter(|call| is_by(OPERATOR_ACCOUNT, call));
+        calls.filter(|call| call["objectRef"]["resource"] == resource).count()
     }
 
     /// The operator's writes in a namespace, Events and failed writes included.
     pub fn writes(&self, namespace: &str) -> Vec<Value> {
-        let calls = self.calls(OPERATOR_ACCOUNT, namespace).into_iter();
-        calls.filter(|call| ["create", "update", "patch", "delete"].contains(&text(&call["verb"]))).collect()
+        self.all_writes(namespace).filter(|call| is_by(OPERATOR_ACCOUNT, call)).collect()
     }
+
+    /// The same for everyone's.
+    pub fn all_writes(&self, namespace: &str) -> impl Iterator<Item = Value> {
+        self.within(namespace).filter(|call| ["create", "update", "patch", "delete"].contains(&text(&call["verb"])))
+    }
+}
+
+fn is_by(user: &str, call: &Value) -> bool {
+    call.get("impersonatedUser").unwrap_or(&call["user"])["username"] == user
 }

@@ -161,6 +161,9 @@ pub struct Plan {
     /// The time that one pod in ten takes to start instead. It shows what hedgeStragglers would save.
     #[arg(long, value_parser = duration, value_name = "DURATION")]
     pub slow_start: Option<Duration>,
+    /// How long a node takes to pull the new images, before a pod's own start. It shows what prefetch saves.
+    #[arg(long, value_parser = duration, value_name = "DURATION")]
+    pub pull: Option<Duration>,
     /// How long the last answer on each old pod still runs when the pod gets no more requests
     #[arg(long, default_value = "0s", value_parser = duration, value_name = "DURATION")]
     pub answer: Duration,

@@ -3,7 +3,9 @@
 use console::{Style, measure_text_width, truncate_str};
 use jiff::Timestamp;
 use kube::ResourceExt;
-use rollway::api::{DrainingPod, DrainingStatus, Footprint, Phase, RequestSummary, Role, VersionState, VersionStatus};
+use rollway::api::{
+    DrainingPod, DrainingStatus, Footprint, Phase, PrefetchStatus, RequestSummary, Role, VersionState, VersionStatus,
+};
 
 use crate::{
     holdups,
@@ -63,6 +65,9 @@ pub fn render(state: &State, now: Timestamp, left: Option<i64>, width: Option<us
             paragraph(format!("{}: {message}", version.name));
         }
     }
+    if let Some(record) = state.rollout.prefetch() {
+        paragraph(prefetch(&record.status));
+    }
     for gate in state.rollout.run.iter().flat_map(|run| &run.gates) {
         paragraph(format!("gate {} {:?} {} ago: {}", gate.name, gate.verdict, since(gate.at, now), gate.message));
     }
@@ -76,6 +81,11 @@ pub fn render(state: &State, now: Timestamp, left: Option<i64>, width: Option<us
     let mut lines: Vec<_> = lines.into_iter().map(|line| cut(line, room)).collect();
     lines.extend(holdups::render(state, now, room));
     lines
+}
+
+fn prefetch(PrefetchStatus { nodes, warm_nodes, pulling_nodes, warning }: &PrefetchStatus) -> String {
+    let warning = warning.as_ref().map(|warning| format!("; {warning}")).unwrap_or_default();
+    format!("prefetch: {warm_nodes} of {nodes} nodes are warm, {pulling_nodes} pulling{warning}")
 }
 
 /// The state in one line, for logs.

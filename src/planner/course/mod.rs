@@ -16,6 +16,7 @@ use super::{
     Census, Clock, Snapshot, Wait,
     capacity::{Capacity, Sizes, larger_of, total},
     pace,
+    prefetch::first_batch,
 };
 use crate::api::{Rollout, Settings, Weights};
 
@@ -38,6 +39,8 @@ pub struct Course {
     pub capacity: Capacity,
     /// Whether a return has stopped waiting for the pods of the version that it returns to.
     pub return_is_overdue: bool,
+    /// The pods that old versions keep until their nodes have the new images.
+    held_back: Sizes,
     sizes_at_aim: Sizes,
     settings: Settings,
 }
@@ -56,12 +59,15 @@ impl Course {
         let standby = replicas::standby(&situation, &needed.headed_for, budget);
         let shadows = replicas::shadows(&situation, &needed.headed_for);
         let outside_budget = if situation.state == RunState::Resting { total(&standby) } else { 0 };
-        let kept = standby.into_iter().chain(larger_of(needed.kept, with_spares)).collect();
+        let held_back = first_batch::held_back(rollout, &situation.settings, &situation.capacity, census, snapshot);
+        let kept = [with_spares, held_back.clone()].into_iter().fold(needed.kept, larger_of);
+        let kept = standby.into_iter().chain(kept).collect();
 
         Self {
             goal: if traffic_waits { rollout.split.clone() } else { goal },
             replicas: Replicas { kept, shadows, ..needed },
             overhead,
+            held_back,
             budget: budget + outside_budget,
             floor: limits::floor(&situation),
             return_is_overdue: return_is_overdue(&situation),
@@ -97,11 +103,19 @@ impl Course {
 
     /// The pods of each version that stand for these weights, where a router has only whole pods to go by.
     pub fn whole_pods(&self, weights: &Weights) -> Sizes {
-        if *weights == self.aim {
-            let routed = self.sizes_at_aim.iter().filter(|(name, _)| weights.has(name));
-            return routed.map(|(name, size)| (name.clone(), *size)).collect();
-        }
-        weights.names().map(|name| (name.to_owned(), self.capacity.needs_for(name, weights).max(1))).collect()
+        let needed = if *weights == self.aim {
+            self.sizes_at_aim.clone()
+        } else {
+            weights.names().map(|name| (name.to_owned(), self.capacity.needs_for(name, weights).max(1))).collect()
+        };
+        let mut pods = larger_of(needed, self.held_back.clone());
+        pods.retain(|name, _| weights.has(name));
+        pods
+    }
+
+    /// Whether some pod would be given up, were its node warm.
+    pub fn awaits_images(&self, split: &Weights) -> bool {
+        self.held_back.iter().any(|(name, pods)| *pods > self.capacity.needs_for(name, split).max(self.size(name)))
     }
 
     /// Why no pod may be freed and no batch started now.

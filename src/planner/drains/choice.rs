@@ -46,7 +46,7 @@ pub fn last_groups<'a>(live: &[&'a Pod], how_many: u32) -> Choice<'a> {
     Choice { pods, compares_pods: false, is_pending: false }
 }
 
-/// Picks `how_many` of the `live` pods, the least busy of each rank first.
+/// Picks `how_many` of the `live` pods, of each rank those on warm nodes first, and then the least busy.
 ///
 /// A router of whole pods withdraws pods by itself, down to `to_admit`, and goes by the same readings.
 pub fn choose<'a>(
@@ -70,7 +70,8 @@ pub fn choose<'a>(
     let mut pods = if how_many == 0 { Vec::new() } else { live.to_vec() };
     pods.sort_by_cached_key(|pod| {
         let is_new = !rollout.drains.contains_key(&pod.name);
-        (rank(pod, rollout), is_new, !pod.marked, pod.open_requests().unwrap_or(u32::MAX), &pod.name)
+        let is_cold = rollout.prefetch().is_some_and(|prefetch| !pod.is_warm(prefetch));
+        (rank(pod, rollout), is_new, !pod.marked, is_cold, pod.open_requests().unwrap_or(u32::MAX), &pod.name)
     });
     pods.truncate(if is_pending { others.min(how_many as usize) } else { how_many as usize });
     Choice { pods, compares_pods, is_pending }

@@ -9,7 +9,7 @@ use crate::{
     planner::{Health, Plan},
     render::scale_selector,
     view::{TemplateState, View, WorkloadState},
-    write::{self, Write},
+    write::{self, Load, SATURATED_INTERVAL, Write},
 };
 
 #[derive(Default)]
@@ -17,9 +17,12 @@ pub struct Writes {
     /// Of the Deployments that the Environment begins to use.
     pub claims: Vec<Write>,
     pub updates: Vec<Write>,
+    /// When to look again at those that wait.
+    pub due: Option<Timestamp>,
 }
 
-pub fn writes(view: &View, plan: &Plan) -> Writes {
+pub fn writes(view: &View, plan: &Plan, load: Load) -> Writes {
+    let run_goes_first = load == Load::Saturated && plan.rollout.active_run().is_some();
     let (mut writes, in_use) = (Writes::default(), plan.in_use());
     for (name, deployment) in &view.deployments {
         let version = plan.versions.get(name).zip(view.versions.get(name)).filter(|_| in_use.contains(name.as_str()));
@@ -29,11 +32,10 @@ pub fn writes(view: &View, plan: &Plan) -> Writes {
             }
             continue;
         };
-        let list = match deployment.status.environment.as_deref() {
-            None => &mut writes.claims,
-            Some(claimant) if claimant == view.name() => &mut writes.updates,
-            Some(_) => continue,
-        };
+        let claimant = deployment.status.environment.as_deref();
+        if claimant.is_some_and(|claimant| claimant != view.name()) {
+            continue;
+        }
         let status = DeploymentStatus {
             state: Some(shared::version_state(plan, name, version)),
             environment: Some(view.name().into()),
@@ -41,7 +43,16 @@ pub fn writes(view: &View, plan: &Plan) -> Writes {
             selector: scale_selector::of_version(view, name),
             ..DeploymentStatus::default()
         };
-        list.extend(update(deployment, status, health(view, plan, deployment, workload), view.now));
+        let health = health(view, plan, deployment, workload);
+        // The Environment's status says all this too, and its record holds on to a Deployment that it has generated.
+        let is_routine =
+            health.0 == Health::Ready && status.replicas == 0 && status.state != Some(VersionState::Unhealthy);
+        let can_wait = is_routine && deployment.meta.environment.as_deref() == Some(view.name());
+        match update(deployment, status, health, view.now) {
+            Some(_) if can_wait && run_goes_first => writes.due = Some(view.now + SATURATED_INTERVAL),
+            write if claimant.is_none() => writes.claims.extend(write),
+            write => writes.updates.extend(write),
+        }
     }
     writes
 }

@@ -13,7 +13,7 @@ use crate::{
     planner::{Health, Plan, Report, UNTRIED},
     render::backup,
     view::View,
-    write::{self, Effects, Event, EventType, MergePatch, MetadataPatch, Notice, Precondition, SpecPatch, Write},
+    write::{self, Effects, Event, EventType, Load, MergePatch, MetadataPatch, Notice, Precondition, SpecPatch, Write},
 };
 
 /// `view` is absent when the Environment is.
@@ -30,7 +30,7 @@ pub fn render(promotion: &Promotion, plan: &Plan, view: Option<&View>, pacing: P
 
     let due = pacing.figures_due(Kind::Promotion);
     if new != *old && (due.is_none() || !only_figures_differ(&new, old)) {
-        let notices = events(old, &new, report).into_iter().map(Notice::Event).collect();
+        let notices = events(old, &new, report).into_iter().map(|event| notice(event, pacing.load)).collect();
         effects.writes.push(Write { notices, ..write::replace_status(Kind::Promotion, promotion, &new) });
     } else if promotions::is_answered(promotion) {
         effects.writes.extend(clear_action(promotion));
@@ -62,6 +62,10 @@ fn reported(promotion: &Promotion, report: &Report, now: Timestamp) -> Promotion
         } else {
             report.gates.clone()
         },
+        prefetch: report
+            .prefetch
+            .clone()
+            .or_else(|| old.prefetch.clone().filter(|_| report.phase.is_final() && !changed)),
         pending_notifications: old.pending_notifications.clone(),
         history: shared::extended(&old.history, transition),
         target,
@@ -87,6 +91,11 @@ fn clear_action(promotion: &Promotion) -> Option<Write> {
     Some(MergePatch { metadata, spec: Some(SpecPatch::Action(None)) }.of(Kind::Promotion, &promotion.meta.name))
 }
 
+fn notice(event: Event, load: Load) -> Notice {
+    let is_routine = [Phase::Releasing, Phase::RampingUp].iter().any(|phase| phase.to_string() == event.reason);
+    if is_routine && load == Load::Saturated { Notice::LogLine(event) } else { Notice::Event(event) }
+}
+
 fn events(old: &PromotionStatus, new: &PromotionStatus, report: Option<&Report>) -> Vec<Event> {
     use EventType::{Normal, Warning};
     let mut events = Vec::new();
@@ -105,6 +114,9 @@ fn events(old: &PromotionStatus, new: &PromotionStatus, report: Option<&Report>)
     let starts = is_new_run || old.phase.is_some_and(|phase| phase == Phase::Pending || phase.is_final());
     let warnings = report.warnings.iter().filter(|_| starts);
     events.extend(warnings.map(|warning| Event::new(Warning, warning.reason, &warning.message)));
+    let prefetch_warning = |status: &PromotionStatus| status.prefetch.as_ref()?.warning.clone();
+    let skipped = prefetch_warning(new).filter(|warning| is_new_run || prefetch_warning(old).as_ref() != Some(warning));
+    events.extend(skipped.map(|warning| Event::new(Warning, "PrefetchSkipped", warning)));
     events.extend(new_lateness(old, new).map(|late| Event::new(Warning, &late.reason, &late.message)));
     events
 }

@@ -34,7 +34,8 @@ pub fn of_ready<'a>(view: &'a View, plan: &Plan, only: Option<&str>, arriving: &
         pods.sort_by_key(|VersionPod { pod, .. }| {
             // The last groups stop first.
             let index = pod.group.as_ref().map(|group| group.planned.index);
-            (index, !pod.admitted, !view.endpoints.pods.contains(&pod.id), busiest_first(*pod))
+            let is_unlisted = !view.endpoints.pods.contains(&pod.id);
+            (index, !pod.admitted, is_unlisted, plan.is_warm(pod.node.as_deref()), busiest_first(*pod))
         });
         // One that was let in early stays, or its gate would close again before its weight had followed.
         let came_early =

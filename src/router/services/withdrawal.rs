@@ -7,17 +7,19 @@ use std::collections::BTreeMap;
 
 use super::admission::{self, ADMITTED_COST};
 use crate::{
-    names::{self, DRAINING_COST, FREED_COST, Labels, NEXT_COST},
+    names::{self, DRAINING_COST, FREED_COST, Labels, NEXT_COST, WARM_COST},
     planner::{Fate, Leaver, Plan},
     view::{VersionPod, View},
     write::{Effects, MergePatch, MetadataPatch, Write},
 };
 
-/// Gives each pod the deletion cost for how far it has come, and its usual one back if it is to stay after all.
+/// Gives each pod the deletion cost for how far it has come, and its usual one back if it is to stay after all. A
+/// pod on a warm node is put ahead of those on cold ones.
 pub fn marks(view: &View, plan: &Plan) -> Vec<Write> {
     let sheddings = plan.versions.values().filter_map(|version| version.shedding.as_ref());
     let leavers: BTreeMap<_, &Leaver> =
         sheddings.flat_map(|shedding| &shedding.pods).map(|leaver| (&leaver.pod, leaver)).collect();
+    let has_cold_nodes = plan.rollout.prefetch().is_some_and(|it| it.status.warm_nodes < it.status.nodes);
     let mark = |found: VersionPod| {
         let VersionPod { pod, version, .. } = found;
         let Some(leaver) = leavers.get(&pod.name) else {
@@ -25,7 +27,10 @@ pub fn marks(view: &View, plan: &Plan) -> Vec<Write> {
             if is_given_up && pod.group.is_none() {
                 return (pod.deletion_cost != FREED_COST).then(|| set_cost(&found, Some(FREED_COST)));
             }
-            let is_marked = [DRAINING_COST, NEXT_COST, FREED_COST].contains(&pod.deletion_cost);
+            if is_left_to_its_workload(found, plan) && plan.is_warm(pod.node.as_deref()) {
+                return (pod.deletion_cost == 0 && has_cold_nodes).then(|| set_cost(&found, Some(WARM_COST)));
+            }
+            let is_marked = [WARM_COST, DRAINING_COST, NEXT_COST, FREED_COST].contains(&pod.deletion_cost);
             return is_marked.then(|| set_cost(&found, pod.admitted.then_some(ADMITTED_COST)));
         };
         // Where all pods go at once, their order is of no account.
@@ -38,6 +43,12 @@ pub fn marks(view: &View, plan: &Plan) -> Vec<Write> {
         (!all_go && (pod.admitted || pod.deletion_cost != cost)).then(|| admission::label(&found, None, cost))
     };
     view.pods().filter(|found| !found.pod.is_stopping()).filter_map(mark).collect()
+}
+
+/// Whether it is an old pod whose turn to go is decided by neither a drain nor a Service's label.
+fn is_left_to_its_workload(VersionPod { pod, version, .. }: VersionPod, plan: &Plan) -> bool {
+    let is_old = plan.rollout.prefetch().is_some_and(|prefetch| prefetch.version != version);
+    is_old && plan.shedding(version).is_none() && !pod.admitted && [0, WARM_COST].contains(&pod.deletion_cost)
 }
 
 fn set_cost(found: &VersionPod, cost: Option<i32>) -> Write {

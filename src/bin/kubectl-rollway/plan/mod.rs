@@ -2,6 +2,7 @@
 
 mod check;
 mod input;
+mod nodes;
 mod pods;
 mod scenario;
 mod simulation;
@@ -15,7 +16,7 @@ use serde_json::{Value, from_value};
 use self::{
     input::{Document, Subfolders},
     scenario::Objects,
-    simulation::{Preview, Step, Times},
+    simulation::{Preview, Saving, Step, Times},
 };
 use crate::{
     cli::{Format, Plan},
@@ -35,6 +36,7 @@ pub fn run(options: &Plan, format: Option<Format>) -> anyhow::Result<()> {
         start: options.pod_start,
         stop: options.pod_stop,
         slow_start: options.slow_start,
+        pull: options.pull.unwrap_or_default(),
         answer: options.answer,
     };
     let previews = scenarios.iter().map(|scenario| simulation::simulate(scenario, times));
@@ -120,8 +122,18 @@ fn render(preview: &Preview) -> Vec<String> {
     lines.extend(
         Some(preview.pod_starts).filter(|starts| starts > replicas).map(|starts| format!("Starts:   {starts} pods")),
     );
+    lines.extend(preview.prefetch.as_ref().map(saving));
     lines.extend(preview.assumptions.iter().map(|assumption| format!("Assumed:  {assumption}")));
     let warnings = [&preview.warning, &preview.probe_warning, &preview.deadline_warning, &preview.answer_warning];
     lines.extend(warnings.into_iter().flatten().map(|warning| format!("Warning:  {}", clean(warning))));
     lines
+}
+
+fn saving(&Saving { enabled, pull_seconds, seconds_with, seconds_without }: &Saving) -> String {
+    let verb = if enabled { "saves" } else { "would save" };
+    let saved = match seconds_without - seconds_with {
+        ..=0 => "no time".into(),
+        seconds => format!("{} of {}", span(seconds), span(seconds_without)),
+    };
+    format!("Prefetch: {verb} {saved}, if a node pulls for {}", span(pull_seconds as i64))
 }

@@ -6,7 +6,7 @@ use anyhow::{Context, bail};
 use jiff::Timestamp;
 use kube::ResourceExt;
 use rollway::{
-    api::{Action, Autoscaling, Phase, Weights},
+    api::{Action, Autoscaling, Phase, Settings, Weights},
     planner::{
         self, Confirmation, Health, Order, Plan, Promotion, Report, Reported, Snapshot, Splitting, Unit, Version,
     },
@@ -28,6 +28,7 @@ pub struct Times {
     pub start: Duration,
     pub stop: Option<Duration>,
     pub slow_start: Option<Duration>,
+    pub pull: Duration,
     pub answer: Duration,
 }
 
@@ -43,6 +44,9 @@ pub struct Preview {
     pub phase: Phase,
     pub message: String,
     pub seconds: i64,
+    /// With a pull time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prefetch: Option<Saving>,
     /// The pods in each group, of the versions that have groups.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub group_sizes: BTreeMap<String, u32>,
@@ -62,6 +66,16 @@ pub struct Preview {
     /// Why answers of that length would be cut.
     pub answer_warning: Option<String>,
     pub steps: Vec<Step>,
+}
+
+/// The same promotion, with prefetch and without.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Saving {
+    pub enabled: bool,
+    pub pull_seconds: u64,
+    pub seconds_with: i64,
+    pub seconds_without: i64,
 }
 
 #[derive(Serialize)]
@@ -90,7 +104,26 @@ struct World {
     pods: Pods,
 }
 
-pub fn simulate(scenario: &Scenario, Times { start, stop, slow_start, answer }: Times) -> anyhow::Result<Preview> {
+pub fn simulate(scenario: &Scenario, times: Times) -> anyhow::Result<Preview> {
+    if times.pull.is_zero() {
+        return play(scenario, times, false);
+    }
+    let own = scenario.promotion.spec.settings.as_ref().and_then(|settings| settings.prefetch);
+    let enabled = own.or(scenario.environment.spec.promotion_settings.prefetch) == Some(true);
+    let (with, without) = (play(scenario, times, true)?, play(scenario, times, false)?);
+    let saving = Saving {
+        enabled,
+        pull_seconds: times.pull.as_secs(),
+        seconds_with: with.seconds,
+        seconds_without: without.seconds,
+    };
+    let mut preview = Preview { prefetch: Some(saving), ..if enabled { with } else { without } };
+    preview.assumptions.push("each replica has a node to itself, and no node has the new images".into());
+    Ok(preview)
+}
+
+fn play(scenario: &Scenario, times: Times, prefetch: bool) -> anyhow::Result<Preview> {
+    let Times { start, stop, slow_start, pull, answer } = times;
     let (spec, wanted) = (&scenario.environment.spec, &scenario.promotion.spec);
     let mut world = World::new(scenario);
     if !scenario.from.is_empty() {
@@ -104,6 +137,7 @@ pub fn simulate(scenario: &Scenario, Times { start, stop, slow_start, answer }: 
     let (pods, stop) = (&mut world.pods, stop.unwrap_or(Duration::from_secs(spec.traffic.pre_stop_seconds.into())));
     (pods.start, pods.stop, pods.slow_start, pods.answer, pods.started) = (start, stop, slow_start, answer, 0);
     pods.started_of.clear();
+    pods.nodes.pull = pull;
     world.snapshot.settings = spec.promotion_settings.clone();
 
     let began = world.now;
@@ -117,6 +151,7 @@ pub fn simulate(scenario: &Scenario, Times { start, stop, slow_start, answer }: 
         phase: Phase::Pending,
         message: String::new(),
         seconds: 0,
+        prefetch: None,
         group_sizes: scenario
             .versions
             .iter()
@@ -134,7 +169,7 @@ pub fn simulate(scenario: &Scenario, Times { start, stop, slow_start, answer }: 
         answer_warning: answer_warning(scenario, &world.snapshot, answer),
         steps: Vec::new(),
     };
-    let mut settings = wanted.settings.clone().unwrap_or_default();
+    let mut settings = Settings { prefetch: Some(prefetch), ..wanted.settings.clone().unwrap_or_default() };
     let gates = settings.gates.replace(Vec::new()).or(spec.promotion_settings.gates.clone()).unwrap_or_default();
     preview.assumptions.extend((!gates.is_empty()).then(|| "every gate passes at once".into()));
     let promotion = Promotion {
@@ -226,7 +261,9 @@ impl World {
             let Shape { min_ready_seconds, own_size, lacks_probe, .. } = *shape;
             let idle_limit = spec.traffic.idle_limit(|| shape.grace_seconds());
             let unit = if shape.replica.group_size.is_some() { Unit::Group } else { Unit::Pod };
-            let version = Version { min_ready_seconds, own_size, idle_limit, unit, lacks_probe, ..Version::default() };
+            let images = [name.clone()].into();
+            let version =
+                Version { min_ready_seconds, own_size, idle_limit, unit, images, lacks_probe, ..Version::default() };
             snapshot.versions.insert(name.clone(), version);
         }
         Self { now: Timestamp::UNIX_EPOCH, snapshot, pods: Pods::default() }
