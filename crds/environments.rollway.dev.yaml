@@ -582,6 +582,12 @@ spec:
                     x-kubernetes-validations:
                     - message: must be between 0 and 50
                       rule: self >= 0 && self <= 50
+                  prefetch:
+                    description: |-
+                      Pull the new version's images onto the nodes that old pods will free, while those still serve. With
+                      maxUnavailablePercent, the first pods are given up only once their nodes have the images. Rolling only.
+                    nullable: true
+                    type: boolean
                   progressDeadlineSeconds:
                     description: |-
                       When set, it replaces deadlineSeconds: the promotion fails if it goes this long without gaining a pod or moving
@@ -2193,6 +2199,62 @@ spec:
                         format: int32
                         minimum: 0.0
                         type: integer
+                      prefetch:
+                        description: Which nodes have the new version's images.
+                        nullable: true
+                        properties:
+                          images:
+                            default: ""
+                            description: Stands for those images.
+                            type: string
+                          nodes:
+                            additionalProperties:
+                              description: Whether a node has the images.
+                              enum:
+                              - Pulling
+                              - Warm
+                              - Skipped
+                              type: string
+                            description: The nodes that have had their turn and are yet to be freed. At most 500.
+                            type: object
+                          status:
+                            default:
+                              nodes: 0
+                              pullingNodes: 0
+                              warmNodes: 0
+                            description: What the Promotion is told.
+                            properties:
+                              nodes:
+                                default: 0
+                                description: The nodes that the run frees.
+                                format: int32
+                                minimum: 0.0
+                                type: integer
+                              pullingNodes:
+                                default: 0
+                                description: Those that are pulling them now.
+                                format: int32
+                                minimum: 0.0
+                                type: integer
+                              warmNodes:
+                                default: 0
+                                description: Those of them that have the images.
+                                format: int32
+                                minimum: 0.0
+                                type: integer
+                              warning:
+                                description: Why a node goes without. Of several, this is the first.
+                                nullable: true
+                                type: string
+                            type: object
+                          stopped:
+                            description: Whether no further pull may start, as after a refusal.
+                            type: boolean
+                          version:
+                            default: ""
+                            description: The version whose images are pulled.
+                            type: string
+                        type: object
                       progress:
                         description: How it has got on since then.
                         properties:
@@ -2582,6 +2644,12 @@ spec:
                             x-kubernetes-validations:
                             - message: must be between 0 and 50
                               rule: self >= 0 && self <= 50
+                          prefetch:
+                            description: |-
+                              Pull the new version's images onto the nodes that old pods will free, while those still serve. With
+                              maxUnavailablePercent, the first pods are given up only once their nodes have the images. Rolling only.
+                            nullable: true
+                            type: boolean
                           progressDeadlineSeconds:
                             description: |-
                               When set, it replaces deadlineSeconds: the promotion fails if it goes this long without gaining a pod or moving

@@ -425,6 +425,12 @@ spec:
                     x-kubernetes-validations:
                     - message: must be between 0 and 50
                       rule: self >= 0 && self <= 50
+                  prefetch:
+                    description: |-
+                      Pull the new version's images onto the nodes that old pods will free, while those still serve. With
+                      maxUnavailablePercent, the first pods are given up only once their nodes have the images. Rolling only.
+                    nullable: true
+                    type: boolean
                   progressDeadlineSeconds:
                     description: |-
                       When set, it replaces deadlineSeconds: the promotion fails if it goes this long without gaining a pod or moving
@@ -1036,6 +1042,33 @@ spec:
                 - null
                 nullable: true
                 type: string
+              prefetch:
+                description: With `prefetch`, how many nodes have the new version's images.
+                nullable: true
+                properties:
+                  nodes:
+                    default: 0
+                    description: The nodes that the run frees.
+                    format: int32
+                    minimum: 0.0
+                    type: integer
+                  pullingNodes:
+                    default: 0
+                    description: Those that are pulling them now.
+                    format: int32
+                    minimum: 0.0
+                    type: integer
+                  warmNodes:
+                    default: 0
+                    description: Those of them that have the images.
+                    format: int32
+                    minimum: 0.0
+                    type: integer
+                  warning:
+                    description: Why a node goes without. Of several, this is the first.
+                    nullable: true
+                    type: string
+                type: object
               runId:
                 description: Stands for this object and the target that this status describes.
                 type: string

@@ -62,7 +62,7 @@ fn a_plan_warns_of_a_deadline_that_slow_starts_will_miss_and_a_progress_deadline
 #[test]
 fn a_plan_with_a_pull_time_shows_what_prefetch_saves() {
     let args = "-f - --pod-start 5m --pull 4m";
-    let (off, on) = (preview(args, INLINE), preview(args, with_settings("maxSurgePercent: 25\n    prefetch: true")));
+    let (off, on) = (preview(args, INLINE), preview(args, with_settings("maxSurgePercent: 25, prefetch: true")));
     assert_eq!((&off["seconds"], &on["seconds"]), (&on["prefetch"]["secondsWithout"], &off["prefetch"]["secondsWith"]));
     // Of four batches, only the first waits for its pull.
     assert_eq!(off["seconds"].as_i64().unwrap() - on["seconds"].as_i64().unwrap(), 3 * 240);
