@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::{
-    Cluster, Error,
+    Cluster, Error, templates,
     writes::{self, Replan},
 };
 use crate::{
@@ -18,6 +18,9 @@ pub async fn environment(
     memory: &mut Memory,
     now: Timestamp,
 ) -> Result<Option<Timestamp>, Error> {
+    if templates::read(cluster, &key.namespace, &effects.templates, memory).await? == Replan::Now {
+        return Ok(Some(now));
+    }
     let sources = cluster.sources();
     let refusal_lapsed = memory.forget_all_but(&effects.writes, now);
 

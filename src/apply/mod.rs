@@ -2,6 +2,7 @@
 
 mod cluster;
 mod effects;
+mod templates;
 mod writes;
 
 pub use self::{

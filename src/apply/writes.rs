@@ -123,16 +123,20 @@ fn is_ours(found: &Meta, environment: &Key, write: &Write) -> bool {
         && (found.version.is_none() || found.version.as_deref() == version)
 }
 
-/// Reads an object past the cache. Someone else's is not cached, since no watch would follow it.
 async fn read(cluster: &impl Cluster, kind: Kind, key: Key) -> Result<Option<Meta>, Error> {
+    Ok(fetch(cluster, kind, key).await?.map(|object| Meta::of(&object.metadata)))
+}
+
+/// Reads an object past the cache. Someone else's is not cached, since no watch would follow it.
+pub async fn fetch(cluster: &impl Cluster, kind: Kind, key: Key) -> Result<Option<Object>, Error> {
     let failed = |failure| Error { verb: "read", kind, name: key.name.clone(), failure };
     let object = cluster.get(kind, &key).await.map_err(failed)?;
     let meta = object.as_ref().map(|object| Meta::of(&object.metadata));
     let needs_no_owner = kind.is_custom() || Kind::FOREIGN.contains(&kind) || kind == Kind::Pod;
     if needs_no_owner || meta.as_ref().is_none_or(|meta| meta.environment.is_some()) {
-        cluster.update_cache(kind, change(key, object));
+        cluster.update_cache(kind, change(key, object.clone()));
     }
-    Ok(meta)
+    Ok(object)
 }
 
 fn change(key: Key, object: Option<Object>) -> Change {

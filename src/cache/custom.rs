@@ -12,7 +12,7 @@ pub type Environment = Custom<api::EnvironmentSpec, api::EnvironmentStatus>;
 pub type Deployment = Custom<api::DeploymentSpec, api::DeploymentStatus>;
 pub type Promotion = Custom<api::PromotionSpec, api::PromotionStatus>;
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Custom<Spec, Status> {
     pub meta: Meta,
     pub resource_version: String,
@@ -22,6 +22,9 @@ pub struct Custom<Spec, Status> {
     pub spec_error: Option<String>,
     pub spec: Spec,
     pub status: Status,
+    /// Whether it is an inactive Deployment whose template is left out. An Environment keeps up to nine of those for a
+    /// rollback, and they would be a third of the cache. A pass that needs one reads it.
+    pub lacks_template: bool,
 }
 
 impl Deployment {
@@ -30,17 +33,26 @@ impl Deployment {
     pub fn environment(&self) -> Option<&str> {
         self.status.environment.as_deref().or(self.meta.environment.as_deref())
     }
+
+    pub fn with_template(&self, template: api::Template) -> Self {
+        let spec = api::DeploymentSpec { template: Some(template), ..self.spec.clone() };
+        Self { spec, lacks_template: false, ..self.clone() }
+    }
 }
 
+/// What the three kinds differ in.
 pub trait Indexed {
     fn indexes(&self) -> Vec<Index>;
+
+    /// Drops what few passes read.
+    fn slim(&mut self) {}
 }
 
 impl<Spec, Status> Cached for Custom<Spec, Status>
 where
     Self: Indexed + PartialEq + Send + Sync + 'static,
-    Spec: DeserializeOwned,
-    Status: DeserializeOwned + Default,
+    Spec: DeserializeOwned + Clone,
+    Status: DeserializeOwned + Clone + Default,
 {
     fn trim(object: &Object) -> serde_json::Result<Self> {
         let (spec, spec_error) = match serde_json::from_str(object.spec.text()) {
@@ -56,15 +68,20 @@ where
         };
         let annotations =
             object.metadata.annotations.iter().flatten().filter(|(key, _)| key.starts_with("rollway.dev/"));
-        Ok(Self {
+        // One that cannot be read is as good as lost, and is made again.
+        let status: Status = object.status.read().unwrap_or_default();
+        let mut trimmed = Self {
             meta: Meta::of(&object.metadata),
-            spec,
+            // A list that was parsed has room for up to four times its items, and its copy has none to spare.
+            spec: Spec::clone(&spec),
+            status: status.clone(),
             spec_error,
-            // One that cannot be read is as good as lost, and is made again.
-            status: object.status.read().unwrap_or_default(),
+            lacks_template: false,
             annotations: annotations.map(|(key, value)| (key.clone(), value.clone())).collect(),
             resource_version: object.metadata.resource_version.clone().unwrap_or_default(),
-        })
+        };
+        trimmed.slim();
+        Ok(trimmed)
     }
 
     fn indexes(&self) -> Vec<Index> {
@@ -88,6 +105,11 @@ impl Indexed for Deployment {
             .chain([Index::Deployment(self.meta.name.clone())])
             .chain(Index::of_reference(self.spec.workload_ref.as_ref()))
             .collect()
+    }
+
+    fn slim(&mut self) {
+        let is_inactive = self.status.state == Some(api::VersionState::Inactive);
+        self.lacks_template = self.spec.template.take_if(|_| is_inactive).is_some();
     }
 }
 

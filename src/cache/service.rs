@@ -51,6 +51,7 @@ impl Cached for Service {
         let (meta, spec) = (&object.metadata, &object.spec.value()?);
         let selector: Labels = field(spec, "/selector")?;
         let mut ports: Vec<Port> = field(spec, "/ports")?;
+        ports.shrink_to_fit();
         let mut trimmed = Meta::of(meta);
         trimmed.extras.iter_mut().for_each(|extras| extras.read_spec(spec));
         let ingress = &object.status.value()?["loadBalancer"]["ingress"][0];

@@ -1,7 +1,8 @@
 //! The pass over one Environment: observe, plan, render.
 
 use crate::{
-    observe, planner,
+    observe::{self, Observation},
+    planner,
     render::{self, status},
     view::Inputs,
     write::{Effects, Load},
@@ -14,6 +15,12 @@ pub fn decide(inputs: Inputs, load: Load) -> Effects {
     let Some(observation) = environment.and_then(|environment| observe::gather(inputs, environment)) else {
         return Effects::default();
     };
+    let templates = observation.templates.clone();
+    let are_read = templates.iter().all(|deployment| inputs.memory.template_of(deployment).is_some());
+    Effects { templates, ..if are_read { plan_and_render(&observation, load) } else { Effects::default() } }
+}
+
+fn plan_and_render(observation: &Observation, load: Load) -> Effects {
     let view = &observation.view;
     if view.environment.spec_error.is_some() {
         return Effects::only(status::environment::unreadable(view));
@@ -26,7 +33,7 @@ pub fn decide(inputs: Inputs, load: Load) -> Effects {
 
     let snapshot = observe::snapshot(view);
     let plan = planner::plan(&snapshot, view.now);
-    let mut effects = render::environment(&observation, &snapshot, &plan, load);
+    let mut effects = render::environment(observation, &snapshot, &plan, load);
     effects.writes.splice(..0, missing);
     effects
 }

@@ -8,7 +8,7 @@ use std::{
 use super::{backup, endpoints, groups, ports, promotions};
 use crate::{
     api::{Rollout, Weights},
-    cache::{self, Cache, Deployment, Environment, Key, Kind, Pod, Promotion, Route, Service},
+    cache::{self, Cache, Deployment, Environment, Key, Kind, Meta, Pod, Promotion, Route, Service},
     view::{Endpoints, Inputs, Ports, View, WorkloadState},
     workload::{Inventory, Workloads},
 };
@@ -16,6 +16,8 @@ use crate::{
 pub struct Observation<'a> {
     pub view: View<'a>,
     pub workloads: Workloads,
+    /// The Deployments whose templates have to come from the memory. The view lacks those that are not there.
+    pub templates: Vec<Meta>,
 }
 
 /// `None` while the cache lacks the objects of a workload.
@@ -25,9 +27,19 @@ pub fn gather(inputs: Inputs<'_>, environment: Arc<Environment>) -> Option<Obser
     let objects = Objects::of(&sources.cache, key, &remembered);
     let rollout = if remembered.is_blank() { objects.recover_record(&environment) } else { remembered };
     let versions = objects.versions(&environment, &rollout);
-    let deployments = deployments(&sources.cache, key, &versions);
+    let mut deployments = deployments(&sources.cache, key, &versions);
+    let mut templates = Vec::new();
+    let is_needed = |found: &&mut Arc<Deployment>| {
+        found.lacks_template && objects.may_run(&found.meta.name, &environment, &rollout)
+    };
+    for found in deployments.values_mut().filter(is_needed) {
+        templates.push(found.meta.clone());
+        if let Some(template) = memory.template_of(&found.meta) {
+            *found = found.with_template(template.clone()).into();
+        }
+    }
 
-    let Objects { promotions, own_workloads, pods, services, routes } = objects;
+    let Objects { promotions, own_workloads, pods, services, routes, .. } = objects;
     let inventory = Inventory {
         inputs,
         versions: &versions,
@@ -62,12 +74,14 @@ pub fn gather(inputs: Inputs<'_>, environment: Arc<Environment>) -> Option<Obser
     // These two are read from the rest, and the second from the first.
     let view = View { ports: ports::observe(&view), ..view };
     let view = View { endpoints: endpoints::observe(&view), ..view };
-    Some(Observation { view, workloads })
+    Some(Observation { view, workloads, templates })
 }
 
 /// The objects that tell which versions there are.
 struct Objects {
     promotions: Vec<Arc<Promotion>>,
+    /// Theirs.
+    targets: Vec<Weights>,
     own_workloads: BTreeMap<String, Arc<cache::Workload>>,
     pods: Vec<Arc<Pod>>,
     services: Vec<Arc<Service>>,
@@ -79,8 +93,10 @@ impl Objects {
         let by_version = |workload: Arc<cache::Workload>| Some((workload.meta.version.clone()?, workload));
         let http_routes = cache.http_routes.of(key).into_iter().map(|route| (Kind::HttpRoute, route));
         let grpc_routes = cache.grpc_routes.of(key).into_iter().map(|route| (Kind::GrpcRoute, route));
+        let promotions = promotions::relevant(cache.promotions.of(key), rollout);
         Self {
-            promotions: promotions::relevant(cache.promotions.of(key), rollout),
+            targets: promotions.iter().map(|promotion| promotion.spec.target()).collect(),
+            promotions,
             own_workloads: cache
                 .own_workloads()
                 .iter()
@@ -95,6 +111,15 @@ impl Objects {
 
     fn open_promotions(&self) -> impl Iterator<Item = &Arc<Promotion>> {
         self.promotions.iter().filter(|promotion| promotions::is_open(promotion))
+    }
+
+    /// Whether this pass might give the version a pod.
+    fn may_run(&self, version: &str, environment: &Environment, rollout: &Rollout) -> bool {
+        rollout.is_headed_for_or_on(version)
+            || rollout.settled.has(version)
+            || self.targets.iter().any(|target| target.has(version))
+            || self.own_workloads.get(version).is_some_and(|workload| workload.replicas > 0)
+            || environment.spec.shadows.iter().any(|shadow| shadow.deployment == version)
     }
 
     fn recover_record(&self, environment: &Environment) -> Rollout {

@@ -19,7 +19,7 @@ pub fn add(snapshot: &mut Snapshot, view: &View) {
     if !of_promotions.chain(of_run).chain([&snapshot.settings]).any(|settings| settings.prefetch == Some(true)) {
         return;
     }
-    for (name, version) in snapshot.versions.iter_mut().filter(|(name, version)| is_in_play(name, version, view)) {
+    for (name, version) in &mut snapshot.versions {
         version.images = view.pull_spec(name).iter().flat_map(|spec| spec.images.keys().cloned()).collect();
     }
     // A template may have been edited in place since.
@@ -30,13 +30,6 @@ pub fn add(snapshot: &mut Snapshot, view: &View) {
     let pods = view.sources.cache.prefetch_pods.of(view.key);
     snapshot.pulls = pods.iter().map(|pod| pod.pull.clone()).filter(has_present_images).collect();
     snapshot.prefetch_obstacle = obstacle(&snapshot.versions, view);
-}
-
-/// Those that are only kept for a rollback can be many, and each has a template to parse.
-fn is_in_play(name: &str, version: &Version, view: &View) -> bool {
-    !version.pods.is_empty()
-        || view.rollout.active_run().is_some_and(|run| run.target.has(name))
-        || view.promotions.iter().any(|promotion| promotion.spec.target().has(name))
 }
 
 fn obstacle(versions: &BTreeMap<String, Version>, view: &View) -> Option<PrefetchObstacle> {

@@ -56,7 +56,7 @@ impl KindWatch {
         let Self { context, kind, scope } = self.clone();
         // A page is parsed whole, so its size sets the peak of memory at start-up.
         let config =
-            watcher::Config { label_selector: kind.selector().map(Into::into), ..Default::default() }.page_size(100);
+            watcher::Config { label_selector: kind.selector().map(Into::into), ..Default::default() }.page_size(50);
         let watch = || watcher::watcher(self.api(), config.clone()).boxed();
         let (mut events, mut listed, mut failures, mut troubles) = (watch(), Some(listed), 0, Troubles::default());
         let tell_listed = |listed: &mut Option<oneshot::Sender<()>>| listed.take().map(|listed| listed.send(()));

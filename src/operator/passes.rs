@@ -21,13 +21,14 @@ const SATURATION_LASTS: Duration = Duration::from_secs(15);
 /// under heavy load, replies and events are left to gather until the next multiple of these.
 const REPLY_TICK: Duration = Duration::from_millis(50);
 const WATCH_TICK: Duration = Duration::from_millis(100);
+const SATURATED_WATCH_TICK: Duration = Duration::from_millis(400);
 /// A watch that is silent for this long has delivered what had gathered.
 const END_OF_BATCH: Duration = Duration::from_millis(1);
 
 pub struct Passes {
     /// For each Environment that has a pass, or one that waits.
     locks: parking_lot::Mutex<HashMap<Key, Arc<Mutex<()>>>>,
-    /// When a pass last took the last place.
+    /// When a pass last took the last place or, since then, met a heavy load.
     saturated_at: parking_lot::Mutex<Option<Instant>>,
     started: Instant,
 }
@@ -48,7 +49,8 @@ impl Passes {
     /// the moment at which an Environment comes or goes and its Promotions and Deployments change hands.
     pub async fn turn(&self, environment: Key) -> Turn<'_> {
         let lock = self.locks.lock().entry(environment.clone()).or_default().clone();
-        if self.in_flight() >= MOST_AT_ONCE.into() {
+        let threshold = if self.load() == Load::Saturated { HEAVY_LOAD } else { MOST_AT_ONCE.into() };
+        if self.in_flight() >= threshold {
             *self.saturated_at.lock() = Some(Instant::now());
         }
         Turn { passes: self, environment, guard: lock.lock_owned().await }
@@ -75,11 +77,14 @@ impl Passes {
     }
 
     pub async fn next_event<S: Stream + Unpin>(&self, watch: &mut S) -> Option<S::Item> {
-        if self.in_flight() >= HEAVY_LOAD {
-            match timeout(END_OF_BATCH, watch.next()).await {
-                Ok(event) => return event,
-                Err(_) => self.next_tick(WATCH_TICK).await,
-            }
+        let period = match self.load() {
+            Load::Light => return watch.next().await,
+            Load::Heavy => WATCH_TICK,
+            Load::Saturated => SATURATED_WATCH_TICK,
+        };
+        match timeout(END_OF_BATCH, watch.next()).await {
+            Ok(event) => return event,
+            Err(_) => self.next_tick(period).await,
         }
         watch.next().await
     }

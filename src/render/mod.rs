@@ -26,7 +26,7 @@ use crate::{
 };
 
 pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, load: Load) -> Effects {
-    let Observation { view, workloads } = observation;
+    let Observation { view, workloads, .. } = observation;
     let pacing = Pacing { memory: view.memory, load, now: view.now };
     let running = plan.rollout.run.as_ref().map(|run| &run.promotion);
     let (current, others): (Vec<_>, Vec<_>) = view.promotions.iter().partition(|p| Some(&p.meta.name) == running);

@@ -30,7 +30,8 @@ pub struct View<'a> {
     pub rollout: Rollout,
     /// Every version that has a workload or is named by the record or an unfinished Promotion.
     pub versions: BTreeMap<String, WorkloadState>,
-    /// Those of them that exist, and any other that this Environment has claimed.
+    /// Those of them that exist, and any other that this Environment has claimed. One that is only kept lacks its
+    /// template.
     pub deployments: BTreeMap<String, Arc<Deployment>>,
     /// Oldest first.
     pub promotions: Vec<Arc<Promotion>>,

@@ -2,7 +2,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{Field, Record, Write};
 use crate::{
-    cache::Lookup,
+    cache::{Lookup, Meta},
     names,
     outbound::{Delivery, GateRequest, PortCheck, Scrape},
     xds,
@@ -11,6 +11,8 @@ use crate::{
 /// All that one pass is to do.
 #[derive(Default)]
 pub struct Effects {
+    /// The inactive Deployments whose templates are needed. While one is yet to be read, there is nothing else.
+    pub templates: Vec<Meta>,
     /// Any prefix of these leaves the Environment in a safe state.
     pub writes: Vec<Write>,
     pub record: Option<Record>,

@@ -9,8 +9,8 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{Op, Part, Write};
 use crate::{
-    api::Rollout,
-    cache::Kind,
+    api::{Rollout, Template},
+    cache::{Kind, Meta},
     planner::{WRITE_FAILING, Wait},
 };
 
@@ -36,6 +36,8 @@ type Target = (Kind, String, Part);
 pub struct Memory {
     /// Objects whose last write may or may not have happened. They are read before the next pass.
     pub uncertain: BTreeSet<(Kind, String)>,
+    /// Those that the cache lacks and passes need, by their Deployment's name.
+    pub templates: BTreeMap<String, ReadTemplate>,
     refusals: BTreeMap<Target, Refusal>,
     /// Since when each write has failed with no verdict, while the API server answered reads.
     failing_since: BTreeMap<Target, Timestamp>,
@@ -45,6 +47,13 @@ pub struct Memory {
     written: BTreeMap<Kind, Timestamp>,
     /// Kept only while its two sides differ.
     unsaved: Option<Box<Record>>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct ReadTemplate {
+    /// Of its Deployment, as it was read.
+    pub meta: Meta,
+    pub template: Template,
 }
 
 /// The planner's record. Its sides differ by facts that are cheap to learn again.
@@ -127,6 +136,12 @@ fn hash(write: &Write) -> u64 {
 }
 
 impl Memory {
+    /// The template that was read, if the Deployment has not been edited since.
+    pub fn template_of(&self, deployment: &Meta) -> Option<&Template> {
+        let read = self.templates.get(&deployment.name)?;
+        (read.meta.uid == deployment.uid && read.meta.generation == deployment.generation).then_some(&read.template)
+    }
+
     pub fn refusal(&self, kind: Kind, name: &str) -> Option<&Refusal> {
         self.refusals.iter().find(|(target, _)| is_main_part_of(target, kind, name)).map(|(_, refusal)| refusal)
     }
