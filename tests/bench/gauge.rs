@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use crate::{quantile, support::*};
 
+#[derive(Clone)]
 pub struct Operator {
     folder: String,
     pub pod: Value,

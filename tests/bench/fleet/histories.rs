@@ -4,13 +4,13 @@
 
 use std::time::Duration;
 
-use futures::{StreamExt, stream};
+use futures::{StreamExt, future::join_all, stream};
 use kube::api::{DynamicObject, PostParams};
 use serde_json::{Value, json};
 use tokio::time::sleep;
 
 use super::{Fleet, namespace};
-use crate::{gauge::Operator, heading, support::*};
+use crate::{gauge::Operator, heading, quantile, support::*};
 
 const NAMESPACES: usize = 25;
 const IN_EACH: usize = 40;
@@ -27,7 +27,7 @@ pub async fn run() {
         clusters.push(cluster);
     }
 
-    let operator = Operator::fresh().await;
+    Operator::fresh().await;
     for cluster in &clusters {
         let has_ended = |promotion: &Value| promotion["metadata"]["annotations"]["rollway.dev/ended"].is_string();
         let mut looks = 0..600;
@@ -36,24 +36,45 @@ pub async fn run() {
             sleep(Duration::from_secs(3)).await;
         }
     }
-    let last = clusters.last().expect("a namespace");
-    let lengths = |objects: Vec<Value>| objects.iter().map(|it| items(&it["status"]["history"]).len()).min();
-    let runs = lengths(last.list(Kind::Environment, "").await).expect("an Environment");
-    let versions = last.list(Kind::Workload, "").await.len() / IN_EACH;
-    heading(&["Environments", "Runs in each", "Versions in each", "Resident, after a promotion of all", "Peak"]);
+    measure(clusters).await;
+}
+
+/// A new operator lists them, and then rolls them all at once.
+async fn measure(clusters: Vec<Cluster>) {
+    let operator = Operator::fresh().await;
+    let fleet = |cluster| Fleet { version: large_version(), ..Fleet::within(cluster, operator.clone()) };
+    let mut fleets: Vec<_> = clusters.into_iter().map(fleet).collect();
+    let cpu = operator.cpu_seconds();
+    let times = join_all(fleets.iter_mut().map(|fleet| fleet.roll(0..IN_EACH))).await;
+    let (seconds, cpu) = (quantile(&mut times.concat(), 1.0), operator.cpu_seconds() - cpu);
+    let last = &fleets.last().expect("a namespace").cluster;
+    let lengths = last.list(Kind::Environment, "").await.into_iter().map(|it| items(&it["status"]["history"]).len());
+    let (runs, versions) =
+        (lengths.min().expect("an Environment"), last.list(Kind::Workload, "").await.len() / IN_EACH);
+    heading(&[
+        "Environments",
+        "Runs in each",
+        "Versions in each",
+        "Time to roll all",
+        "Its CPU",
+        "Resident afterwards",
+        "Peak",
+    ]);
     let (size, resident, peak) = (NAMESPACES * IN_EACH, operator.resident_mib(), operator.peak_mib());
-    println!("| {size} | {runs} | {versions} | {resident:.1} MiB | {peak:.1} MiB |");
+    println!("| {size} | {runs} | {versions} | {seconds:.0} s | {cpu:.1} s | {resident:.1} MiB | {peak:.1} MiB |");
+}
+
+fn large_version() -> Manifest {
+    let mut version = deployment("").simulated();
+    while version.0["spec"]["template"].to_string().len() < TEMPLATE_BYTES {
+        version = version.env(&format!("SETTING_{}", fastrand::u32(..)), format!("{:032x}", fastrand::u128(..)));
+    }
+    version
 }
 
 /// The objects of an Environment after 20 promotions, less those of the version that it runs.
 async fn originals() -> Vec<(Kind, Value)> {
-    let mut fleet = Fleet::new("histories").await;
-    for number in 0.. {
-        if fleet.version.0["spec"]["template"].to_string().len() >= TEMPLATE_BYTES {
-            break;
-        }
-        fleet.version = fleet.version.env(&format!("SETTING_{number}"), format!("{:032x}", fastrand::u128(..)));
-    }
+    let mut fleet = Fleet { version: large_version(), ..Fleet::new("histories").await };
     fleet.add(0..1, 2).await;
     for _ in 2..20 {
         fleet.roll(0..1).await;

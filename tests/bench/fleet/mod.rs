@@ -44,12 +44,15 @@ async fn namespace(name: &str) -> Cluster {
 
 impl Fleet {
     async fn new(name: &str) -> Self {
-        let (cluster, operator) = (namespace(name).await, Operator::fresh().await);
+        Self::within(namespace(name).await, Operator::fresh().await)
+    }
+
+    fn within(cluster: Cluster, operator: Operator) -> Self {
         Self { cluster, operator, release: 0, traffic: json!({"drainSeconds": 0}), version: deployment("").simulated() }
     }
 
     async fn put(&self, kind: Kind, objects: impl Iterator<Item = Manifest>) {
-        let (api, params) = (self.cluster.api(kind), PatchParams::apply("bench"));
+        let (api, params) = (self.cluster.api(kind), PatchParams::apply("bench").force());
         let apply = async |object: Manifest| {
             api.patch(text(&object.0["metadata"]["name"]), &params, &Patch::Apply(&object.0)).await.expect("an apply");
         };
