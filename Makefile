@@ -17,9 +17,10 @@ WITH_CLUSTER := tests/testbed/with-cluster
 # The suites' pods stop sooner than by default, so Traefik has to follow sooner too. The demo keeps its default of 2 s.
 SUITE_CLUSTER := TESTBED_GATEWAY_THROTTLE=500ms $(WITH_CLUSTER)
 E2E = cargo test --locked --test e2e -- --test-threads=$(THREADS) $(FILTER)
-# An existing cluster has no audit log and is given no LeaderWorkerSet or picker. Only the whole suite uses every verb.
+# An existing cluster has no audit log, cannot pull from this machine's loopback, and is given no LeaderWorkerSet or picker.
+# Only the whole suite uses every verb.
 E2E_START = $(if $(TESTBED_CONTEXT),,tests/testbed/install-inference &&)
-E2E_END = $(if $(TESTBED_CONTEXT),--skip audit_log --skip groups:: --skip pools::,$(if $(FILTER),,&& tests/testbed/unused-verbs))
+E2E_END = $(if $(TESTBED_CONTEXT),--skip audit_log --skip groups:: --skip pools:: --skip real_pull,$(if $(FILTER),,&& tests/testbed/unused-verbs))
 SHELL_SCRIPTS = $(shell grep -rlE '^.(!.*sh$$| shellcheck shell)' .ci tests)
 PYTHON_SCRIPTS = $(shell grep -rlE '^.!.*python3$$' tests)
 RUFF_OPTIONS := --no-cache --line-length 120

@@ -67,6 +67,8 @@ fn a_plan_with_a_pull_time_shows_what_prefetch_saves() {
     // Of four batches, only the first waits for its pull.
     assert_eq!(off["seconds"].as_i64().unwrap() - on["seconds"].as_i64().unwrap(), 3 * 240);
     assert!(printed(&format!("plan {args}"), INLINE).contains("Prefetch: would save 12m"));
+    let hurried = with_settings("maxSurgePercent: 25, prefetch: true, deadlineSeconds: 1800");
+    assert!(printed(&format!("plan {args}"), hurried).contains("Prefetch: is needed to meet the deadline"));
 }
 
 #[test]

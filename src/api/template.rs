@@ -6,13 +6,17 @@ use serde_json::Value;
 
 /// An object that Rollway passes on, such as a pod template. It is kept as JSON text with sorted keys: fields newer
 /// than this build survive, equal templates are equal text, and a cached one takes a tenth of the memory of a parsed one.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Template(Arc<str>);
 
 impl Template {
     /// The template as JSON text.
     pub fn text(&self) -> &str {
         &self.0
+    }
+
+    pub(crate) fn has_copies(&self) -> bool {
+        Arc::strong_count(&self.0) > 1
     }
 
     /// The template, parsed.

@@ -64,7 +64,7 @@ pub async fn environment(
         sources.image_turns.end(key);
         None
     };
-    memory.remember(effects.record);
+    memory.unsaved = effects.unsaved.map(Box::new);
 
     let inputs_changed = refusal_lapsed || rerouted || first.max(second) == Replan::Afterwards;
     let next_reading = earliest([next_check, next_scrape, next_lookup]);

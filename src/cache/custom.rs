@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::de::DeserializeOwned;
 use serde_json::{json, value::RawValue};
 
-use super::{Cached, Index, Meta, Object};
+use super::{Cached, Index, Meta, Object, shared_templates::share};
 use crate::{api, message::one_line};
 
 pub type Environment = Custom<api::EnvironmentSpec, api::EnvironmentStatus>;
@@ -44,7 +44,7 @@ impl Deployment {
 pub trait Indexed {
     fn indexes(&self) -> Vec<Index>;
 
-    /// Drops what few passes read.
+    /// Makes it take less memory.
     fn slim(&mut self) {}
 }
 
@@ -101,15 +101,15 @@ impl Indexed for Deployment {
         // The Environment that has claimed it, and the one that generated it.
         let environments =
             self.status.environment.iter().chain(&self.meta.environment).cloned().map(Index::Environment);
-        environments
-            .chain([Index::Deployment(self.meta.name.clone())])
-            .chain(Index::of_reference(self.spec.workload_ref.as_ref()))
-            .collect()
+        // A change of that workload leads by way of this to whatever names the version.
+        let as_version = self.spec.workload_ref.as_ref().map(|_| Index::Deployment(self.meta.name.clone()));
+        environments.chain(as_version).chain(Index::of_reference(self.spec.workload_ref.as_ref())).collect()
     }
 
     fn slim(&mut self) {
         let is_inactive = self.status.state == Some(api::VersionState::Inactive);
         self.lacks_template = self.spec.template.take_if(|_| is_inactive).is_some();
+        self.spec.template = self.spec.template.take().map(share);
     }
 }
 
@@ -118,5 +118,9 @@ impl Indexed for Promotion {
         let target = self.spec.target();
         let versions = target.names().map(|name| Index::Deployment(name.into()));
         versions.chain([Index::Environment(self.spec.environment.clone())]).collect()
+    }
+
+    fn slim(&mut self) {
+        self.spec.template = self.spec.template.take().map(share);
     }
 }

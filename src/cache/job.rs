@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Cached, Index, Kind, Lookup, Meta, Object, PodNetwork, annotation, label, pod::pod_id, symptoms::Report};
+use super::{Cached, Index, Kind, Lookup, Meta, Object, PodNetwork, annotation, label, meta::id_of, symptoms::Report};
 use crate::{
     json::{condition, items, text, time},
     message::one_line,
@@ -102,7 +102,7 @@ impl Cached for JobPod {
             "Running" => JobPodState::Running,
             _ => JobPodState::Waiting(Report { meta, status, has_node }.of_unready()),
         };
-        let id = pod_id(meta.uid.as_deref().unwrap_or_default());
+        let id = id_of(meta.uid.as_deref().unwrap_or_default());
         Ok(Self {
             lookup: Lookup { kind: Kind::Pod, name: meta.name.clone().unwrap_or_default(), id },
             created: meta.creation_timestamp.as_ref().map(|time| time.0),

@@ -1,3 +1,5 @@
+use std::hash::{DefaultHasher, Hash, Hasher};
+
 use jiff::Timestamp;
 use kube::api::ObjectMeta;
 
@@ -16,8 +18,9 @@ pub struct Meta {
     pub environment: Option<String>,
     /// The version that it is labelled with.
     pub version: Option<String>,
-    /// The UID in its reference to that Environment. It is absent or outdated after an orphaning delete or a restore.
-    pub owner_uid: Option<String>,
+    /// Stands for the UID in its reference to that Environment, which is absent or outdated after an orphaning delete or
+    /// a restore.
+    pub owner_id: Option<u64>,
     /// Whether the labels that the watches select on are there.
     pub labelled: bool,
     /// Whether it has any label, and any annotation, so that a patch can add one.
@@ -50,13 +53,24 @@ impl Meta {
             has_any_label: meta.labels.as_ref().is_some_and(|all| !all.is_empty()),
             extras: Extras::of(meta),
             annotated: meta.annotations.as_ref().is_some_and(|all| !all.is_empty()),
-            owner_uid: ours.map(|owner| owner.uid.clone()),
+            owner_id: ours.map(|owner| id_of(&owner.uid)),
         }
+    }
+
+    pub fn is_owned_by(&self, environment: &Self) -> bool {
+        self.owner_id == Some(id_of(&environment.uid))
     }
 
     pub(super) fn indexes(&self) -> Vec<Index> {
         self.environment.iter().cloned().map(Index::Environment).collect()
     }
+}
+
+/// A number that stands for a UID.
+pub(super) fn id_of(uid: &str) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    uid.hash(&mut hasher);
+    hasher.finish()
 }
 
 pub fn label<'a>(meta: &'a ObjectMeta, key: &str) -> Option<&'a str> {

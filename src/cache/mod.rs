@@ -22,6 +22,7 @@ mod pull_spec;
 mod replica_shape;
 mod route;
 mod service;
+mod shared_templates;
 mod slice;
 mod store;
 mod symptoms;
@@ -152,7 +153,7 @@ impl Cache {
         if Kind::FOREIGN.contains(&kind) {
             indexes = self.referrers(namespace, &indexes);
         } else if kind == Kind::Deployment {
-            indexes.extend(self.users(namespace, &indexes));
+            indexes.extend(self.users(namespace, &[Index::Deployment(key.name.clone())]));
         }
         let mut requests = environments_among(namespace, indexes);
         match kind {

@@ -1,13 +1,11 @@
-use std::{
-    hash::{DefaultHasher, Hash, Hasher},
-    net::IpAddr,
-    sync::Arc,
-};
+use std::{net::IpAddr, sync::Arc};
 
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::{Cached, Declared, GroupState, Index, Member, Object, PodNetwork, annotation, label, symptoms::Report};
+use super::{
+    Cached, Declared, GroupState, Index, Member, Object, PodNetwork, annotation, label, meta::id_of, symptoms::Report,
+};
 use crate::{
     json::{condition, items, text, time},
     names,
@@ -118,7 +116,7 @@ impl Cached for Pod {
             address: text(&status["podIP"]).parse().ok().filter(|_| may_have_requests),
             host_network: network.host_network,
             grace_seconds: network.grace_seconds(),
-            id: pod_id(meta.uid.as_deref().unwrap_or_default()),
+            id: id_of(meta.uid.as_deref().unwrap_or_default()),
             name: meta.name.clone().unwrap_or_default(),
             deletion_cost: annotation(meta, names::DELETION_COST).and_then(|cost| cost.parse().ok()).unwrap_or(0),
             counted_as: label(meta, names::COUNTED).map(Into::into),
@@ -139,12 +137,6 @@ impl Cached for Pod {
     fn indexes(&self) -> Vec<Index> {
         vec![Index::Environment(self.environment.clone())]
     }
-}
-
-pub(super) fn pod_id(uid: &str) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    uid.hash(&mut hasher);
-    hasher.finish()
 }
 
 /// A container's restart makes the whole pod unready, while the others go on with their requests.

@@ -11,7 +11,7 @@ use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 use serde_json::Value;
 
-use super::{Key, Kind, Meta, pod::pod_id, workload::failed_creation};
+use super::{Key, Kind, Meta, meta::id_of, workload::failed_creation};
 use crate::{
     json::{items, text, time},
     message::one_line,
@@ -57,7 +57,7 @@ impl PodEvent {
         let is_telling = |event: &&Value| {
             let reasons = [&SETUP_FAILURES[..], &HEADWAY, &[PROBE_FAILURE, CREATE_FAILURE], &STOP_FAILURES, creations];
             // No StatefulSet is cached, so its UID is not known.
-            (lookup.kind == Kind::StatefulSet || pod_id(text(&event["involvedObject"]["uid"])) == lookup.id)
+            (lookup.kind == Kind::StatefulSet || id_of(text(&event["involvedObject"]["uid"])) == lookup.id)
                 && reasons.iter().any(|reasons| reasons.contains(&text(&event["reason"])))
         };
         // The times are whole seconds. Within one, a pod's steps come in the order of that list, and a refusal last.
@@ -126,11 +126,11 @@ pub struct Lookup {
 
 impl Lookup {
     pub fn of_stateful_set(name: &str) -> Self {
-        Self { kind: Kind::StatefulSet, name: name.into(), id: pod_id(name) }
+        Self { kind: Kind::StatefulSet, name: name.into(), id: id_of(name) }
     }
 
     pub fn of(kind: Kind, meta: &Meta) -> Self {
-        Self { kind, name: meta.name.clone(), id: pod_id(&meta.uid) }
+        Self { kind, name: meta.name.clone(), id: id_of(&meta.uid) }
     }
 }
 
@@ -199,7 +199,7 @@ mod tests {
     const MOUNT: &str = r#"MountVolume.SetUp failed for volume "keys" : "#;
 
     fn lookup(number: u32) -> Lookup {
-        Lookup { kind: Kind::Pod, name: number.to_string(), id: pod_id(&number.to_string()) }
+        Lookup { kind: Kind::Pod, name: number.to_string(), id: id_of(&number.to_string()) }
     }
 
     /// What these Events, each with its second, make of these symptoms.

@@ -2,7 +2,7 @@ use std::{borrow::Cow, net::IpAddr};
 
 use serde::Deserialize;
 
-use super::{Cached, Index, Object, label, pod::pod_id};
+use super::{Cached, Index, Object, label, meta::id_of};
 use crate::{
     api::Port,
     json::{items, text},
@@ -44,7 +44,7 @@ struct Endpoint<'a> {
 
 impl Endpoint<'_> {
     fn pod_and_address(&self) -> Option<(u64, IpAddr)> {
-        Some((pod_id(&self.target_ref.uid), self.addresses.first()?.parse().ok()?))
+        Some((id_of(&self.target_ref.uid), self.addresses.first()?.parse().ok()?))
     }
 }
 
@@ -72,11 +72,15 @@ impl Cached for Slice {
             ports: items(&ports)
                 .filter_map(|port| Some((text(&port["name"]).into(), port["port"].as_u64()? as u32)))
                 .collect(),
-            ready: ready.map(|endpoint| pod_id(&endpoint.target_ref.uid)).collect(),
+            ready: ready.map(|endpoint| id_of(&endpoint.target_ref.uid)).collect(),
         })
     }
 
     fn indexes(&self) -> Vec<Index> {
         vec![Index::Environment(self.environment.clone())]
+    }
+
+    fn is_blank(&self) -> bool {
+        self.ready.is_empty()
     }
 }

@@ -14,6 +14,11 @@ pub trait Cached: PartialEq + Sized + Send + Sync + 'static {
     fn indexes(&self) -> Vec<Index> {
         Vec::new()
     }
+
+    /// Whether it says no more than its absence would.
+    fn is_blank(&self) -> bool {
+        false
+    }
 }
 
 pub trait AnyStore {
@@ -114,8 +119,8 @@ impl<T: Cached> Store<T> {
             .inspect_err(|error| tracing::warn!(namespace, name, %error, "ignoring an object that cannot be read"));
         self.edit(&key, |all| match trimmed {
             _ if !all.note_version(name, version, source) => None,
-            Ok(trimmed) => all.insert(&key, trimmed, version),
-            Err(_) => all.remove(&key),
+            Ok(trimmed) if !trimmed.is_blank() => all.insert(&key, trimmed, version),
+            _ => all.remove(&key),
         })
     }
 

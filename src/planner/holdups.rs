@@ -44,6 +44,7 @@ pub fn explain(wait: &mut Option<Wait>, outlook: &Outlook) -> Holdups {
             _ => most_telling(&holdups, wait, lacks_room)
                 .map_or_else(|| idle_workload(outlook), |holdup| naming(holdup, &wait.message, outlook)),
         };
+        wait.is_long = addition.is_some();
         wait.message.extend(addition.into_iter().chain(no_room_for_spares(outlook)));
     }
     holdups

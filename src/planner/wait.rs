@@ -14,6 +14,8 @@ pub struct Wait {
     pub health: Health,
     /// Whether it is more than the usual course of a move.
     pub is_trouble: bool,
+    /// Whether it has lasted so long that the message names an object.
+    pub is_long: bool,
 }
 
 /// An object's state as kstatus has it.
@@ -27,7 +29,7 @@ pub enum Health {
 
 impl Wait {
     pub(super) fn on(reason: &'static str, message: String) -> Self {
-        Self { reason, message, health: Health::Reconciling, is_trouble: false }
+        Self { reason, message, health: Health::Reconciling, is_trouble: false, is_long: false }
     }
 
     pub fn trouble(reason: &'static str, message: String) -> Self {
@@ -35,6 +37,6 @@ impl Wait {
     }
 
     pub fn stalled(reason: &'static str, message: &str) -> Self {
-        Self { reason, message: message.into(), health: Health::Stalled, is_trouble: true }
+        Self { health: Health::Stalled, ..Self::trouble(reason, message.into()) }
     }
 }

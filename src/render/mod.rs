@@ -69,7 +69,7 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     effects.writes.extend(autoscalers::writes(view, plan));
     effects.writes.extend(generated::updates(view));
     effects.writes.extend(generated::surplus(view, plan));
-    prompt::render(view, plan, &mut effects);
+    prompt::render(view, plan, load, &mut effects);
     effects.writes.extend(scale_selector::labels(view, plan));
     effects.writes.extend(extras::writes(view, &effects.writes));
     gates::render(view, plan, &mut effects);

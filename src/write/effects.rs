@@ -15,7 +15,7 @@ pub struct Effects {
     pub templates: Vec<Meta>,
     /// Any prefix of these leaves the Environment in a safe state.
     pub writes: Vec<Write>,
-    pub record: Option<Record>,
+    pub unsaved: Option<Record>,
     /// What to give the proxies, once the record is stored: it has their table of slots.
     pub proxies: Proxies,
     /// The gates to ask, once the step that they judge is stored. `None` while no run is in flight.

@@ -3,6 +3,7 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     hash::{DefaultHasher, Hash, Hasher},
+    sync::Arc,
 };
 
 use jiff::{SignedDuration, Timestamp};
@@ -10,7 +11,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::{Op, Part, Write};
 use crate::{
     api::{Rollout, Template},
-    cache::{Kind, Meta},
+    cache::{Environment, Kind, Meta},
     planner::{WRITE_FAILING, Wait},
 };
 
@@ -22,9 +23,9 @@ const FAILING: SignedDuration = SignedDuration::from_secs(5);
 const LASTING: SignedDuration = SignedDuration::from_secs(60);
 /// The least time between two status writes that only update figures.
 const MIN_INTERVAL: SignedDuration = SignedDuration::from_secs(1);
-/// How often a status that waits is looked at again while the load is saturated, and the longest that it waits.
-pub const SATURATED_INTERVAL: SignedDuration = SignedDuration::from_secs(20);
-const MAX_INTERVAL: SignedDuration = SignedDuration::from_secs(60);
+/// While the load is saturated: how often a write that waits is looked at again, and the longest that it waits.
+pub const SATURATED_INTERVAL: SignedDuration = SignedDuration::from_secs(30);
+pub const MAX_INTERVAL: SignedDuration = SignedDuration::from_secs(300);
 
 /// The reason of a wait for a refused write, where the object has no word of its own.
 pub const WRITE_REFUSED: &str = "WriteRefused";
@@ -45,8 +46,7 @@ pub struct Memory {
     no_ops: BTreeMap<Target, u64>,
     /// When each custom kind, and pods, were last written.
     written: BTreeMap<Kind, Timestamp>,
-    /// Kept only while its two sides differ.
-    unsaved: Option<Box<Record>>,
+    pub unsaved: Option<Box<Record>>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -56,11 +56,11 @@ pub struct ReadTemplate {
     pub template: Template,
 }
 
-/// The planner's record. Its sides differ by facts that are cheap to learn again.
+/// The planner's record, where it differs from the stored one by facts that are cheap to learn again.
 #[derive(Debug, PartialEq)]
 pub struct Record {
-    /// As the API holds it.
-    pub stored: Rollout,
+    /// The object that has the stored one.
+    pub stored_in: Arc<Environment>,
     pub current: Rollout,
 }
 
@@ -244,15 +244,22 @@ impl Memory {
         }
     }
 
-    /// The record: the stored one, or what was made of that same one since.
-    pub fn rollout(&self, stored: Option<&Rollout>) -> Rollout {
-        let newer =
-            self.unsaved.as_deref().filter(|record| Some(&record.stored) == stored).map(|record| &record.current);
-        newer.or(stored).cloned().unwrap_or_default()
+    /// The same for one that names what holds a run up. It does not wait for a saturated load to end.
+    pub fn news_due(&self, kind: Kind, load: Load, now: Timestamp) -> Option<Timestamp> {
+        match load {
+            Load::Saturated => self.end_of(SATURATED_INTERVAL * 2, kind, now),
+            _ => self.figures_due(kind, load, now),
+        }
     }
 
-    pub fn remember(&mut self, record: Option<Record>) {
-        self.unsaved = record.filter(|record| record.stored != record.current).map(Box::new);
+    /// The record: the stored one, or what was made of that same one since.
+    pub fn rollout(&self, stored: Option<&Rollout>) -> Rollout {
+        let newer = self
+            .unsaved
+            .as_deref()
+            .filter(|record| record.stored_in.status.rollout.as_ref() == stored)
+            .map(|record| &record.current);
+        newer.or(stored).cloned().unwrap_or_default()
     }
 
     /// Whether there is nothing in it that a later pass could use.
@@ -292,11 +299,11 @@ mod tests {
     }
 
     #[test]
-    fn figures_wait_for_a_minute_at_most_while_the_load_is_saturated() {
+    fn figures_wait_for_five_minutes_at_most_while_the_load_is_saturated() {
         let mut memory = Memory::default();
         memory.succeeded(&Write::new(Kind::Promotion, "web", Op::Status(1.into())), second(0));
         let due = |at| memory.figures_due(Kind::Promotion, Load::Saturated, second(at));
-        assert_eq!([5, 50, 60].map(due), [Some(second(25)), Some(second(60)), None]);
+        assert_eq!([5, 290, 300].map(due), [Some(second(35)), Some(second(300)), None]);
     }
 
     #[test]

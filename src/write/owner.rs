@@ -94,7 +94,7 @@ impl Owner<'_> {
             fields.extend(self.labels(kind, version).into_iter().map(|(key, value)| Field::Label(key, value)));
             fields.extend((version.is_none() && meta.version.is_some()).then_some(Field::NoLabel(names::DEPLOYMENT)));
         }
-        let adopts = meta.owner_uid.as_ref() != Some(&self.0.meta.uid);
+        let adopts = !meta.is_owned_by(&self.0.meta);
         if adopts {
             fields.push(Field::Owners(self.references()));
         }

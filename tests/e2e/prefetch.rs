@@ -18,7 +18,7 @@ async fn until_none_prefetches(scene: &Scene) {
 
 /// One test, since the kubelet pulls one image at a time.
 #[tokio::test]
-async fn the_first_pod_goes_only_once_its_node_has_the_image_and_a_wrong_tag_costs_none() {
+async fn the_first_pod_goes_only_after_a_real_pull_and_a_wrong_tag_costs_none() {
     let (scene, registry) = tokio::join!(Scene::new("prefetch", Limits::new(2, 2)), Registry::start());
     scene.kubectl(&["label", "namespace", &scene.namespace, "pod-security.kubernetes.io/enforce=restricted"]).await;
     let account = json!({"apiVersion": "v1", "kind": "ServiceAccount", "metadata": {"name": "model"}, "imagePullSecrets": [{"name": "login"}]});

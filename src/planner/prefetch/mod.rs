@@ -10,15 +10,12 @@ mod pulls;
 
 use std::collections::BTreeSet;
 
-use self::nodes::Freed;
+use self::nodes::{Freed, MOST_NODES_AHEAD};
 use super::{Clock, Snapshot, blame::Charge, goal};
 use crate::{
     api::{NodeImages, Prefetch, Rollout, Run, Settings, Strategy},
     names,
 };
-
-/// The record has an entry for each node that has had its turn, and has to fit into an object.
-const MOST_NODES_AHEAD: usize = 500;
 
 /// Brings the run's record of its prefetch up to date. Returns a charge if the images cannot be pulled.
 pub fn follow(rollout: &mut Rollout, snapshot: &Snapshot, clock: &Clock) -> Option<Charge> {

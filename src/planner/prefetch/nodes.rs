@@ -16,6 +16,8 @@ use crate::{
 /// The bounds on the pulls in flight.
 const FEWEST_AT_ONCE: usize = 8;
 const MOST_AT_ONCE: usize = 64;
+/// The record has an entry for each node that has had its turn, and has to fit into an object.
+pub const MOST_NODES_AHEAD: usize = 500;
 
 pub struct Freed<'a> {
     /// Soonest needed first.

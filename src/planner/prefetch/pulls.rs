@@ -1,6 +1,6 @@
 //! What has come of the pulls in flight.
 
-use super::nodes::Freed;
+use super::nodes::{Freed, MOST_NODES_AHEAD};
 use crate::{
     api::{NodeImages, Prefetch, Settings},
     planner::{Clock, Pull, PullState, Snapshot, TroubleKind, Wait, blame::Charge},
@@ -25,8 +25,11 @@ pub fn absorb(
     let done = pulls.iter().filter(|pull| pull.state == PullState::Done).map(|pull| pull.node.as_str());
     let runs_the_candidate = freed.nodes.iter().copied().filter(|node| freed.with_candidate.get(node) == Some(&true));
     for node in done.chain(runs_the_candidate) {
-        let before = record.nodes.insert(node.into(), NodeImages::Warm);
-        record.status.warm_nodes += u32::from(before != Some(NodeImages::Warm));
+        let has_room = record.nodes.len() < MOST_NODES_AHEAD || record.nodes.contains_key(node);
+        if has_room && !record.is_warm(node) {
+            record.nodes.insert(node.into(), NodeImages::Warm);
+            record.status.warm_nodes += 1;
+        }
     }
 
     let is_proven = record.status.warm_nodes > 0 || freed.with_candidate.values().any(|is_running| *is_running);

@@ -18,10 +18,11 @@ use crate::{
 
 pub fn render(view: &View, plan: &Plan, pacing: Pacing, effects: &mut Effects) {
     let (old, new) = (&view.environment.status, status(view, plan));
-    let due = pacing.figures_due(Kind::Environment);
-    let mut stored = old.rollout.clone().unwrap_or_default();
+    let due = pacing.figures_due(Kind::Environment, plan);
     if new != *old && due.is_some() && can_wait(old, &new) {
         effects.wake_by(due);
+        let record = || Record { stored_in: view.environment.clone(), current: plan.rollout.clone() };
+        effects.unsaved = (new.rollout != old.rollout).then(record);
     } else if new != *old {
         let mut write = write::replace_status(Kind::Environment, &view.environment, &new);
         let stalled = |status: &EnvironmentStatus| status.conditions.iter().find(|c| c.kind == "Stalled").cloned();
@@ -29,12 +30,12 @@ pub fn render(view: &View, plan: &Plan, pacing: Pacing, effects: &mut Effects) {
             write.notices.push(Notice::Event(Event::new(EventType::Warning, &now.reason, now.message)));
         }
         write.notices.extend(draining::events(plan).map(Notice::Event));
-        write.notices.extend(holdups::events(&stored, plan).into_iter().map(Notice::Event));
+        write.notices.extend(
+            holdups::events(old.rollout.as_ref().unwrap_or(&Rollout::default()), plan).into_iter().map(Notice::Event),
+        );
         write.notices.extend(plan.ended.iter().cloned().map(Notice::RunEnded));
         effects.writes.push(write);
-        stored = plan.rollout.clone();
     }
-    effects.record = Some(Record { stored, current: plan.rollout.clone() });
 }
 
 /// Says that the spec cannot be read, and leaves all else as it is.

@@ -28,7 +28,7 @@ pub fn render(promotion: &Promotion, plan: &Plan, view: Option<&View>, pacing: P
         effects.deliveries.get_or_insert_default().extend(notifications::deliveries(promotion, &new, view));
     }
 
-    let due = pacing.figures_due(Kind::Promotion);
+    let due = pacing.figures_due(Kind::Promotion, plan);
     if new != *old && (due.is_none() || !only_figures_differ(&new, old)) {
         let notices = events(old, &new, report).into_iter().map(|event| notice(event, pacing.load)).collect();
         effects.writes.push(Write { notices, ..write::replace_status(Kind::Promotion, promotion, &new) });

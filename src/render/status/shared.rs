@@ -22,8 +22,12 @@ pub struct Pacing<'a> {
 
 impl Pacing<'_> {
     /// `None` if they may be written now.
-    pub(super) fn figures_due(&self, kind: Kind) -> Option<Timestamp> {
-        self.memory.figures_due(kind, self.load, self.now)
+    pub(super) fn figures_due(&self, kind: Kind, plan: &Plan) -> Option<Timestamp> {
+        if plan.wait.as_ref().is_some_and(|wait| wait.is_trouble || wait.is_long) {
+            self.memory.news_due(kind, self.load, self.now)
+        } else {
+            self.memory.figures_due(kind, self.load, self.now)
+        }
     }
 }
 

@@ -6,15 +6,21 @@ use crate::{
     cache::{Kind, Service},
     planner::Plan,
     view::View,
-    write::{Effects, Part, Write, patch},
+    write::{Effects, Load, MAX_INTERVAL, Part, SATURATED_INTERVAL, Write, patch},
 };
 
 const INTERVAL: SignedDuration = SignedDuration::from_secs(60);
 
 /// Touches the Services in use, while the plan finds their endpoints overdue. It goes after the other writes of the move.
-pub fn render(view: &View, plan: &Plan, effects: &mut Effects) {
+pub fn render(view: &View, plan: &Plan, load: Load, effects: &mut Effects) {
     if !plan.are_endpoints_overdue {
         return;
+    }
+    // While a fleet rolls, the controller is only behind, and each touch would put it further behind.
+    let has_moved_lately =
+        plan.rollout.steps.last().is_some_and(|step| view.now.duration_since(step.at) < MAX_INTERVAL);
+    if load == Load::Saturated && has_moved_lately {
+        return effects.wake_by(Some(view.now + SATURATED_INTERVAL));
     }
     let in_use = plan.in_use();
     let is_in_use = |service: &Service| service.meta.version.as_deref().is_none_or(|version| in_use.contains(version));

@@ -71,9 +71,11 @@ impl Fleet {
     async fn roll(&mut self, numbers: Range<usize>) -> Vec<f64> {
         self.release += 1;
         let release = self.release.to_string();
-        let template = self.version.clone().env("RELEASE", &release).0["spec"]["template"].take();
         let promotion = |number| {
             let name = format!("e{number}x");
+            // Equal templates would share their memory.
+            let version = self.version.clone().env("RELEASE", format!("{name} {release}"));
+            let template = &version.0["spec"]["template"];
             Manifest::new(
                 "rollway.dev/v1alpha1",
                 "Promotion",

@@ -131,9 +131,11 @@ fn render(preview: &Preview) -> Vec<String> {
 
 fn saving(&Saving { enabled, pull_seconds, seconds_with, seconds_without }: &Saving) -> String {
     let verb = if enabled { "saves" } else { "would save" };
-    let saved = match seconds_without - seconds_with {
-        ..=0 => "no time".into(),
-        seconds => format!("{} of {}", span(seconds), span(seconds_without)),
+    let effect = match (seconds_with, seconds_without) {
+        (None, _) => "is not enough to meet the deadline".into(),
+        (Some(_), None) => "is needed to meet the deadline".into(),
+        (Some(with), Some(without)) if with >= without => format!("{verb} no time"),
+        (Some(with), Some(without)) => format!("{verb} {} of {}", span(without - with), span(without)),
     };
-    format!("Prefetch: {verb} {saved}, if a node pulls for {}", span(pull_seconds as i64))
+    format!("Prefetch: {effect}, if a node pulls for {}", span(pull_seconds as i64))
 }

@@ -74,8 +74,9 @@ pub struct Preview {
 pub struct Saving {
     pub enabled: bool,
     pub pull_seconds: u64,
-    pub seconds_with: i64,
-    pub seconds_without: i64,
+    /// `None` if it would fail.
+    pub seconds_with: Option<i64>,
+    pub seconds_without: Option<i64>,
 }
 
 #[derive(Serialize)]
@@ -111,11 +112,12 @@ pub fn simulate(scenario: &Scenario, times: Times) -> anyhow::Result<Preview> {
     let own = scenario.promotion.spec.settings.as_ref().and_then(|settings| settings.prefetch);
     let enabled = own.or(scenario.environment.spec.promotion_settings.prefetch) == Some(true);
     let (with, without) = (play(scenario, times, true)?, play(scenario, times, false)?);
+    let time_of = |preview: &Preview| (preview.phase != Phase::Failed).then_some(preview.seconds);
     let saving = Saving {
         enabled,
         pull_seconds: times.pull.as_secs(),
-        seconds_with: with.seconds,
-        seconds_without: without.seconds,
+        seconds_with: time_of(&with),
+        seconds_without: time_of(&without),
     };
     let mut preview = Preview { prefetch: Some(saving), ..if enabled { with } else { without } };
     preview.assumptions.push("each replica has a node to itself, and no node has the new images".into());
