@@ -185,7 +185,8 @@ async fn lap(race: &Race, subject: &Subject, mut scene: Scene, times: &[f64]) ->
         match kind {
             Kind::Pod if !exists => drop(pods.remove(&name)),
             Kind::Pod if labels.contains_key("rollway.dev/prefetch-of") => {
-                if body["spec"]["nodeName"].is_string() && prefetching.insert(name.clone()) {
+                let is_bound = body["spec"]["nodeName"].is_string();
+                if is_bound && prefetching.insert(name.clone()) {
                     let (delay, status) = (pulls.wait_of(&body, now), nodes::failed_to_start(&body));
                     // It is gone by then if a new pod has got there first.
                     kubelet.spawn(async move {
