@@ -91,8 +91,7 @@ soak: ## Simulate 100,000 promotions under faults (SEEDS=10000, each of ten)
 	SEEDS=$(or $(SEEDS),10000) cargo test --locked --release --test simulation -- --nocapture
 
 demo: ## Promote a new version under load on a real cluster
-	cargo build --locked --example demo
-	$(WITH_CLUSTER) cargo run --locked --quiet --example demo
+	@tests/testbed/demo
 
 crds: tools ## Generate the CRDs, the field reference and the install manifest from the Rust types
 	cargo run --locked --quiet -- crds --out crds
