@@ -5,6 +5,8 @@ export TESTBED
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 IMAGE = localhost/rollway:$(VERSION)
 ARCHIVE = $(CARGO_TARGET_DIR)/rollway-image.tar
+DIST = dist
+DIST_URL = https://example.com/rollway/v$(VERSION)
 THREADS = 6
 FILTER =
 
@@ -23,12 +25,14 @@ E2E_START = $(if $(TESTBED_CONTEXT),,tests/testbed/install-inference &&)
 E2E_END = $(if $(TESTBED_CONTEXT),--skip audit_log --skip groups:: --skip pools:: --skip real_pull,$(if $(FILTER),,&& tests/testbed/unused-verbs))
 SHELL_SCRIPTS = $(shell grep -rlE '^.(!.*sh$$| shellcheck shell)' .ci tests)
 PYTHON_SCRIPTS = $(shell grep -rlE '^.!.*python3$$' tests)
+PAGE := src/bin/kubectl-rollway/dashboard/page
+WEB_BIN := $(TESTBED)/web/node_modules/.bin
 RUFF_OPTIONS := --no-cache --line-length 120
 
 INSTALL_MANIFEST = { printf '\043 Generated from the chart by `make crds`.\napiVersion: v1\nkind: Namespace\nmetadata: {name: rollway-system}\n'; \
   $(BIN)/helm template rollway charts/rollway --namespace rollway-system | grep -vE 'helm.sh/|managed-by: Helm'; }
 
-.PHONY: help test unit-then-e2e lint unit e2e bare interop bench soak demo crds packages image tools
+.PHONY: help test unit-then-e2e lint unit e2e bare interop bench soak demo crds packages image dist tools
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9]+:.*## / {printf "  make %-9s %s\n", $$1, $$2}' Makefile
@@ -45,7 +49,7 @@ unit-then-e2e:
 	nice $(MAKE) unit
 	$(MAKE) e2e
 
-lint: tools ## Check the Rust, shell, Python and Go code and the chart
+lint: tools ## Check the Rust, shell, Python, JavaScript and Go code and the chart
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo clippy --locked --test e2e --test bare --test interop --test bench -- -D warnings
@@ -53,6 +57,8 @@ lint: tools ## Check the Rust, shell, Python and Go code and the chart
 	$(BIN)/ruff check $(RUFF_OPTIONS) $(PYTHON_SCRIPTS)
 	$(BIN)/ruff format --diff $(RUFF_OPTIONS) $(PYTHON_SCRIPTS)
 	$(BIN)/mypy --strict --scripts-are-modules --cache-dir $(TESTBED)/mypy-cache $(PYTHON_SCRIPTS)
+	$(WEB_BIN)/eslint --max-warnings 0 --config $(TESTBED)/web/eslint.config.js $(PAGE) tests/testbed/tools/web
+	$(WEB_BIN)/tsc --noEmit --strict --allowJs --checkJs --target es2022 --module es2022 $(PAGE)/*.js $(PAGE)/types.d.ts
 	! gofmt -l tests/testbed/tools tests/gitops-tool | grep .
 	CGO_ENABLED=0 go -C tests/testbed/tools vet -trimpath ./...
 	CGO_ENABLED=0 go -C tests/gitops-tool vet -trimpath ./...
@@ -111,6 +117,11 @@ image: ## Build the operator's image with Docker, or else as an archive (IMAGE=n
 	  tests/testbed/image-tar --ca-certificates $(IMAGE) /rollway $(CARGO_TARGET_DIR)/release/rollway:rollway >$(ARCHIVE); \
 	  echo "No Docker engine answered, so $(IMAGE) is in $(ARCHIVE)"; \
 	fi
+
+dist: ## Pack the plugin, the chart, the install manifest and the image (IMAGE=name:tag DIST_URL=where they will be)
+	@PATH="$(BIN):$$PATH" command -v helm >/dev/null || { echo 'make dist needs Helm'; exit 1; }
+	cargo build --locked --release --bins --target-dir $(CARGO_TARGET_DIR)
+	tests/testbed/dist '$(DIST)' $(CARGO_TARGET_DIR)/release '$(IMAGE)' '$(DIST_URL)'
 
 tools: ## Install the testbed's tools and the linters
 	@tests/testbed/cluster build

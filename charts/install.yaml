@@ -2004,6 +2004,10 @@ spec:
                       description: When it started.
                       format: date-time
                       type: string
+                    tag:
+                      description: That version's tag, if it is one.
+                      nullable: true
+                      type: string
                     target:
                       additionalProperties:
                         format: int32
@@ -2026,6 +2030,20 @@ spec:
                 description: The Promotion in flight.
                 nullable: true
                 properties:
+                  budget:
+                    description: The most replicas that it may have at once, with
+                      any overhead. Shadows are outside it, and a forced move ignores
+                      it.
+                    format: int32
+                    minimum: 0
+                    nullable: true
+                    type: integer
+                  floor:
+                    description: The fewest ready replicas that it may leave.
+                    format: int32
+                    minimum: 0
+                    nullable: true
+                    type: integer
                   name:
                     description: Its name.
                     type: string
@@ -4591,6 +4609,10 @@ spec:
                           type: string
                         from:
                           description: What served at the start.
+                          type: string
+                        fromTag:
+                          description: That version's tag, if it is one.
+                          nullable: true
                           type: string
                         id:
                           description: The same for every attempt and every receiver.

@@ -948,6 +948,10 @@ spec:
                         from:
                           description: What served at the start.
                           type: string
+                        fromTag:
+                          description: That version's tag, if it is one.
+                          nullable: true
+                          type: string
                         id:
                           description: The same for every attempt and every receiver.
                           type: string

@@ -35,6 +35,8 @@ mod render;
 #[doc(hidden)]
 pub mod router;
 #[doc(hidden)]
+pub mod tags;
+#[doc(hidden)]
 pub mod view;
 mod workload;
 #[doc(hidden)]

@@ -72,6 +72,8 @@ pub const ACTION_CLEARED: &str = "rollway.dev/action-cleared";
 pub const ACTION_FOR: &str = "rollway.dev/action-for";
 /// On a Promotion that the plugin's `rollback` has edited: when the run began that it undoes.
 pub const UNDOES: &str = "rollway.dev/undoes";
+/// In a pod template that the plugin's `restart` has copied: when that was. It makes the copy another version.
+pub const RESTARTED_AT: &str = "rollway.dev/restarted-at";
 
 /// Whether only Rollway may set a label or an annotation on its objects.
 pub fn is_reserved(key: &str) -> bool {

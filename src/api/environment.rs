@@ -209,6 +209,9 @@ pub struct PastRun {
     pub promotion: String,
     /// What it set out for, as a ratio.
     pub target: Weights,
+    /// That version's tag, if it is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tag: Option<String>,
     /// Succeeded, Failed or Canceled.
     pub phase: Phase,
     /// The cause, as one word for programs.
@@ -295,4 +298,10 @@ pub struct InProgressPromotion {
     pub phase: Phase,
     /// How much of the traffic it has moved.
     pub percent_traffic_to_new_version: u32,
+    /// The most replicas that it may have at once, with any overhead. Shadows are outside it, and a forced move ignores it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub budget: Option<u32>,
+    /// The fewest ready replicas that it may leave.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub floor: Option<u32>,
 }

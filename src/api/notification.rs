@@ -65,6 +65,9 @@ pub struct Announcement {
     pub phase: Phase,
     /// What served at the start.
     pub from: String,
+    /// That version's tag, if it is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub from_tag: Option<String>,
     /// The target.
     pub to: String,
     /// The target's tag.

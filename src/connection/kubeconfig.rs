@@ -68,6 +68,11 @@ pub struct Flags {
 }
 
 impl Flags {
+    /// For another context of the same kubeconfig. No address or credential that was given for this one goes along.
+    pub fn for_context(&self, context: &str) -> Self {
+        Self { kubeconfig: self.kubeconfig.clone(), context: Some(context.into()), ..Self::default() }
+    }
+
     fn override_cluster(&self, cluster: &mut Cluster) {
         if self.server.is_some() {
             (cluster.server, cluster.tls_server_name) = (self.server.clone(), None);

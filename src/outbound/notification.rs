@@ -16,10 +16,12 @@ impl PendingNotification {
     }
 
     fn slack(&self) -> Value {
-        let Announcement { id, namespace, environment, from, to, tag, message, .. } = &self.announcement;
+        let Announcement { id, namespace, environment, from, from_tag, to, tag, message, .. } = &self.announcement;
         let (headline, percent) = (self.headline(), self.announcement.percent_traffic_to_new_version);
-        let tag = tag.as_ref().map(|tag| format!(" ({tag})")).unwrap_or_default();
-        let text = format!("{namespace}/{environment}: {headline}. {from} to {to}{tag}, at {percent}%: {message}");
+        let [from_tag, tag] =
+            [from_tag, tag].map(|tag| tag.as_ref().map(|tag| format!(" ({tag})")).unwrap_or_default());
+        let text =
+            format!("{namespace}/{environment}: {headline}. {from}{from_tag} to {to}{tag}, at {percent}%: {message}");
         // Slack reads these three as markup, such as <!channel>, even in plain text.
         let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
         json!({"text": text, "mrkdwn": false, "metadata": {"event_type": "rollway_promotion", "event_payload": {"id": id}}})

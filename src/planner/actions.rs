@@ -63,6 +63,11 @@ pub fn obey(promotion: &Promotion, rollout: &mut Rollout, now: Timestamp) -> Opt
     run.last_action.clone()
 }
 
+/// Whether a run in flight would take this order.
+pub fn would_accept(run: &Run, action: Action) -> bool {
+    steer(&mut run.clone(), action, run.started_at).is_ok()
+}
+
 fn steer(run: &mut Run, action: Action, now: Timestamp) -> Effect<'static> {
     match action {
         Action::Pause if run.paused => return Err("the promotion is Paused already"),

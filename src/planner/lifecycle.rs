@@ -239,6 +239,7 @@ fn end(rollout: &mut Rollout, outcome: Outcome, now: Timestamp) -> Option<PastRu
     Some(PastRun {
         promotion,
         target,
+        tag: None,
         phase,
         reason,
         message,

@@ -50,13 +50,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
-use self::{
-    census::Census,
-    clock::Clock,
-    course::{Course, RunState},
-    moves::Move,
-};
 pub use self::{
+    actions::would_accept,
     census::Count,
     clock::whole_second,
     drains::{Fate, Leaver, Shedding},
@@ -69,6 +64,12 @@ pub use self::{
     symptoms::*,
     unit::Unit,
     wait::{Health, PAUSED, WRITE_FAILING, Wait},
+};
+use self::{
+    census::Census,
+    clock::Clock,
+    course::{Course, RunState},
+    moves::Move,
 };
 use crate::api::{Cleanup, Holdup, LastAction, PastRun, Rollout, Slots, Weights};
 
@@ -101,6 +102,10 @@ pub struct Plan {
     pub are_endpoints_overdue: bool,
     /// The demand being served.
     pub demand: u32,
+    /// The most replicas that may exist, with any overhead.
+    pub budget: u32,
+    /// The fewest ready replicas that a removal may leave.
+    pub floor: u32,
     /// When to plan again, if nothing changes before.
     pub wake: Option<Timestamp>,
 }
@@ -291,6 +296,8 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
         wait,
         are_endpoints_overdue,
         demand: course.demand,
+        budget: course.budget + course.overhead.as_ref().map_or(0, |overhead| overhead.pods),
+        floor: course.floor,
         wake: clock.wake(),
     }
 }

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use crate::{
-    api::{DeploymentSpec, PromotionSpec, Template, UpdatePolicy},
+    api::{DeploymentSpec, PromotionSpec, UpdatePolicy},
     cache::Kind,
-    json::text,
     observe::promotions,
     planner::Plan,
+    tags,
     view::View,
     write::{self, Child, Field, Write},
 };
@@ -34,12 +34,12 @@ pub fn updates(view: &View) -> Vec<Write> {
     wanted.into_iter().filter_map(update).collect()
 }
 
-fn spec(PromotionSpec { template, group, min_ready_seconds, .. }: &PromotionSpec) -> DeploymentSpec {
-    let of_leader = group.as_ref().and_then(|group| group.leader_template.as_ref());
+fn spec(promotion: &PromotionSpec) -> DeploymentSpec {
+    let PromotionSpec { template, group, min_ready_seconds, .. } = promotion;
     DeploymentSpec {
         template: template.clone(),
         group: group.clone(),
-        tag: of_leader.or(template.as_ref()).and_then(image_tag),
+        tag: tags::of_template(promotion),
         update_policy: UpdatePolicy::Immutable,
         min_ready_seconds: min_ready_seconds.unwrap_or(0),
         workload_ref: None,
@@ -48,12 +48,6 @@ fn spec(PromotionSpec { template, group, min_ready_seconds, .. }: &PromotionSpec
         autoscaling: None,
         selector: None,
     }
-}
-
-fn image_tag(template: &Template) -> Option<String> {
-    let template = template.to_value();
-    let image = text(&template["spec"]["containers"][0]["image"]).split('@').next()?.rsplit('/').next()?;
-    Some(image.split_once(':')?.1.chars().take(128).collect())
 }
 
 /// Deletes all but the most recently used.

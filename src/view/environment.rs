@@ -62,6 +62,15 @@ pub struct VersionPod<'a> {
 }
 
 impl View<'_> {
+    pub fn tag(&self, version: &str) -> Option<&str> {
+        self.deployments.get(version)?.spec.tag.as_deref()
+    }
+
+    /// A message for people, with each generated name's tag.
+    pub fn tagged(&self, message: &str) -> String {
+        crate::tags::beside(message, |version| self.tag(version))
+    }
+
     pub fn name(&self) -> &str {
         &self.key.name
     }

@@ -17,6 +17,7 @@ const LAYERS: &[&str] = &[
     "message",
     "names",
     "api",
+    "tags",
     "planner",
     "comparison",
     "connection",

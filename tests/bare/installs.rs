@@ -64,9 +64,7 @@ async fn an_uninstall_leaves_applications_serving_and_the_plain_manifest_takes_o
     scene.settled_on("v2").await;
     load.finish(&["v1", "v2"]).await;
 
-    let owned = "deployments.apps,pdb,services,serviceaccounts,roles,rolebindings,clusterroles,clusterrolebindings";
-    cluster.kubectl(&["delete", owned, "--selector=app.kubernetes.io/name=rollway"]).await;
-    install(&["--force-conflicts"]).await;
+    replace_the_plain_manifest_with_the_chart().await;
     scene.finish().await;
 }
 

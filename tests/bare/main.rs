@@ -7,6 +7,7 @@ pub mod support;
 mod absence;
 mod chart;
 mod crashes;
+mod dist;
 mod egress;
 mod fleet;
 mod inference;

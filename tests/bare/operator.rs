@@ -77,3 +77,9 @@ pub async fn uninstall() {
     run("helm", &["uninstall", "rollway", "--namespace=rollway-system", "--wait"]).await.expect("the chart uninstalls");
     until("the operator is gone", async || operator().await.list(Kind::Pod, "").await.is_empty()).await;
 }
+
+pub async fn replace_the_plain_manifest_with_the_chart() {
+    let owned = "deployments.apps,pdb,services,serviceaccounts,roles,rolebindings,clusterroles,clusterrolebindings";
+    operator().await.kubectl(&["delete", owned, "--selector=app.kubernetes.io/name=rollway"]).await;
+    install(&["--force-conflicts"]).await;
+}

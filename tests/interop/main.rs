@@ -8,6 +8,7 @@ mod flux;
 mod git;
 mod ipv6;
 mod model_server;
+mod moving_in;
 mod old_kubernetes;
 mod passwords;
 mod traffic;

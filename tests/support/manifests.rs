@@ -216,6 +216,21 @@ impl Manifest {
     }
 }
 
+/// A Deployment or a Rollout named and labelled shop, whose pods answer as the version `old`.
+pub fn shop(api_version: &str, kind: &str, replicas: u32) -> Manifest {
+    let pods =
+        deployment("").env("VERSION", "old").container("ports", json!([{"name": "http", "containerPort": 8080}]));
+    let template = pods.set("/spec/template/metadata/labels", json!({"app": "shop"})).0["spec"]["template"].take();
+    let spec = json!({"replicas": replicas, "selector": {"matchLabels": {"app": "shop"}}, "template": template});
+    Manifest::new(api_version, kind, "shop", spec)
+}
+
+/// A Service of its pods.
+pub fn shop_service(name: &str) -> Manifest {
+    let ports = json!([{"name": "http", "port": 80, "targetPort": "http"}]);
+    Manifest::new("v1", "Service", name, json!({"selector": {"app": "shop"}, "ports": ports}))
+}
+
 /// A route's rule for the paths under a prefix.
 pub fn under(prefix: &str) -> Value {
     json!({"matches": [{"path": {"type": "PathPrefix", "value": prefix}}]})

@@ -5,6 +5,7 @@
 mod admission;
 mod answers;
 mod audit;
+mod browser;
 mod cluster;
 mod egress;
 mod failures;
@@ -21,6 +22,7 @@ mod proxies;
 mod receiver;
 mod registry;
 mod scene;
+mod terminal;
 mod tls;
 mod traffic;
 mod wait;
@@ -28,12 +30,13 @@ mod xds;
 
 pub use admission::SilentServer;
 pub use audit::{Audit, OPERATOR_ACCOUNT};
+pub use browser::Browser;
 pub use cluster::{Cluster, Kind, authority, items, setting, text};
 pub use egress::EgressProxy;
 pub use gateway::{Dialect, GONE_CONTROLLER, PLAYED_CONTROLLER, PlayedGateway, Reply};
 pub use manifests::{
-    ENVIRONMENT, MODES, Manifest, Mode, credentials, deployment, job_gate, model, promotion, quota, service, split,
-    under, validating_webhook,
+    ENVIRONMENT, MODES, Manifest, Mode, credentials, deployment, job_gate, model, promotion, quota, service, shop,
+    shop_service, split, under, validating_webhook,
 };
 pub use metrics_api::ExternalMetric;
 pub use observer::{Limits, Report, Rule};
@@ -44,6 +47,7 @@ pub use proxies::PROXIES;
 pub use receiver::Receiver;
 pub use registry::Registry;
 pub use scene::{RUNNING, Scene, condition};
+pub use terminal::Terminal;
 pub use tls::{certificate_of, self_signed_pem};
 pub use traffic::{Caller, Load, Tally};
 pub use wait::{eventually, throughout, until};

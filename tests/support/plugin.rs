@@ -6,9 +6,14 @@ use super::{Scene, setting};
 
 pub const WAIT: &str = "status web --wait --timeout 2m";
 
+/// The demo is built without it.
+pub(super) const PROGRAM: &str = match option_env!("CARGO_BIN_EXE_kubectl-rollway") {
+    Some(built) => built,
+    None => "kubectl-rollway",
+};
+
 pub fn plugin(args: &str) -> Command {
-    let program = option_env!("CARGO_BIN_EXE_kubectl-rollway").unwrap_or("kubectl-rollway");
-    let mut command = Command::new(program);
+    let mut command = Command::new(PROGRAM);
     command.args(args.split(' ')).env("KUBECONFIG", format!("absent:{}", setting("KUBECONFIG"))).kill_on_drop(true);
     command
 }

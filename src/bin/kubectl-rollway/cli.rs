@@ -16,13 +16,13 @@ pub struct Cli {
     pub command: Command,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "As in kubectl")]
 pub struct Global {
     /// The namespace [default: the context's]
     #[arg(short, long, global = true, value_parser = name)]
     pub namespace: Option<String>,
-    /// List every namespace
+    /// List or show every namespace
     #[arg(short = 'A', long, global = true)]
     pub all_namespaces: bool,
     #[command(flatten)]
@@ -54,8 +54,12 @@ pub enum Command {
         #[arg(value_parser = environment)]
         environment: String,
     },
-    /// Move to a version or an image, or change a hold
+    /// Serve a live page of the Environments, to this user on this machine
+    Dashboard(Dashboard),
+    /// Move to a version, an image or what another Environment serves, or change a hold
     Promote(Promote),
+    /// Replace all pods by promoting the same template, as after a change to a Secret or a ConfigMap
+    Restart(Order),
     /// Share the traffic between versions
     Split {
         #[command(flatten)]
@@ -90,7 +94,9 @@ pub enum Command {
     },
     /// Check manifests and preview their promotion, with no cluster
     Plan(Plan),
-    /// Print the manifests that take over a running Deployment, ReplicaSet or LeaderWorkerSet
+    /// Turn a Deployment, an Argo Rollout or a Flagger Canary into Rollway's manifests, with no cluster
+    Convert(Convert),
+    /// Print the manifests and the steps that take over a running workload, Rollout or Canary
     Adopt(Adopt),
     /// Print a shell's completion script for kubectl-rollway
     Completion { shell: clap_complete::Shell },
@@ -126,6 +132,15 @@ pub struct Order {
     /// How long to wait for the operator's answer
     #[arg(long, default_value = "30s", value_parser = duration, value_name = "DURATION")]
     pub timeout: Duration,
+    /// Change nothing, and print the Promotion for Git
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "client", value_name = "client", hide_possible_values = true)]
+    pub dry_run: Option<DryRun>,
+}
+
+/// As kubectl spells it.
+#[derive(Clone, Copy, ValueEnum)]
+pub enum DryRun {
+    Client,
 }
 
 #[derive(Args)]
@@ -139,19 +154,31 @@ pub struct Promote {
     /// Promote the active version's template with this image; repeat it for several containers
     #[arg(long, group = "change", conflicts_with = "version", value_name = "[CONTAINER=]IMAGE")]
     pub image: Vec<String>,
+    /// Promote the template of the version that has succeeded in that Environment
+    #[arg(long, group = "change", conflicts_with_all = ["version", "image"], value_parser = elsewhere, value_name = "[NAMESPACE/]ENVIRONMENT")]
+    pub from: Option<Elsewhere>,
+    /// The kubeconfig's context in which to look for that Environment
+    #[arg(long, requires = "from", value_name = "CONTEXT")]
+    pub from_context: Option<String>,
     /// Hold at this share of the traffic; alone, it moves the hold of the running promotion
     #[arg(long, group = "change", value_parser = clap::value_parser!(u32).range(0..=100))]
     pub percent: Option<u32>,
 }
 
 #[derive(Args)]
-pub struct Plan {
+pub struct Files {
     /// A file, a folder, or - for standard input; repeat it for several
     #[arg(short, long, required = true, value_name = "FILE")]
     pub filename: Vec<PathBuf>,
     /// Read the folders inside folders too
     #[arg(short = 'R', long)]
     pub recursive: bool,
+}
+
+#[derive(Args)]
+pub struct Plan {
+    #[command(flatten)]
+    pub files: Files,
     /// How long a pod takes from its creation until it is ready
     #[arg(long, default_value = "1m", value_parser = duration, value_name = "DURATION")]
     pub pod_start: Duration,
@@ -174,11 +201,43 @@ pub struct Plan {
 
 #[derive(Args)]
 pub struct Adopt {
-    /// deployment/NAME, replicaset/NAME or leaderworkerset/NAME
+    /// deployment/NAME, replicaset/NAME, leaderworkerset/NAME, rollout/NAME or canary/NAME
     pub workload: String,
-    /// The new Environment's name [default: NAME-production]
+    /// The new Environment's name. With its Service's name, clients keep their address [default: that name for a
+    /// Rollout or a Canary, and else NAME-production]
     #[arg(long, value_name = "NAME", value_parser = name)]
     pub environment: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Convert {
+    #[command(flatten)]
+    pub files: Files,
+    /// The Environment's name, if the files have one workload [default: its Service's]
+    #[arg(long, value_name = "NAME", value_parser = name)]
+    pub environment: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Dashboard {
+    /// The Environment to open [default: the list]
+    #[arg(value_parser = environment)]
+    pub environment: Option<String>,
+    /// The port on 127.0.0.1 [default: a free one]
+    #[arg(long, default_value_t = 0, hide_default_value = true)]
+    pub port: u16,
+}
+
+/// An Environment, perhaps in another namespace.
+#[derive(Clone)]
+pub struct Elsewhere {
+    pub namespace: Option<String>,
+    pub environment: String,
+}
+
+fn elsewhere(text: &str) -> anyhow::Result<Elsewhere> {
+    let (namespace, environment) = text.split_once('/').map_or((None, text), |(first, rest)| (Some(first), rest));
+    Ok(Elsewhere { namespace: namespace.map(name).transpose()?, environment: name(environment)? })
 }
 
 /// Names become part of a URL, so nothing else may pass as one.

@@ -1,12 +1,12 @@
 //! The connection, with each way that it fails put as one line that says what to do.
 
-use std::{cell::RefCell, fmt::Debug, time::Duration};
+use std::{cell::RefCell, fmt::Debug, rc::Rc, time::Duration};
 
 use anyhow::{anyhow, ensure};
 use k8s_openapi::NamespaceResourceScope;
 use kube::{
     Api, Client, Resource, ResourceExt,
-    api::{DynamicObject, ListParams, Patch, PatchParams, PostParams},
+    api::{ApiResource, DynamicObject, ListParams, Patch, PatchParams, PostParams, TypeMeta},
     core::Status,
 };
 use rollway::{
@@ -21,6 +21,8 @@ use serde_json::{Value, json};
 use crate::{cli::Global, login};
 
 const USER_AGENT: &str = "kubectl-rollway";
+pub const NO_CRDS: &str =
+    "this cluster has no Rollway CRDs: install the chart charts/rollway, or pass another --context";
 /// For an edit that crosses others' edits of the annotations.
 const MOST_ATTEMPTS: u32 = 5;
 
@@ -78,8 +80,15 @@ impl Edit {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scope {
+    Namespace,
+    Cluster,
+}
+
+#[derive(Clone)]
 pub struct Cluster {
-    client: RefCell<Client>,
+    client: Rc<RefCell<Client>>,
     /// The flags by which to load the kubeconfig again, if its token can be renewed.
     renewal: Option<Flags>,
     route: String,
@@ -99,8 +108,17 @@ impl Cluster {
             route: settings.route(),
             timeout: global.request_timeout,
             namespace: global.namespace.clone().unwrap_or_else(|| settings.config.default_namespace.clone()),
-            client: settings.client(USER_AGENT)?.into(),
+            client: Rc::new(settings.client(USER_AGENT)?.into()),
         })
+    }
+
+    pub fn within(&self, namespace: &str) -> Self {
+        Self { namespace: namespace.into(), ..self.clone() }
+    }
+
+    /// The API server's address.
+    pub fn route(&self) -> &str {
+        &self.route
     }
 
     fn client(&self) -> Client {
@@ -170,6 +188,22 @@ impl Cluster {
         Ok(self.call(async || Api::all(self.client()).list(&ListParams::default()).await).await?.items)
     }
 
+    /// Objects of any kind, with whatever fields they have. `None` if the cluster lacks that kind.
+    pub async fn list_any(&self, resource: &ApiResource, scope: Scope) -> anyhow::Result<Option<Vec<Value>>> {
+        let api = || match scope {
+            Scope::Namespace => Api::<DynamicObject>::namespaced_with(self.client(), &self.namespace, resource),
+            Scope::Cluster => Api::all_with(self.client(), resource),
+        };
+        // The items of a list do not say their kind.
+        let types = TypeMeta { api_version: resource.api_version.clone(), kind: resource.kind.clone() };
+        let typed = |object| json!(DynamicObject { types: Some(types.clone()), ..object });
+        self.call(async || match api().list(&ListParams::default()).await {
+            Err(kube::Error::Api(status)) if status.code == 404 => Ok(None),
+            answer => answer.map(|list| Some(list.items.into_iter().map(typed).collect())),
+        })
+        .await
+    }
+
     pub async fn create(&self, promotion: &Promotion) -> anyhow::Result<Promotion> {
         let params = PostParams { field_manager: manager(), ..PostParams::default() };
         self.call(async || self.api().create(&params, promotion).await).await
@@ -226,7 +260,7 @@ fn explain(status: &Status) -> anyhow::Error {
         401 => anyhow!("the cluster does not accept your credentials: log in again"),
         403 if message.contains(" cannot ") => anyhow!("{message}: ask an administrator for a role that allows it"),
         404 if !names_an_object(status) => {
-            anyhow!("this cluster has no Rollway CRDs: install the chart charts/rollway, or pass another --context")
+            anyhow!(NO_CRDS)
         }
         429 | 500.. => anyhow!(Unreachable(format!("the cluster answered {} ({message}): try again", status.code))),
         _ => anyhow!("{message}"),

@@ -45,7 +45,7 @@ pub fn seconds_left(state: &State, pods: &[Start], now: Timestamp) -> Option<i64
     took.sort_unstable();
     let start = *took.get(took.len() / 2)?;
 
-    let settings = spec.promotion_settings.overridden_by(&run.settings.as_deref().cloned().unwrap_or_default());
+    let settings = state.settings();
     let hold = run.hold.filter(|_| run.returning.is_none()).unwrap_or(100);
     let aim = settled.toward(end, hold);
     let size = |version| (aim.get(version) * u64::from(run.demand)).div_ceil(aim.total().max(1));

@@ -34,7 +34,7 @@ pub fn render(state: &State, now: Timestamp, room: usize) -> Vec<String> {
 }
 
 /// A pod that has run no container has no log, only its Events.
-fn command(Holdup { name, container, previous, .. }: &Holdup, namespace: Option<&str>) -> String {
+pub fn command(Holdup { name, container, previous, .. }: &Holdup, namespace: Option<&str>) -> String {
     let namespace = namespace.map(|namespace| format!(" -n {}", word(namespace))).unwrap_or_default();
     let previous = if *previous { " --previous" } else { "" };
     match container {

@@ -4,23 +4,14 @@ use anyhow::{Context, bail, ensure};
 use rollway::api::Deployment;
 use serde_json::Value;
 
-use crate::{cluster::Cluster, state::State, templates::Templates};
+use crate::{cluster::Cluster, copies, state::State, templates::Templates};
 
 pub async fn active(cluster: &Cluster, state: &State) -> anyhow::Result<Templates> {
     // After a first promotion that failed, its template is the one to mend.
     let active = state.rollout.settled.heaviest().or_else(|| state.rollout.run.as_ref()?.target.heaviest());
     let active =
         active.context("--image needs a version to copy, and nothing is promoted yet: apply a Promotion first")?;
-    let spec = cluster.get::<Deployment>(active).await?.spec;
-    let Some(workload) = &spec.workload_ref else {
-        return Templates::of_version(&spec).with_context(|| format!("Deployment {active} has no template"));
-    };
-    let Templates { template, group } = Templates::of_workload(&cluster.workload(workload).await?);
-    let mut template = template.to_value();
-    if let Some(labels) = template.pointer_mut("/metadata/labels").and_then(Value::as_object_mut) {
-        labels.retain(|key, _| !key.ends_with("pod-template-hash"));
-    }
-    Ok(Templates { template: template.into(), group })
+    copies::templates(cluster, &cluster.get::<Deployment>(active).await?.spec).await
 }
 
 /// An image with no container's name goes to the only container of the leader and to that of the workers.

@@ -4,10 +4,16 @@ mod adopt;
 mod cli;
 mod cluster;
 mod complete;
+mod convert;
+mod copies;
+mod dashboard;
+mod dry_run;
 mod estimate;
 mod holdups;
 mod images;
+mod input;
 mod login;
+mod manifests;
 mod orders;
 mod output;
 mod plan;
@@ -17,6 +23,7 @@ mod status;
 mod tables;
 mod targets;
 mod templates;
+mod translate;
 mod view;
 
 use std::process::ExitCode;
@@ -27,7 +34,7 @@ use rollway::api::Action;
 
 use self::{
     cli::{Cli, Command},
-    cluster::Cluster,
+    cluster::{Cluster, Scope},
 };
 
 #[tokio::main(flavor = "current_thread")]
@@ -42,17 +49,18 @@ async fn main() -> ExitCode {
 }
 
 async fn run(Cli { global, command }: Cli) -> anyhow::Result<()> {
-    ensure!(!global.all_namespaces || matches!(command, Command::List), "-A is for list only: use -n NAMESPACE");
+    let can_list_all = matches!(command, Command::List | Command::Dashboard(_));
+    ensure!(!global.all_namespaces || can_list_all, "-A is for list and dashboard only: use -n NAMESPACE");
+    let scope = if global.all_namespaces { Scope::Cluster } else { Scope::Namespace };
     let (connect, format) = (async || Cluster::connect(&global).await, global.output);
     let give = async |action, order| orders::give(&connect().await?, action, order, format).await;
     match command {
         Command::Status(options) => status::run(&connect().await?, options, format).await,
-        Command::List => {
-            let scope = if global.all_namespaces { tables::Scope::Cluster } else { tables::Scope::Namespace };
-            tables::list(&connect().await?, scope, format).await
-        }
+        Command::List => tables::list(&connect().await?, scope, format).await,
+        Command::Dashboard(options) => dashboard::run(connect().await?, scope, options).await,
+        Command::Restart(order) => targets::restart(&connect().await?, order, format).await,
         Command::History { environment } => tables::history(&connect().await?, &environment, format).await,
-        Command::Promote(options) => targets::promote(&connect().await?, options, format).await,
+        Command::Promote(options) => targets::promote(&connect().await?, &global, options, format).await,
         Command::Split { order, shares } => targets::split(&connect().await?, order, &shares, format).await,
         Command::Rollback { order, to } => rollback::run(&connect().await?, order, to, format).await,
         Command::Pause(order) => give(Action::Pause, order).await,
@@ -62,7 +70,8 @@ async fn run(Cli { global, command }: Cli) -> anyhow::Result<()> {
         Command::Forward(order) => give(Action::ForceRollForward, order).await,
         Command::Retry(order) => give(Action::Retry, order).await,
         Command::Plan(options) => plan::run(&options, format),
-        Command::Adopt(options) => adopt::run(&connect().await?, options, format).await,
+        Command::Convert(options) => convert::run(&options, format),
+        Command::Adopt(options) => adopt::run(&connect().await?, &global, options, format).await,
         Command::Completion { shell } => {
             complete::script(shell);
             Ok(())

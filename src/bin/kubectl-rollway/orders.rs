@@ -9,7 +9,7 @@ use rollway::api::{Action, LastAction, Phase, Promotion, PromotionSpec};
 use crate::{
     cli::{Format, Order},
     cluster::{Cluster, Edit, changed_meanwhile, or_forever},
-    output,
+    dry_run, output,
     state::{self, State},
 };
 
@@ -19,16 +19,15 @@ pub const MOMENT: Duration = Duration::from_secs(5);
 
 pub async fn give(cluster: &Cluster, action: Action, order: Order, format: Option<Format>) -> anyhow::Result<()> {
     let (name, state) = (&order.environment, State::read(cluster, &order.environment).await?);
-    // A Pending Promotion is newer than the run, but only Cancel applies to it, and only once nothing runs.
-    let running = state.promotion_of_run().filter(|_| state.rollout.active_run().is_some());
-    let promotion = running.or(state.promotion.as_ref()).with_context(|| {
+    let promotion = state.promotion_to_steer().with_context(|| {
         format!(
             "{name} has no Promotion to give {action:?} to: start one with `kubectl rollway promote {name} VERSION`"
         )
     })?;
-    let promotion = make_way(cluster, promotion).await?;
-    let written = cluster.edit(&promotion, Edit::action(&promotion, Some(action), &promotion.spec.target())).await?;
-    let (promotion, answer) = answer(cluster, &written, action, &order).await?;
+    if order.dry_run.is_some() {
+        return dry_run::of_action(cluster, &state, promotion, action, format).await;
+    }
+    let (promotion, answer) = send(cluster, promotion, action, &order).await?;
     match format {
         Some(format) => output::data(&promotion, format),
         None => {
@@ -36,6 +35,18 @@ pub async fn give(cluster: &Cluster, action: Action, order: Order, format: Optio
             Ok(())
         }
     }
+}
+
+/// Gives the action, and returns the answer. A refusal is an error.
+pub async fn send(
+    cluster: &Cluster,
+    promotion: &Promotion,
+    action: Action,
+    order: &Order,
+) -> anyhow::Result<(Promotion, LastAction)> {
+    let promotion = make_way(cluster, promotion).await?;
+    let written = cluster.edit(&promotion, Edit::action(&promotion, Some(action), &promotion.spec.target())).await?;
+    answer(cluster, &written, action, order).await
 }
 
 /// Waits for an earlier order to be cleared. The same order written over it would be no edit, and get the old answer.

@@ -11,7 +11,7 @@ use rollway::{
 use crate::{
     cli::{Format, Order},
     cluster::Cluster,
-    output,
+    copies, output,
     state::State,
     targets,
 };
@@ -30,12 +30,15 @@ pub async fn run(cluster: &Cluster, order: Order, to: Option<String>, format: Op
         None => match destination(&state)? {
             Destination::Before(target, release) => (target.clone(), Some(release)),
             Destination::Settled(target) => {
-                output::note(&format!("note: the last promotion has not replaced {target}; --to goes further back"));
+                output::note(
+                    &state
+                        .tagged(format!("note: the last promotion has not replaced {target}; --to goes further back")),
+                );
                 (target.clone(), None)
             }
         },
     };
-    targets::retarget(cluster, &state, targets::spec_for(&target), undoes, &order, format).await
+    targets::retarget(cluster, &state, copies::spec_for(&target), undoes, &order, format).await
 }
 
 fn destination(state: &State) -> anyhow::Result<Destination<'_>> {

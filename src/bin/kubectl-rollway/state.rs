@@ -1,7 +1,12 @@
 //! An Environment with the Promotion that matters now, and whether a pipeline may go on.
 
+use std::fmt::Display;
+
 use kube::ResourceExt;
-use rollway::api::{Condition, Environment, EnvironmentStatus, Phase, Promotion, Rollout, Run};
+use rollway::{
+    api::{Action, Condition, Environment, EnvironmentStatus, Phase, Promotion, Rollout, Run, Settings, Weights},
+    planner, tags,
+};
 use serde::Serialize;
 
 use crate::cluster::Cluster;
@@ -54,6 +59,47 @@ impl State {
         self.promotions.iter().find(|promotion| promotion.name_any() == run.promotion)
     }
 
+    /// As far as the status, the history or a Promotion's own template tells.
+    pub fn tag(&self, version: &str) -> Option<String> {
+        let running =
+            self.status.versions.iter().find(|found| found.name == version).and_then(|found| found.tag.clone());
+        let past =
+            || self.status.history.iter().rev().filter(|run| run.target.has(version)).find_map(|run| run.tag.clone());
+        let inline = || tags::of_template(&self.promotions.iter().find(|found| found.spec.target().has(version))?.spec);
+        running.or_else(past).or_else(inline)
+    }
+
+    /// With each generated name's tag.
+    pub fn tagged(&self, text: impl Display) -> String {
+        tags::beside(&text.to_string(), |version| self.tag(version))
+    }
+
+    /// The Promotion that an action is for. A Pending one is newer than the run, but only Cancel applies to it, and only
+    /// once nothing runs.
+    pub fn promotion_to_steer(&self) -> Option<&Promotion> {
+        self.promotion_of_run().filter(|_| self.rollout.active_run().is_some()).or(self.promotion.as_ref())
+    }
+
+    /// The actions that the operator would take now.
+    pub fn fitting_actions(&self) -> Vec<Action> {
+        use Action::{Cancel, ForceCancel, ForceRollForward, Pause, Resume, Retry};
+        match (self.rollout.active_run(), self.promotion_to_steer().and_then(phase)) {
+            (Some(run), Some(_)) => [Pause, Resume, Cancel, ForceCancel, ForceRollForward]
+                .into_iter()
+                .filter(|action| planner::would_accept(run, *action))
+                .collect(),
+            (None, Some(Phase::Pending)) => vec![Cancel, ForceCancel],
+            (None, Some(Phase::Failed | Phase::Canceled)) => vec![Retry],
+            _ => Vec::new(),
+        }
+    }
+
+    /// Those of the run, or else of the Environment.
+    pub fn settings(&self) -> Settings {
+        let own = self.rollout.run.as_ref().and_then(|run| run.settings.as_deref());
+        self.environment.spec.promotion_settings.overridden_by(own.unwrap_or(&Settings::default()))
+    }
+
     /// Whether the operator has seen every edit.
     fn is_seen(&self) -> bool {
         Some(self.status.observed_generation) == self.environment.metadata.generation
@@ -81,7 +127,7 @@ impl State {
     }
 
     /// Whether the last run ended with no pod of its version, and none has been ready since.
-    fn is_untried(&self) -> bool {
+    pub fn is_untried(&self) -> bool {
         let outcome = self.rollout.run.as_ref().and_then(|run| run.outcome.as_ref());
         outcome.is_some_and(|outcome| outcome.reason == rollway::planner::UNTRIED) && self.status.ready_replicas == 0
     }
@@ -95,6 +141,20 @@ impl State {
             Some((phase, message)) if phase.is_final() => format!("{message}; {}", self.health()),
             Some((_, message)) => message.into(),
         }
+    }
+
+    /// What is wrong with the traffic, and not in the message.
+    pub fn caveats(&self) -> Vec<String> {
+        let is_about_traffic = |kind: &str| ["Shadowing", "Pinning", "PortsApplied", "Routed"].contains(&kind);
+        let unmet = self.status.conditions.iter().filter(|one| is_about_traffic(&one.kind) && !one.is_true());
+        unmet.map(|one| one.message.clone()).filter(|caveat| !self.message().contains(caveat)).collect()
+    }
+
+    /// What is settled, if that is something else, and the newest target.
+    pub fn ends(&self) -> Option<(Option<&Weights>, Weights)> {
+        let target = self.promotion.as_ref().map(|promotion| promotion.spec.target());
+        let target = target.or_else(|| Some(self.rollout.run.as_ref()?.target.clone()))?;
+        Some((Some(&self.rollout.settled).filter(|settled| !settled.is_empty() && **settled != target), target))
     }
 
     /// Nothing while a pipeline has to wait; then success, or the cause of failure.

@@ -2,21 +2,18 @@
 
 use jiff::Timestamp;
 use kube::ResourceExt;
-use rollway::api::{Environment, PastRun, Weights};
+use rollway::{
+    api::{Deployment, Environment, PastRun, Weights},
+    tags,
+};
 
 use crate::{
     cli::Format,
-    cluster::Cluster,
+    cluster::{Cluster, Scope},
     output::{self, row, since},
     state::State,
     view,
 };
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Scope {
-    Namespace,
-    Cluster,
-}
 
 pub async fn list(cluster: &Cluster, scope: Scope, format: Option<Format>) -> anyhow::Result<()> {
     let everywhere = scope == Scope::Cluster;
@@ -35,7 +32,7 @@ pub async fn list(cluster: &Cluster, scope: Scope, format: Option<Format>) -> an
             &environment.name_any(),
             &view::phase(&state),
             &format!("{}/{}", status.ready_replicas, status.replicas),
-            &traffic.to_string(),
+            &state.tagged(traffic),
             &environment.creation_timestamp().map(|created| since(created.0, Timestamp::now())).unwrap_or_default(),
             &state.message(),
         ])
@@ -47,18 +44,24 @@ pub async fn list(cluster: &Cluster, scope: Scope, format: Option<Format>) -> an
 }
 
 pub async fn history(cluster: &Cluster, name: &str, format: Option<Format>) -> anyhow::Result<()> {
-    let runs = cluster.get::<Environment>(name).await?.status.unwrap_or_default().history;
+    let state = State::new(cluster.get(name).await?, &[]);
+    let runs = &state.status.history;
     if let Some(format) = format {
-        return output::data(&runs, format);
+        return output::data(runs, format);
     }
+    // For runs that were stored without a tag, and for splits.
+    let versions = cluster.list::<Deployment>("").await.unwrap_or_default();
+    let of_version = |name: &str| versions.iter().find(|found| found.name_any() == name)?.spec.tag.clone();
+    let tagged =
+        |weights: &Weights| tags::beside(&weights.to_string(), |name| state.tag(name).or_else(|| of_version(name)));
     let describe = |run: &PastRun| {
         row([
             &run.ended_at.strftime("%FT%TZ").to_string(),
-            &run.target.to_string(),
+            &tagged(&run.target),
             &run.phase.to_string(),
             &since(run.started_at, run.ended_at),
             &format!("{}%", run.peak_percent),
-            &run.served.to_string(),
+            &tagged(&run.served),
             &run.message,
         ])
     };

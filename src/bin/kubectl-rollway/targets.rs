@@ -1,26 +1,42 @@
-//! `promote` and `split`, and how a Promotion is given another target.
+//! `promote`, `split` and `restart`, and how a Promotion is given another target.
 
 use anyhow::{Context, bail, ensure};
+use jiff::Timestamp;
 use kube::ResourceExt;
 use rollway::{
-    api::{Action, Deployment, Phase, Promotion, PromotionSpec, Share, Weights},
-    names,
+    api::{Action, Deployment, Phase, Promotion, PromotionSpec, Weights},
+    names, tags,
 };
 use serde_json::json;
 
 use crate::{
-    cli::{self, Format, Order, Promote},
+    cli::{self, Elsewhere, Format, Global, Order, Promote},
     cluster::{Cluster, Edit},
-    images, orders, output,
+    copies, dry_run, images, orders, output,
     state::{self, State},
     templates::Templates,
 };
 
-pub async fn promote(cluster: &Cluster, options: Promote, format: Option<Format>) -> anyhow::Result<()> {
-    let Promote { order, version, image, percent } = options;
+pub async fn promote(
+    cluster: &Cluster,
+    global: &Global,
+    options: Promote,
+    format: Option<Format>,
+) -> anyhow::Result<()> {
+    let Promote { order, version, image, from, from_context, percent } = options;
     let state = State::read(cluster, &order.environment).await?;
     let mut spec = PromotionSpec { deployment: version, ..PromotionSpec::default() };
-    if !image.is_empty() {
+    if let Some(Elsewhere { namespace, environment }) = from {
+        let source = match from_context {
+            Some(context) => {
+                Cluster::connect(&Global { connection: global.connection.for_context(&context), ..global.clone() })
+                    .await?
+            }
+            None => cluster.clone(),
+        };
+        let source = source.within(namespace.as_ref().unwrap_or(&source.namespace));
+        spec = copies::succeeded_in(&source, &environment, cluster, &state).await?;
+    } else if !image.is_empty() {
         let Templates { template, group } = images::set(images::active(cluster, &state).await?, &image)?;
         (spec.template, spec.group) = (Some(template), group);
         spec.min_ready_seconds = state.promotion_of_run().and_then(|last| last.spec.min_ready_seconds);
@@ -33,14 +49,14 @@ pub async fn promote(cluster: &Cluster, options: Promote, format: Option<Format>
 }
 
 pub async fn split(cluster: &Cluster, order: Order, shares: &[String], format: Option<Format>) -> anyhow::Result<()> {
-    let spec = spec_for(&cli::shares(shares.iter().map(String::as_str))?);
+    let spec = copies::spec_for(&cli::shares(shares.iter().map(String::as_str))?);
     retarget(cluster, &State::read(cluster, &order.environment).await?, spec, None, &order, format).await
 }
 
-pub fn spec_for(target: &Weights) -> PromotionSpec {
-    let share = |(name, percent): (&str, u64)| Share { deployment: name.into(), percent: percent as u32 };
-    let split = target.single().is_none().then(|| target.scaled(100).into_iter().map(share).collect());
-    PromotionSpec { deployment: target.single().map(Into::into), split, ..PromotionSpec::default() }
+pub async fn restart(cluster: &Cluster, order: Order, format: Option<Format>) -> anyhow::Result<()> {
+    let state = State::read(cluster, &order.environment).await?;
+    let spec = copies::restarted(cluster, &state, Timestamp::now()).await?;
+    retarget(cluster, &state, spec, None, &order, format).await
 }
 
 /// `undoes` marks a rollback.
@@ -58,9 +74,11 @@ pub async fn retarget(
     for version in target.names().filter(|_| spec.template.is_none()) {
         cluster.get::<Deployment>(version).await?;
     }
+    let own_tag = tags::of_template(&spec);
+    let in_words = tags::beside(&target.to_string(), |version| own_tag.clone().or_else(|| state.tag(version)));
     let in_flight = state.rollout.active_run();
     if in_flight.is_some_and(|run| run.target == target && run.returning.is_some()) {
-        bail!("{name} is on its way back from {target}: wait for that and `retry`, or turn it round with `forward`");
+        bail!("{name} is on its way back from {in_words}: wait for that and `retry`, or turn it round with `forward`");
     }
     let serves = in_flight.is_none() && state.rollout.settled == target;
 
@@ -74,14 +92,30 @@ pub async fn retarget(
     let ended = found.as_ref().and_then(|promotion| ended_on(promotion, &target, state));
     // One that has Succeeded never acts on that target again, so going back to it takes another.
     let usable = |found: &&Promotion| found.spec.environment == *name && (serves || ended != Some(Phase::Succeeded));
+    let fell_short = ended.filter(|phase| *phase != Phase::Succeeded);
+    if order.dry_run.is_some() {
+        let mut promotion = found
+            .clone()
+            .filter(|found| found.spec.environment == *name)
+            .unwrap_or_else(|| Promotion::new(name, spec.clone()));
+        // An unchanged Promotion would start no run.
+        let is_spent = |found: &&Promotion| !usable(found) || (fell_short.is_some() && found.spec.target() == target);
+        if let Some(spent) = found.as_ref().filter(is_spent) {
+            output::note(&format!(
+                "note: Promotion {} will not run this, so here is one of a new name",
+                spent.name_any()
+            ));
+            promotion.metadata.name = Some(dry_run::successor(name, spent));
+        }
+        return dry_run::print(cluster, &promotion, spec, format).await;
+    }
     let written = if let Some(promotion) = found.as_ref().filter(usable) {
         if let Some(tool) = managed_by(promotion) {
             output::note(&managed_warning(tool, promotion, &spec));
         }
         let promotion = orders::make_way(cluster, promotion).await?;
-        let fell_short = ended.filter(|phase| *phase != Phase::Succeeded);
         if let Some(phase) = fell_short {
-            output::note(&format!("warning: the last promotion of {target} ended {phase}, and runs again"));
+            output::note(&format!("warning: the last promotion of {in_words} ended {phase}, and runs again"));
         }
         let retry = fell_short.map(|_| Action::Retry);
         let mut edit = Edit::action(&promotion, retry, &target);
@@ -105,13 +139,13 @@ pub async fn retarget(
         }
         cluster.create(&promotion).await?
     };
-    let remark = serves.then(|| format!("{name}: {target} serves already"));
-    report(&orders::seen(cluster, &written, order).await?, remark, format)
+    let remark = serves.then(|| format!("{name}: {in_words} serves already"));
+    report(&orders::seen(cluster, &written, order).await?, &in_words, remark, format)
 }
 
 /// `remark` is said in place of the phase, unless the promotion has fallen short.
-fn report(promotion: &Promotion, remark: Option<String>, format: Option<Format>) -> anyhow::Result<()> {
-    let (name, target) = (&promotion.spec.environment, promotion.spec.target());
+fn report(promotion: &Promotion, target: &str, remark: Option<String>, format: Option<Format>) -> anyhow::Result<()> {
+    let name = &promotion.spec.environment;
     let status = promotion.status.clone().unwrap_or_default();
     let phase = status.phase.unwrap_or(Phase::Pending);
     let line = format!("{name}: the promotion of {target} is {phase}: {}", status.message);
@@ -152,15 +186,4 @@ fn managed_by(promotion: &Promotion) -> Option<&'static str> {
         keys.chain(promotion.managed_fields().iter().filter_map(|entry| entry.manager.as_ref())).collect();
     let tools = [("argocd", "Argo CD"), ("toolkit.fluxcd.io/", "Flux"), ("meta.helm.sh/", "Helm")];
     tools.into_iter().find(|(sign, _)| marks.iter().any(|mark| mark.contains(sign))).map(|(_, tool)| tool)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_ratio_from_the_history_becomes_percents_again() {
-        let split = spec_for(&Weights::from_iter([("a", 1), ("b", 3)])).split.unwrap();
-        assert_eq!(split.iter().map(|share| share.percent).collect::<Vec<_>>(), [25, 75]);
-    }
 }

@@ -71,19 +71,14 @@ pub fn render(state: &State, now: Timestamp, left: Option<i64>, width: Option<us
     for gate in state.rollout.run.iter().flat_map(|run| &run.gates) {
         paragraph(format!("gate {} {:?} {} ago: {}", gate.name, gate.verdict, since(gate.at, now), gate.message));
     }
-    let is_about_traffic = |kind: &str| ["Shadowing", "Pinning", "PortsApplied", "Routed"].contains(&kind);
-    for unmet in state.status.conditions.iter().filter(|one| is_about_traffic(&one.kind) && !one.is_true()) {
-        if !state.message().contains(&unmet.message) {
-            paragraph(unmet.message.clone());
-        }
-    }
+    state.caveats().into_iter().for_each(&mut paragraph);
     paragraph(state.message());
     let mut lines: Vec<_> = lines.into_iter().map(|line| cut(line, room)).collect();
     lines.extend(holdups::render(state, now, room));
     lines
 }
 
-fn prefetch(PrefetchStatus { nodes, warm_nodes, pulling_nodes, warning }: &PrefetchStatus) -> String {
+pub fn prefetch(PrefetchStatus { nodes, warm_nodes, pulling_nodes, warning }: &PrefetchStatus) -> String {
     let warning = warning.as_ref().map(|warning| format!("; {warning}")).unwrap_or_default();
     format!("prefetch: {warm_nodes} of {nodes} nodes are warm, {pulling_nodes} pulling{warning}")
 }
@@ -92,7 +87,7 @@ fn prefetch(PrefetchStatus { nodes, warm_nodes, pulling_nodes, warning }: &Prefe
 pub fn line(state: &State) -> String {
     let version = |v: &VersionStatus| format!("{} {}/{} ready {}%", v.name, v.ready_replicas, v.replicas, v.percent);
     let versions: Vec<_> = state.status.versions.iter().map(version).collect();
-    clean(&format!("{} [{}] {}", phase(state), versions.join(", "), state.message()))
+    clean(&format!("{} [{}] {}", phase(state), state.tagged(versions.join(", ")), state.message()))
 }
 
 pub fn time_left(seconds: i64) -> String {
@@ -116,11 +111,9 @@ fn heading(state: &State, now: Timestamp, left: Option<i64>) -> Vec<String> {
     };
     let name = Style::new().bold().apply_to(state.environment.name_any());
     let mut parts = vec![name.to_string(), colour.bold().apply_to(phase(state)).to_string()];
-    let target = state.promotion.as_ref().map(|promotion| promotion.spec.target());
-    let Some(target) = target.or_else(|| Some(state.rollout.run.as_ref()?.target.clone())) else { return parts };
-    let settled = &state.rollout.settled;
-    let from = if settled.is_empty() || *settled == target { String::new() } else { format!("{settled} -> ") };
-    parts.push(clean(&format!("{from}{target}")));
+    let Some((from, target)) = state.ends() else { return parts };
+    let from = from.map(|from| format!("{from} -> ")).unwrap_or_default();
+    parts.push(clean(&state.tagged(format!("{from}{target}"))));
     let ended = state.status.history.last().filter(|run| run.target == target);
     match state.rollout.active_run() {
         Some(run) if run.target == target => parts.push(since(run.started_at, now)),
@@ -162,7 +155,7 @@ fn versions(state: &State, layout: Layout) -> Vec<String> {
     table(&[heading].into_iter().chain(versions.iter().map(cells)).collect::<Vec<_>>())
 }
 
-fn footprint(version: &VersionStatus, Footprint { group_size, pods, ready_pods, gpus }: &Footprint) -> String {
+pub fn footprint(version: &VersionStatus, Footprint { group_size, pods, ready_pods, gpus }: &Footprint) -> String {
     let VersionStatus { name, replicas, ready_replicas, .. } = version;
     let groups = group_size.map(|size| format!("{ready_replicas}/{replicas} groups of {size}, ")).unwrap_or_default();
     let gpus = if *gpus > 0 { format!(", {gpus} GPUs") } else { String::new() };
@@ -174,7 +167,7 @@ fn draining(DrainingPod { name, open_requests, until }: &DrainingPod, now: Times
     format!("draining {name}: {open}, at most {} more", span(until.duration_since(now).as_secs().max(0)))
 }
 
-fn requests(summary: &RequestSummary) -> String {
+pub fn requests(summary: &RequestSummary) -> String {
     let RequestSummary { per_second, error_percent, p50_milliseconds: p50, p99_milliseconds: p99 } = summary;
     let times = if *p99 > 0.0 { format!("p50 {p50:.0}ms, p99 {p99:.0}ms") } else { "no whole answer".into() };
     format!("{per_second:.1}/s, {error_percent:.1}% errors, {times}")

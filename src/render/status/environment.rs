@@ -5,7 +5,8 @@ use super::{
 };
 use crate::{
     api::{
-        EnvironmentState, EnvironmentStatus, InProgressPromotion, Phase, Progress, Role, Rollout, Run, VersionStatus,
+        EnvironmentState, EnvironmentStatus, InProgressPromotion, PastRun, Phase, Progress, Role, Rollout, Run,
+        VersionStatus,
     },
     cache::Kind,
     observe,
@@ -118,9 +119,16 @@ fn status(view: &View, plan: &Plan) -> EnvironmentStatus {
             percent_traffic_to_new_version: report
                 .and_then(|report| report.percent)
                 .unwrap_or_else(|| run.target.names().map(|name| plan.shares.percent(name)).sum()),
+            budget: Some(plan.budget),
+            floor: Some(plan.floor),
         }
     });
-    let versions = versions(view, plan);
+    let (versions, message) = (versions(view, plan), view.tagged(&message));
+    let tagged = |run: &PastRun| PastRun {
+        tag: run.target.single().and_then(|version| view.tag(version)).map(Into::into),
+        message: view.tagged(&run.message),
+        ..run.clone()
+    };
     let mut conditions =
         Conditions::after(&view.environment.status.conditions, generation, view.now).health(health, reason, &message);
     let report = run.and_then(|run| plan.reports.get(&run.promotion));
@@ -150,7 +158,7 @@ fn status(view: &View, plan: &Plan) -> EnvironmentStatus {
         versions,
         in_progress_promotion,
         conditions: conditions.done(),
-        history: shared::extended(&view.environment.status.history, plan.ended.iter().cloned()),
+        history: shared::extended(&view.environment.status.history, plan.ended.iter().map(tagged)),
         rollout: Some(rollout.clone()),
     }
 }
@@ -203,7 +211,7 @@ fn versions(view: &View, plan: &Plan) -> Vec<VersionStatus> {
             draining: draining::status(version),
             holdups: holdups::status(version),
             requests: view.sources.proxies.summary(view.key, name),
-            tag: deployment.and_then(|deployment| deployment.spec.tag.clone()),
+            tag: view.tag(name).map(Into::into),
             message: deployment.and_then(|deployment| deployment.spec.message.clone()),
             created_at: deployment.and_then(|deployment| deployment.meta.created),
         }

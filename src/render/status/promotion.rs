@@ -18,7 +18,10 @@ use crate::{
 
 /// `view` is absent when the Environment is.
 pub fn render(promotion: &Promotion, plan: &Plan, view: Option<&View>, pacing: Pacing, effects: &mut Effects) {
-    let (old, report) = (&promotion.status, plan.reports.get(&promotion.meta.name));
+    let tagged = |message: &str| view.map_or_else(|| message.into(), |view| view.tagged(message));
+    let report = plan.reports.get(&promotion.meta.name);
+    let report = report.map(|report| Report { message: tagged(&report.message), ..report.clone() });
+    let (old, report) = (&promotion.status, report.as_ref());
     let mut new = report.map_or_else(|| old.clone(), |report| reported(promotion, report, pacing.now));
     new.observed_generation = promotion.meta.generation;
     new.last_action = plan.answers.get(&promotion.meta.name).or(old.last_action.as_ref()).cloned();
@@ -30,7 +33,7 @@ pub fn render(promotion: &Promotion, plan: &Plan, view: Option<&View>, pacing: P
 
     let due = pacing.figures_due(Kind::Promotion, plan);
     if new != *old && (due.is_none() || !only_figures_differ(&new, old)) {
-        let notices = events(old, &new, report).into_iter().map(|event| notice(event, pacing.load)).collect();
+        let notices = events(old, &new, report, tagged).into_iter().map(|event| notice(event, pacing.load)).collect();
         effects.writes.push(Write { notices, ..write::replace_status(Kind::Promotion, promotion, &new) });
     } else if promotions::is_answered(promotion) {
         effects.writes.extend(clear_action(promotion));
@@ -96,7 +99,12 @@ fn notice(event: Event, load: Load) -> Notice {
     if is_routine && load == Load::Saturated { Notice::LogLine(event) } else { Notice::Event(event) }
 }
 
-fn events(old: &PromotionStatus, new: &PromotionStatus, report: Option<&Report>) -> Vec<Event> {
+fn events(
+    old: &PromotionStatus,
+    new: &PromotionStatus,
+    report: Option<&Report>,
+    tagged: impl Fn(&str) -> String,
+) -> Vec<Event> {
     use EventType::{Normal, Warning};
     let mut events = Vec::new();
     if let Some(answer) = new.last_action.as_ref().filter(|_| new.last_action != old.last_action) {
@@ -104,7 +112,7 @@ fn events(old: &PromotionStatus, new: &PromotionStatus, report: Option<&Report>)
         events.push(Event::new(kind, reason, format!("{:?}: {}", answer.action, answer.message)));
     }
     let Some(report) = report else { return events };
-    let (is_new_run, message) = (old.run_id != new.run_id, format!("{}: {}", new.target, report.message));
+    let (is_new_run, message) = (old.run_id != new.run_id, tagged(&format!("{}: {}", new.target, report.message)));
     if is_new_run || old.phase != new.phase {
         let kind = if report.phase == Phase::Failed || report.reason == UNTRIED { Warning } else { Normal };
         events.push(Event::new(kind, &report.phase.to_string(), message));

@@ -28,7 +28,7 @@ pub fn configuration(view: &View, plan: &Plan) -> Proxies {
     let mut versions = plan.in_use();
     versions.extend(plan.rollout.steps.iter().flat_map(|step| step.weights.names()));
     let backend = |name: &str| {
-        let tag = view.deployments.get(name).and_then(|deployment| deployment.spec.tag.clone()).unwrap_or_default();
+        let tag = view.tag(name).unwrap_or_default().to_owned();
         (name.to_owned(), Backend { tag, addresses: addresses(view, plan, name, view.ports.of(name).first()) })
     };
     let passthrough = |(at, port): (usize, &Port)| {

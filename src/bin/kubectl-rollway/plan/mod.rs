@@ -1,7 +1,7 @@
 //! `plan`: checks manifests and previews their promotions, with no cluster.
 
 mod check;
-mod input;
+mod hazards;
 mod nodes;
 mod pods;
 mod scenario;
@@ -9,17 +9,18 @@ mod simulation;
 
 use std::collections::BTreeMap;
 
-use anyhow::{Context, ensure};
-use rollway::api::Phase;
-use serde_json::{Value, from_value};
+use anyhow::{Context, anyhow, ensure};
+use rollway::{api::Phase, json::text};
+use serde_json::Value;
 
+pub use self::check::Checker;
 use self::{
-    input::{Document, Subfolders},
-    scenario::Objects,
+    scenario::{Objects, Scenario},
     simulation::{Preview, Saving, Step, Times},
 };
 use crate::{
     cli::{Format, Plan},
+    input::{self, Document},
     output::{self, clean, row, span},
 };
 
@@ -27,8 +28,7 @@ use crate::{
 const STEPS_AT_EACH_END: usize = 15;
 
 pub fn run(options: &Plan, format: Option<Format>) -> anyhow::Result<()> {
-    let subfolders = if options.recursive { Subfolders::Read } else { Subfolders::Skip };
-    let objects = admit(input::read(&options.filename, subfolders)?)?;
+    let objects = admit(input::read(&options.files)?)?;
     let count = objects.environments.len() + objects.deployments.len() + objects.promotions.len();
     ensure!(count > 0, "the files have no object of {}: name those that do with -f", rollway::api::API_VERSION);
     let scenarios = objects.scenarios(options.from.as_deref())?;
@@ -39,7 +39,7 @@ pub fn run(options: &Plan, format: Option<Format>) -> anyhow::Result<()> {
         pull: options.pull.unwrap_or_default(),
         answer: options.answer,
     };
-    let previews = scenarios.iter().map(|scenario| simulation::simulate(scenario, times));
+    let previews = scenarios.iter().map(|scenario| preview(scenario, &objects, times));
     let previews = previews.collect::<anyhow::Result<Vec<_>>>()?;
     match format {
         Some(format) => output::data(&previews, format)?,
@@ -54,9 +54,45 @@ pub fn run(options: &Plan, format: Option<Format>) -> anyhow::Result<()> {
     })
 }
 
+fn preview(scenario: &Scenario, objects: &Objects, times: Times) -> anyhow::Result<Preview> {
+    let preview = simulation::simulate(scenario, times)?;
+    let is_late = preview.phase == Phase::Failed || preview.deadline_warning.is_some();
+    let mut hazards = hazards::of(scenario, &objects.others);
+    hazards.extend(hazards::of_slow_starts(scenario, times).filter(|_| !is_late));
+    Ok(Preview { hazards, ..preview })
+}
+
+/// What `plan` makes of one Environment's manifests, with its default times.
+pub struct Review {
+    pub warnings: Vec<String>,
+    pub misses_deadline: bool,
+}
+
+/// `others` are the objects that the manifests refer to. What the API server would refuse is an error.
+pub fn review(checker: &Checker, manifests: &[Value], others: Vec<Value>) -> anyhow::Result<Review> {
+    let mut objects = Objects { others, ..Objects::default() };
+    for manifest in manifests {
+        let admitted = checker.admit(manifest, None).map_err(|faults| {
+            let faults: Vec<_> = faults.iter().map(|(field, fault)| format!("{field}: {fault}")).collect();
+            anyhow!("the API would refuse its {}: {}", text(&manifest["kind"]), faults.join("; "))
+        })?;
+        objects.add(admitted)?;
+    }
+    let scenario = objects.scenarios(None)?.pop().context("there is no Promotion")?;
+    let Preview { phase, warning, probe_warning, hazards, .. } = preview(&scenario, &objects, Times::default())?;
+    // A generated name would mean nothing yet.
+    let generated = scenario.promotion.spec.generated_name();
+    let probe_warning = probe_warning.map(|warning| match &generated {
+        Some(name) => warning.replace(name, &scenario.promotion.spec.environment),
+        None => warning,
+    });
+    let warnings = [warning, probe_warning].into_iter().flatten().chain(hazards).collect();
+    Ok(Review { warnings, misses_deadline: phase == Phase::Failed })
+}
+
 /// Takes the documents as the API server would, and reports every fault before it gives up.
 fn admit(documents: Vec<Document>) -> anyhow::Result<Objects> {
-    let (checker, mut objects, mut refused) = (check::Checker::new(), Objects::default(), 0);
+    let (checker, mut objects, mut refused) = (Checker::new(), Objects::default(), 0);
     let mut stored = BTreeMap::<(String, String), Value>::new();
     for Document { file, object } in documents {
         if !check::is_ours(&object) {
@@ -64,17 +100,12 @@ fn admit(documents: Vec<Document>) -> anyhow::Result<Objects> {
             continue;
         }
         let text = |pointer| object.pointer(pointer).and_then(Value::as_str).unwrap_or("?");
-        let (kind, title) = (text("/kind"), format!("{}/{}", text("/kind"), text("/metadata/name")));
+        let title = format!("{}/{}", text("/kind"), text("/metadata/name"));
         let key = (text("/metadata/namespace").to_owned(), title.clone());
         match checker.admit(&object, stored.get(&key)) {
             Ok(admitted) => {
                 stored.insert(key, admitted.clone());
-                let sorted = match kind {
-                    "Environment" => from_value(admitted).map(|typed| objects.environments.push(typed)),
-                    "Deployment" => from_value(admitted).map(|typed| objects.deployments.push(typed)),
-                    _ => from_value(admitted).map(|typed| objects.promotions.push(typed)),
-                };
-                sorted.with_context(|| format!("{file}: {title}"))?;
+                objects.add(admitted).with_context(|| format!("{file}: {title}"))?;
             }
             Err(faults) => {
                 refused += 1;
@@ -125,7 +156,9 @@ fn render(preview: &Preview) -> Vec<String> {
     lines.extend(preview.prefetch.as_ref().map(saving));
     lines.extend(preview.assumptions.iter().map(|assumption| format!("Assumed:  {assumption}")));
     let warnings = [&preview.warning, &preview.probe_warning, &preview.deadline_warning, &preview.answer_warning];
-    lines.extend(warnings.into_iter().flatten().map(|warning| format!("Warning:  {}", clean(warning))));
+    lines.extend(
+        warnings.into_iter().flatten().chain(&preview.hazards).map(|warning| format!("Warning:  {}", clean(warning))),
+    );
     lines
 }
 

@@ -8,7 +8,7 @@ use rollway::{
     api::{Deployment, Environment, Promotion, Weights},
     cache::{DEFAULT_GRACE_SECONDS, PodNetwork, ReplicaShape},
 };
-use serde_json::Value;
+use serde_json::{Value, from_value};
 
 use crate::{cli, templates::Templates};
 
@@ -37,6 +37,8 @@ pub struct Shape {
     pub min_ready_seconds: u32,
     pub own_size: Option<u32>,
     pub lacks_probe: bool,
+    /// Unless they are only assumed.
+    pub templates: Option<Templates>,
     grace_seconds: Option<u32>,
 }
 
@@ -49,6 +51,7 @@ impl Shape {
             replica: ReplicaShape::of(&templates.template, templates.group.as_ref()),
             grace_seconds,
             lacks_probe,
+            templates: Some(templates.clone()),
             ..Self::default()
         }
     }
@@ -64,6 +67,15 @@ fn near(a: &impl ResourceExt, b: &impl ResourceExt) -> bool {
 }
 
 impl Objects {
+    /// Takes one of Rollway's objects that the API server would store.
+    pub fn add(&mut self, admitted: Value) -> serde_json::Result<()> {
+        match admitted["kind"].as_str() {
+            Some("Environment") => from_value(admitted).map(|typed| self.environments.push(typed)),
+            Some("Deployment") => from_value(admitted).map(|typed| self.deployments.push(typed)),
+            _ => from_value(admitted).map(|typed| self.promotions.push(typed)),
+        }
+    }
+
     /// One for the last Promotion of each Environment.
     pub fn scenarios(&self, from: Option<&str>) -> anyhow::Result<Vec<Scenario>> {
         let from = from.map(|from| match from {
@@ -110,7 +122,7 @@ impl Objects {
                             "Deployment {version}, which is not in the files, exists and has the same pods"
                         ));
                     }
-                    Shape { own_size: None, lacks_probe: false, ..model.clone() }
+                    Shape { own_size: None, lacks_probe: false, templates: None, ..model.clone() }
                 })
             });
         }

@@ -32,6 +32,19 @@ pub struct Times {
     pub answer: Duration,
 }
 
+/// Those of the flags.
+impl Default for Times {
+    fn default() -> Self {
+        Self {
+            start: Duration::from_secs(60),
+            stop: None,
+            slow_start: None,
+            pull: Duration::ZERO,
+            answer: Duration::ZERO,
+        }
+    }
+}
+
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Preview {
@@ -65,6 +78,8 @@ pub struct Preview {
     pub deadline_warning: Option<String>,
     /// Why answers of that length would be cut.
     pub answer_warning: Option<String>,
+    /// What else will hurt, by the manifests alone.
+    pub hazards: Vec<String>,
     pub steps: Vec<Step>,
 }
 
@@ -169,6 +184,7 @@ fn play(scenario: &Scenario, times: Times, prefetch: bool) -> anyhow::Result<Pre
         probe_warning: None,
         deadline_warning: None,
         answer_warning: answer_warning(scenario, &world.snapshot, answer),
+        hazards: Vec::new(),
         steps: Vec::new(),
     };
     let mut settings = Settings { prefetch: Some(prefetch), ..wanted.settings.clone().unwrap_or_default() };

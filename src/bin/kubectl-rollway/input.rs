@@ -9,6 +9,13 @@ use std::{
 use anyhow::{Context, anyhow, ensure};
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use serde_json::Value;
+use serde_saphyr::{Error, budget::BudgetBreach};
+
+use crate::cli::Files;
+
+/// Of one file. Both are far above the manifests of a whole cluster.
+const MOST_DOCUMENTS: usize = 100_000;
+const MOST_MEBIBYTES: u64 = 256;
 
 pub struct Document {
     pub file: String,
@@ -16,18 +23,22 @@ pub struct Document {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Subfolders {
+enum Subfolders {
     Read,
     Skip,
 }
 
 /// Every object, in the order in which `kubectl apply` would take them.
-pub fn read(paths: &[PathBuf], subfolders: Subfolders) -> anyhow::Result<Vec<Document>> {
+pub fn read(files: &Files) -> anyhow::Result<Vec<Document>> {
+    read_all(&files.filename, if files.recursive { Subfolders::Read } else { Subfolders::Skip })
+}
+
+fn read_all(paths: &[PathBuf], subfolders: Subfolders) -> anyhow::Result<Vec<Document>> {
     let mut documents = Vec::new();
     for path in paths {
         if path.is_dir() {
             documents
-                .extend(read(&entries(path, subfolders).with_context(|| path.display().to_string())?, subfolders)?);
+                .extend(read_all(&entries(path, subfolders).with_context(|| path.display().to_string())?, subfolders)?);
             continue;
         }
         let file = if path == "-" { "standard input".into() } else { path.display().to_string() };
@@ -48,11 +59,10 @@ fn entries(folder: &Path, subfolders: Subfolders) -> anyhow::Result<Vec<PathBuf>
 }
 
 fn bytes(path: &Path) -> anyhow::Result<Vec<u8>> {
-    if path != "-" {
-        return Ok(fs::read(path)?);
-    }
-    let mut bytes = Vec::new();
-    std::io::stdin().read_to_end(&mut bytes)?;
+    let source: Box<dyn Read> = if path == "-" { Box::new(std::io::stdin()) } else { Box::new(fs::File::open(path)?) };
+    let (mut bytes, most) = (Vec::new(), MOST_MEBIBYTES << 20);
+    let length = source.take(most + 1).read_to_end(&mut bytes)?;
+    ensure!(length as u64 <= most, "it is larger than {MOST_MEBIBYTES} MiB: split it into several files");
     Ok(bytes)
 }
 
@@ -78,12 +88,37 @@ fn decode(bytes: &[u8]) -> anyhow::Result<String> {
 fn parse(text: &str) -> anyhow::Result<Vec<Value>> {
     // Several JSON objects in a row are no YAML, but kubectl takes them.
     let json = serde_json::Deserializer::from_str(text).into_iter().collect::<Result<Vec<Value>, _>>();
-    let yaml = |_| serde_saphyr::from_multiple_with_options(text, serde_saphyr::options! { with_snippet: false });
     let mut objects = Vec::new();
-    for document in json.or_else(yaml).map_err(|error| anyhow!("{error}"))? {
+    for document in json.or_else(|_| yaml(text))? {
         unpack(document, &mut objects);
     }
     Ok(objects)
+}
+
+fn yaml(text: &str) -> anyhow::Result<Vec<Value>> {
+    // The size of the file bounds all but what aliases repeat, and that has a limit of its own.
+    let budget = serde_saphyr::budget! {
+        max_documents: MOST_DOCUMENTS,
+        max_events: usize::MAX,
+        max_nodes: usize::MAX,
+        max_total_scalar_bytes: usize::MAX,
+        max_depth: 100,
+        enforce_alias_anchor_ratio: false,
+    };
+    // To kubectl, a file mode of 0644 is octal.
+    let options = serde_saphyr::options! { with_snippet: false, legacy_octal_numbers: true, budget: budget };
+    serde_saphyr::from_multiple_with_options(text, options).map_err(|error| match error {
+        Error::Budget { breach: BudgetBreach::Documents { .. }, .. } => {
+            anyhow!("it has more than {MOST_DOCUMENTS} documents: split it into several files")
+        }
+        Error::Budget { breach: BudgetBreach::Depth { .. }, location } => {
+            anyhow!("line {} is nested more than 100 levels deep", location.line())
+        }
+        Error::Budget { location, .. } => {
+            anyhow!("by line {} it has too many anchors and aliases: write them out", location.line())
+        }
+        other => anyhow!("{other}"),
+    })
 }
 
 fn unpack(mut document: Value, objects: &mut Vec<Value>) {

@@ -1,5 +1,8 @@
 //! What `kubectl rollway` does with no cluster.
 
+mod convert;
+mod warnings;
+
 use std::{
     io::Write,
     process::{Command, Output, Stdio},
@@ -7,7 +10,7 @@ use std::{
 
 use serde_json::{Value, json};
 
-const INLINE: &str = include_str!("../examples/inline-template.yaml");
+const INLINE: &str = include_str!("../../examples/inline-template.yaml");
 
 fn plugin(args: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_kubectl-rollway"));
@@ -162,7 +165,7 @@ fn each_mistake_is_named_with_its_file_and_field() {
 
 #[test]
 fn an_edit_of_an_immutable_template_is_found_across_files() {
-    let edited = include_str!("../examples/gpu-model-server-v2.yaml").replace("v0.19.0", "v0.20.0");
+    let edited = include_str!("../../examples/gpu-model-server-v2.yaml").replace("v0.19.0", "v0.20.0");
     assert!(complaint("plan -f examples/gpu-model-server-v2.yaml -f -", edited).contains("the template is Immutable"));
 }
 
@@ -255,7 +258,7 @@ fn a_closed_pipe_ends_it_quietly() {
 
 #[test]
 fn commands_flags_and_values_are_completed() {
-    assert_eq!(printed("__complete -- r", ""), "resume\nretry\nrollback\n:4\n");
+    assert_eq!(printed("__complete -- r", ""), "restart\nresume\nretry\nrollback\n:4\n");
     assert_eq!(printed("__complete -- cancel web --f", ""), "--force\n:4\n");
     assert_eq!(printed("__complete -- list -o ", ""), "json\nyaml\n:4\n");
     assert_eq!(printed("__complete -- plan -f ", ""), ":0\n");
