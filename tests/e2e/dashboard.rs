@@ -53,7 +53,7 @@ async fn the_page_follows_a_promotion_and_pauses_and_cancels_it() {
     offers(&browser, "").await;
 
     scene.promote(deployment("v2").simulated().set("/spec/tag", "1.5.0").set("/spec/message", MARKUP)).await;
-    offers(&browser, "Approve Pause Cancel Force cancel Force forward").await;
+    offers(&browser, "Approve Cancel Force cancel Force forward").await;
     browser.shows("#steps [aria-current]", "25% approval").await;
     browser.shows("#gates", "smoke Passed").await;
     browser.shows("#pods .legend", "v1 (1.4.0) v2 (1.5.0) starting or draining budget 5 floor 4").await;

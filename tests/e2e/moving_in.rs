@@ -4,12 +4,9 @@ use serde_json::json;
 
 use crate::support::*;
 
-/// These pods are not labelled for the observer, and other tests see to the rules.
-const ANY: usize = usize::MAX;
-
 #[tokio::test]
 async fn a_deployment_with_its_service_route_and_autoscaler_moves_in_with_no_restart_and_no_failed_request() {
-    let scene = Scene::new("hand-over", Limits::new(ANY, 0)).await;
+    let scene = Scene::new("hand-over", Limits::new(3, 2)).await;
     let mut route = scene.environment(1).0["spec"]["traffic"]["gateway"].take();
     route["rules"] = json!([{"backendRefs": [{"name": "web", "port": 80}]}]);
     let target = json!({"apiVersion": "apps/v1", "kind": "Deployment", "name": "shop"});
@@ -54,7 +51,7 @@ async fn a_deployment_with_its_service_route_and_autoscaler_moves_in_with_no_res
 
 #[tokio::test]
 async fn the_commands_of_the_tutorial_do_what_it_says() {
-    let scene = Scene::new("tutorial", Limits::new(ANY, 0)).await;
+    let scene = Scene::new("tutorial", Limits::new(5, 0)).await;
     let terminal = Terminal::open(&scene).await;
     if std::env::var_os("ROLLWAY_TEST_DISPOSABLE").is_some() {
         let cluster = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/testbed/cluster");

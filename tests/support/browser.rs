@@ -39,7 +39,7 @@ impl Browser {
         };
         // Over a pipe, the browser ends with its driver.
         let flags = "--headless --remote-debugging-pipe --disable-gpu --disable-quic --no-first-run --disable-sync \
-                     --disable-background-networking --disable-component-update --no-proxy-server --window-size=1200,900";
+                     --disable-background-networking --disable-component-update --no-proxy-server --hide-scrollbars --window-size=1200,900";
         let is_root = Command::new("id").arg("-u").output().await.expect("id runs").stdout == b"0\n";
         let args: Vec<_> = flags.split_whitespace().chain(is_root.then_some("--no-sandbox")).collect();
         let wanted = json!({"goog:chromeOptions": {"args": args}, "goog:loggingPrefs": {"browser": "ALL"}});

@@ -218,11 +218,12 @@ impl Manifest {
 
 /// A Deployment or a Rollout named and labelled shop, whose pods answer as the version `old`.
 pub fn shop(api_version: &str, kind: &str, replicas: u32) -> Manifest {
+    let labels = json!({"app": "shop", "test/version": "shop-original"});
     let pods =
         deployment("").env("VERSION", "old").container("ports", json!([{"name": "http", "containerPort": 8080}]));
-    let template = pods.set("/spec/template/metadata/labels", json!({"app": "shop"})).0["spec"]["template"].take();
+    let template = pods.set("/spec/template/metadata/labels", labels.clone()).0["spec"]["template"].take();
     let spec = json!({"replicas": replicas, "selector": {"matchLabels": {"app": "shop"}}, "template": template});
-    Manifest::new(api_version, kind, "shop", spec)
+    Manifest::new(api_version, kind, "shop", spec).set("/metadata/labels", labels)
 }
 
 /// A Service of its pods.

@@ -26,11 +26,14 @@ impl Terminal {
     /// Runs a script that has to succeed, and returns all that it printed.
     pub async fn run(&self, script: &str) -> String {
         let mut shell = Command::new("timeout");
-        shell.args(["10m", "bash", "-euo", "pipefail", "-c", script]).current_dir(&self.folder).kill_on_drop(true);
-        let (succeeded, out, err) =
+        shell
+            .args(["10m", "bash", "-euo", "pipefail", "-c", &format!("exec 2>&1\n{script}")])
+            .current_dir(&self.folder)
+            .kill_on_drop(true);
+        let (succeeded, printed, _) =
             outcome(shell.env("PATH", &self.path).env("KUBECONFIG", self.folder.join("kubeconfig"))).await;
-        assert!(succeeded, "{script}\n{out}{err}");
-        out + &err
+        assert!(succeeded, "{script}\n{printed}");
+        printed
     }
 
     /// Runs `adopt`, and then the commands that it prints. Returns its notes and steps.

@@ -58,8 +58,8 @@ fn ensure(view: &View, kind: Kind, name: &str, spec: &RouteSpec) -> Option<Write
 }
 
 fn remove(view: &View, plan: &Plan, is_unwanted: impl Fn(Kind, &str) -> bool) -> Vec<Write> {
-    // With no record, a route may be all that tells where the traffic goes.
-    if plan.rollout.is_blank() {
+    // Until Rollway has routed any traffic, a route that was handed over or left behind is all that tells where it goes.
+    if plan.rollout.settled.is_empty() && plan.rollout.run.as_ref().is_none_or(|run| run.peak_percent == 0) {
         return Vec::new();
     }
     let present = view.routes.iter().map(|(kind, route)| (*kind, &route.meta)).filter(|(_, meta)| !meta.deleting);

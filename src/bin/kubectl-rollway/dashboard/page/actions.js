@@ -1,6 +1,6 @@
 // The buttons, and the orders that they give.
 
-import { byId, html, show } from "./dom.js";
+import { byId, clock, html, show } from "./dom.js";
 
 /**
  * One with a consequence asks first.
@@ -58,7 +58,7 @@ async function give(environment, detail, action) {
     .then(async (response) => ({ isDone: response.ok, message: String((await response.json()).message) }))
     .catch(() => ({ isDone: false, message: "the plugin did not answer, so the order may or may not have been given" }));
   isSending = false;
-  show("answer", html("span", { class: isDone ? "quiet" : "refused" }, `${label} of ${environment}: ${message}`));
+  show("answer", html("span", { class: isDone ? "quiet" : "refused" }, `${clock(Date.now())} · ${environment}: ${message}`));
 }
 
 /**
@@ -68,7 +68,10 @@ async function give(environment, detail, action) {
  * @param {() => Promise<void>} refresh
  */
 export function showActions(environment, detail, isLive, refresh) {
-  const fitting = /** @type {Action[]} */ (Object.keys(BUTTONS)).filter((action) => detail?.actions.includes(action));
+  const fitting = /** @type {Action[]} */ (Object.keys(BUTTONS)).filter(
+    // A wait for approval is in the phase Paused already.
+    (action) => detail?.actions.includes(action) && !(action === "Pause" && detail.awaitsApproval),
+  );
   const buttons = fitting.map((action) => {
     const label = action === "Resume" && detail?.awaitsApproval ? "Approve" : BUTTONS[action].label;
     return html("button", { id: action, class: BUTTONS[action].style, ...(isLive ? {} : { disabled: "" }) }, label);

@@ -98,7 +98,7 @@ function chart({ drawn, layers, limits, ticks, unit, summary }, section) {
     svg("text", { x: x(time), y: HEIGHT - 6, "text-anchor": anchor }, clock(time)),
   );
   const gaps = path("gap", (one) => !one.figures && box(one, 0, top));
-  return svg("svg", { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": summary }, ...grid, gaps, ...areas, ...lines, ...times);
+  return svg("svg", { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": summary }, gaps, ...areas, ...grid, ...lines, ...times);
 }
 
 /**
