@@ -7,9 +7,6 @@ use tokio::process::{Child, Command};
 
 use crate::support::*;
 
-/// These pods are not labelled for the observer, and other tests see to the rules.
-const ANY: usize = usize::MAX;
-
 /// Runs a controller on this machine, for one scene, until it is dropped.
 fn controller(scene: &Scene, program: &str, args: &str) -> Child {
     let mut command = Command::new(program);
@@ -65,7 +62,7 @@ async fn move_in(scene: &Scene, terminal: &Terminal, what: &str, files: &[Manife
     println!("{}", terminal.run("kubectl rollway convert -f old.json | kubectl apply -f -").await);
     says(scene, "status web --wait --timeout 5m", "serving v-").await;
     for load in loads {
-        println!("{} requests, none failed", load.finish(&["old", "new"]).await.requests());
+        load.finish(&["old", "new"]).await;
     }
 }
 
@@ -88,7 +85,7 @@ async fn an_argo_canary_with_a_job_analysis_moves_in() {
     let steps = json!([{"setWeight": 50}, {"pause": {"duration": "2s"}}, {"analysis": {"templates": [{"templateName": "smoke"}]}}]);
     let canary = json!({"stableService": "web", "canaryService": "web-next", "steps": steps});
     let rollout = shop("argoproj.io/v1alpha1", "Rollout", 2).set("/spec/strategy/canary", canary);
-    from_argo(Scene::new("argo-canary", Limits::new(ANY, 0)).await, vec![analysis, rollout]).await;
+    from_argo(Scene::new("argo-canary", Limits::new(3, 2)).await, vec![analysis, rollout]).await;
 }
 
 #[tokio::test]
@@ -101,15 +98,13 @@ async fn an_argo_blue_green_with_a_workload_ref_moves_in() {
         "shop",
         json!({"replicas": 2, "workloadRef": reference, "strategy": strategy}),
     );
-    from_argo(
-        Scene::new("argo-blue-green", Limits::new(ANY, 0)).await,
-        vec![shop("apps/v1", "Deployment", 0), rollout],
-    )
-    .await;
+    from_argo(Scene::new("argo-blue-green", Limits::new(4, 2)).await, vec![shop("apps/v1", "Deployment", 0), rollout])
+        .await;
 }
 
 async fn from_flagger(name: &str, metrics: Value) {
-    let scene = Scene::new(name, Limits::new(ANY, 0)).await;
+    // Flagger starts its primary beside the target, and then stops that.
+    let scene = Scene::new(name, Limits::new(4, 0)).await;
     let terminal = Terminal::open(&scene).await;
     install_crds(&terminal, "flagger/artifacts/flagger/crd.yaml").await;
     let place = format!("-kubeconfig {} -namespace {} -port {}", setting("KUBECONFIG"), scene.namespace, free_port());
@@ -125,7 +120,7 @@ async fn from_flagger(name: &str, metrics: Value) {
         "targetRef": {"apiVersion": "apps/v1", "kind": "Deployment", "name": "shop"},
         "autoscalerRef": {"apiVersion": "autoscaling/v2", "kind": "HorizontalPodAutoscaler", "name": "shop"},
         "service": {"name": "web", "port": 80, "targetPort": 8080, "gatewayRefs": gateway["parentRefs"], "hosts": gateway["hostnames"]},
-        "analysis": {"interval": "10s", "stepWeights": [50], "metrics": metrics},
+        "analysis": {"interval": "10s", "threshold": 2, "stepWeights": [50], "metrics": metrics},
     });
     let files = [
         shop("apps/v1", "Deployment", 2),
@@ -152,7 +147,7 @@ async fn a_flagger_canary_with_built_in_metrics_moves_in_behind_the_proxies() {
 
 #[tokio::test]
 async fn reloader_restarts_the_pods_when_a_secret_changes() {
-    let scene = Scene::new("reloader", Limits::new(ANY, 0)).await;
+    let scene = Scene::new("reloader", Limits::new(3, 2)).await;
     let _reloader = controller(&scene, "reloader", "--reload-strategy=annotations");
     let from_secret =
         json!([{"name": "VERSION", "valueFrom": {"secretKeyRef": {"name": "settings", "key": "version"}}}]);

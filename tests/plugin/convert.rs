@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 use crate::{complaint, printed, run};
 
 pub const DEPLOYMENT: &str = include_str!("../../examples/moving-in/deployment.yaml");
-const ARGO_CANARY: &str = include_str!("../../examples/moving-in/argo-canary.yaml");
-const ARGO_BLUE_GREEN: &str = include_str!("../../examples/moving-in/argo-blue-green.yaml");
-const FLAGGER: &str = include_str!("../../examples/moving-in/flagger.yaml");
+pub const ARGO_CANARY: &str = include_str!("../../examples/moving-in/argo-canary.yaml");
+pub const ARGO_BLUE_GREEN: &str = include_str!("../../examples/moving-in/argo-blue-green.yaml");
+pub const FLAGGER: &str = include_str!("../../examples/moving-in/flagger.yaml");
 const SAMPLES: [&str; 4] = [DEPLOYMENT, ARGO_CANARY, ARGO_BLUE_GREEN, FLAGGER];
 
 /// The manifests, which are seen to pass `plan`, and what was said of them.
@@ -89,6 +89,7 @@ fn an_argo_canary_keeps_its_steps_its_route_and_its_checks() {
         "AnalysisTemplate/errors: spec.metrics[0].failureLimit",
         "AnalysisTemplate/errors: spec.metrics[0].provider.prometheus.query",
         "AnalysisTemplate/errors: spec.metrics[1]",
+        "AnalysisTemplate/smoke: spec.metrics[0].provider",
         "AnalysisTemplate/smoke: spec.metrics[1].provider.web",
         "Rollout/search: spec.strategy.canary.antiAffinity",
         "Rollout/search: spec.strategy.canary.canaryService",
@@ -169,8 +170,6 @@ fn flaggers_other_strategies_and_rules_are_carried_over() {
     assert_eq!(blue_green["promotionSettings"]["strategy"], "BlueGreen");
     let by_header = spec(json!({"analysis": {"iterations": 4, "match": [{"headers": {}}], "webhooks": null}}));
     assert_eq!(by_header["promotionSettings"]["steps"], json!([{"percent": 0, "seconds": 120}]));
-    let fine = spec(json!({"analysis": {"stepWeight": 1}}))["promotionSettings"]["steps"].take();
-    assert_eq!((fine.as_array().unwrap().len(), &fine[19]["percent"]), (20, &json!(50)));
 
     let rewritten = spec(json!({"service": {"match": [{"uri": {"prefix": "/a"}}], "rewrite": {"uri": "/"}}}));
     let filter = json!({"type": "URLRewrite", "urlRewrite": {"path": {"type": "ReplacePrefixMatch", "replacePrefixMatch": "/"}}});

@@ -1,6 +1,7 @@
 //! What `kubectl rollway` does with no cluster.
 
 mod convert;
+mod meanings;
 mod warnings;
 
 use std::{

@@ -9,7 +9,7 @@ use std::{
 use anyhow::{Context, anyhow, ensure};
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use serde_json::Value;
-use serde_saphyr::{Error, budget::BudgetBreach};
+use serde_saphyr::{DuplicateKeyPolicy, Error, budget::BudgetBreach};
 
 use crate::cli::Files;
 
@@ -105,8 +105,13 @@ fn yaml(text: &str) -> anyhow::Result<Vec<Value>> {
         max_depth: 100,
         enforce_alias_anchor_ratio: false,
     };
-    // To kubectl, a file mode of 0644 is octal.
-    let options = serde_saphyr::options! { with_snippet: false, legacy_octal_numbers: true, budget: budget };
+    // To kubectl, a file mode of 0644 is octal, and a key that comes twice has its last value.
+    let options = serde_saphyr::options! {
+        with_snippet: false,
+        legacy_octal_numbers: true,
+        duplicate_keys: DuplicateKeyPolicy::LastWins,
+        budget: budget,
+    };
     serde_saphyr::from_multiple_with_options(text, options).map_err(|error| match error {
         Error::Budget { breach: BudgetBreach::Documents { .. }, .. } => {
             anyhow!("it has more than {MOST_DOCUMENTS} documents: split it into several files")
@@ -116,6 +121,9 @@ fn yaml(text: &str) -> anyhow::Result<Vec<Value>> {
         }
         Error::Budget { location, .. } => {
             anyhow!("by line {} it has too many anchors and aliases: write them out", location.line())
+        }
+        Error::NonFiniteFloat { value, location } => {
+            anyhow!("in line {}, {value} reads as a number that JSON cannot hold: put it in quotes", location.line())
         }
         other => anyhow!("{other}"),
     })

@@ -38,7 +38,7 @@ impl Manifests {
         objects: &Objects,
         checker: &Checker,
     ) -> anyhow::Result<Self> {
-        let Translation { name, spec, hold, templates, min_ready_seconds, notes } = translation;
+        let Translation { name, spec, hold, templates, min_ready_seconds, notes, .. } = translation;
         let namespace = objects::namespace(subject);
         let manifest = |kind: &str, name: &str, spec: Value| {
             let metadata = json!({"name": name, "namespace": namespace});

@@ -3,8 +3,9 @@
 use std::io::{ErrorKind, Write};
 
 use console::{Alignment, measure_text_width, pad_str, truncate_str};
-use serde::Serialize;
-use serde_json::json;
+use serde::{Serialize, Serializer};
+use serde_json::{Value, json};
+use serde_saphyr::DoubleQuoted;
 
 use crate::cli::Format;
 
@@ -44,18 +45,33 @@ pub fn note(line: &str) {
     let _ = writeln!(std::io::stderr(), "{}", clean(line));
 }
 
+/// Puts text in double quotes where only an escape keeps it from a terminal, or where kubectl would misread a block.
+struct Yaml<'a>(&'a Value);
+
+impl Serialize for Yaml<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            Value::String(text) if text.contains(|c| is_unsafe(c) && c != '\n') => {
+                DoubleQuoted(text).serialize(serializer)
+            }
+            Value::Array(items) => serializer.collect_seq(items.iter().map(Yaml)),
+            Value::Object(fields) => serializer.collect_map(fields.iter().map(|(key, field)| (key, Yaml(field)))),
+            other => other.serialize(serializer),
+        }
+    }
+}
+
 pub fn data(value: &impl Serialize, format: Format) -> anyhow::Result<()> {
     let text = match format {
         Format::Json => serde_json::to_string_pretty(value)? + "\n",
-        Format::Yaml => serde_saphyr::to_string(value)?,
+        Format::Yaml => serde_saphyr::to_string(&Yaml(&serde_json::to_value(value)?))?,
     };
-    let escape =
-        |c: char| if is_unsafe(c) && !"\n\t".contains(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() };
+    let escape = |c: char| if is_unsafe(c) && c != '\n' { format!("\\u{:04x}", u32::from(c)) } else { c.into() };
     write(&text.chars().map(escape).collect::<String>());
     Ok(())
 }
 
-pub fn list_of(items: &[impl Serialize]) -> serde_json::Value {
+pub fn list_of(items: &[impl Serialize]) -> Value {
     json!({"apiVersion": "v1", "kind": "List", "items": items})
 }
 

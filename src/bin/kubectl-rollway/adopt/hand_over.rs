@@ -178,6 +178,13 @@ fn clean_up(case: &Case) -> Vec<Step> {
     let (Replaced { service, steered_services, route, .. }, environment) = (case.replaced, &case.translation.name);
     let is_left = |object: &&Value| !namesakes(case).any(|namesake| std::ptr::eq(namesake, *object));
     let mut steps = Vec::new();
+    if let Some(router) = &case.translation.other_router {
+        let what = format!(
+            "Before the next promotion, have {router} send all traffic to the Service {environment}: take the weights, \
+             subsets and canary copies out of its objects"
+        );
+        steps.push(step(what, []));
+    }
     let called: Vec<_> =
         service.filter(is_left).into_iter().chain(steered_services.iter().copied()).map(name).collect();
     if !called.is_empty() {

@@ -7,7 +7,10 @@ use rollway::{
 };
 use serde_json::Value;
 
-use crate::translate::objects::{Kind, Objects, controller, name};
+use crate::translate::{
+    self,
+    objects::{Kind, Objects, controller, name},
+};
 
 pub fn workload<'a>(subject: &'a Value, objects: &Objects<'a>) -> anyhow::Result<&'a Value> {
     let workload = match Kind::of(subject) {
@@ -46,6 +49,9 @@ fn of_rollout<'a>(rollout: &Value, objects: &Objects<'a>) -> anyhow::Result<&'a 
     ensure!(is_seen && is_at_rest, "it is in the middle of a release: promote or abort that first");
     if let Some(busy) = others.into_iter().find(|set| has_pods(set)) {
         bail!("its ReplicaSet {} still has pods: wait until Argo has scaled that down", name(busy));
+    }
+    if let Some(lender) = translate::referenced(rollout, objects)?.filter(|lender| has_pods(lender)) {
+        bail!("the Deployment {} of its workloadRef still has pods: scale that to 0 first", name(lender));
     }
     stable.first().copied().context("it has no stable ReplicaSet: wait until it is Healthy")
 }

@@ -100,8 +100,7 @@ fn an_autoscaler_that_keda_owns_is_left_to_keda() {
 
 #[test]
 fn a_rollout_is_taken_only_at_rest_and_after_the_deployment_that_would_claim_its_pods() {
-    let spec =
-        json!({"replicas": 3, "workloadRef": {"kind": "Deployment", "name": "shop"}, "strategy": {"canary": {}}});
+    let spec = json!({"replicas": 3, "workloadRef": {"kind": "Deployment", "name": "shop"}, "strategy": {"canary": {"trafficRouting": {"istio": {}}}}});
     let mut rollout = object("argoproj.io/v1alpha1", "Rollout", "web", spec);
     rollout["status"] = json!({"observedGeneration": "1", "stableRS": "b", "currentPodHash": "b"});
     let set = |hash: &str, replicas: u32| {
@@ -111,6 +110,8 @@ fn a_rollout_is_taken_only_at_rest_and_after_the_deployment_that_would_claim_its
         set
     };
     let mut found = [rollout, shop(), set("a", 0), set("b", 3), hpa("theirs", "Rollout", "web")];
+    assert!(adopted(&found, None).unwrap_err().to_string().contains("shop of its workloadRef still has pods"));
+    found[1]["spec"]["replicas"] = 0.into();
     let (manifests, said) = adopted(&found, None).unwrap();
     assert_eq!(manifests[1]["spec"]["workloadRef"], json!({"kind": "ReplicaSet", "name": "web-b"}));
     let order = [
@@ -118,6 +119,7 @@ fn a_rollout_is_taken_only_at_rest_and_after_the_deployment_that_would_claim_its
         "delete rollout.argoproj.io/web --cascade=orphan",
         "/theirs",
         "apply",
+        "have istio send all traffic",
         "replicaset.apps/web-a",
     ];
     assert_in_order(&said, &order);

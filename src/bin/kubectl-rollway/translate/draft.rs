@@ -1,6 +1,6 @@
 //! The Environment as it takes shape, and what every part of the translation needs for that.
 
-use rollway::{api::CanaryStep, names};
+use rollway::api::CanaryStep;
 use serde_json::{Value, json};
 
 use super::{
@@ -8,7 +8,6 @@ use super::{
     objects::{Kind, Objects},
 };
 
-const MOST_GATES: usize = 10;
 pub const MOST_STEPS: usize = 20;
 pub const LONGEST_STEP: u32 = 2_592_000;
 pub const HOUR: u32 = 3600;
@@ -32,14 +31,10 @@ pub struct Draft<'a> {
     pub hold: Option<u32>,
     /// What the chart's `allowedUrls` needs.
     pub urls: Vec<String>,
-}
-
-/// A gate, without what it judges by.
-pub struct Check<'a> {
-    pub source: &'a Field<'a>,
-    pub name: &'a str,
-    pub interval_seconds: Option<u32>,
-    pub failure_limit: u32,
+    /// The Services by which Argo or Flagger reaches one version. They go, and nothing takes their names.
+    pub version_services: Vec<String>,
+    /// The mesh or ingress that has split the traffic so far, and whose objects are the user's to change.
+    pub other_router: Option<String>,
 }
 
 impl<'a> Draft<'a> {
@@ -80,53 +75,18 @@ impl<'a> Draft<'a> {
         // It goes on to 100 by itself.
         steps.pop_if(|last| last.percent == 100 && last.seconds.is_none() && !last.approval);
         if steps.len() > MOST_STEPS {
-            source.caution(format!("Rollway takes {MOST_STEPS} steps, so of {} some are left out", steps.len()));
+            source.caution(format!("Rollway takes {MOST_STEPS} steps, so of {} some join the one before", steps.len()));
         }
         while steps.len() > MOST_STEPS {
-            // The one that adds the least, of those that nobody has to approve.
-            let rise = |index: &usize| (steps[*index].approval, steps[*index].percent - steps[index - 1].percent);
-            let Some(least) = (1..steps.len() - 1).rev().min_by_key(rise) else { break };
-            steps.remove(least);
+            // The one that leaves the smallest jump, of those that nobody has to approve.
+            let jump = |index: &usize| (steps[*index].approval, steps[index + 1].percent - steps[index - 1].percent);
+            let Some(least) = (1..steps.len() - 1).rev().min_by_key(jump) else { break };
+            let (gone, before) = (steps.remove(least), &mut steps[least - 1]);
+            before.approval |= gone.approval;
+            let stay = [before.seconds, gone.seconds].into_iter().flatten().reduce(u32::saturating_add);
+            before.seconds = stay.filter(|_| !before.approval).map(|seconds| seconds.min(LONGEST_STEP));
         }
         self.set("promotionSettings.steps", json!(steps));
-    }
-
-    /// In BlueGreen the first move needs no verdict, so checks that are to come before the switch need a small one.
-    pub fn check_before_the_switch(&mut self, source: &Field) {
-        if self.get("promotionSettings.gates").is_array() {
-            self.set("promotionSettings.trafficSteps", json!([1, 100]));
-            source.caution("the checks run while the new version has 1% of the traffic, or one pod's share, not none");
-        }
-    }
-
-    /// `kind` is such as `prometheus`, and `body` what goes under that.
-    pub fn add_gate(&mut self, check: &Check, kind: &str, body: Value) {
-        let gates = self.get("promotionSettings.gates").as_array().cloned().unwrap_or_default();
-        if gates.iter().any(|gate| gate[kind] == body) {
-            return;
-        }
-        if gates.len() == MOST_GATES {
-            return check.source.leave(format!("Rollway takes {MOST_GATES} gates, so this check is lost"));
-        }
-        if let Some(url) = body["url"].as_str() {
-            if !is_callable(url) {
-                return check.source.leave("its address is no plain http or https URL, so this check is lost");
-            }
-            let base = url.split('?').next().unwrap_or(url).trim_end_matches('/');
-            self.urls.push(if kind == "prometheus" { format!("{base}/api/v1/query") } else { base.into() });
-        }
-        let mut name = label(check.name, "check");
-        if gates.iter().any(|gate| gate["name"] == name) {
-            name = names::child(&name, &(gates.len() + 1).to_string());
-        }
-        let mut gate = json!({"name": name, "failureLimit": check.failure_limit.clamp(1, 100), kind: body});
-        if let Some(seconds) = check.interval_seconds {
-            gate["intervalSeconds"] = seconds.clamp(1, HOUR).into();
-        }
-        if check.failure_limit > 100 || check.interval_seconds > Some(HOUR) {
-            check.source.caution("a gate takes at most 100 failures, and an hour between two checks");
-        }
-        self.push("promotionSettings.gates", gate);
     }
 }
 

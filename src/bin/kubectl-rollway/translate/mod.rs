@@ -4,6 +4,7 @@ mod argo;
 mod autoscalers;
 mod draft;
 mod flagger;
+mod gates;
 mod ledger;
 mod metadata;
 pub mod objects;
@@ -34,6 +35,8 @@ pub struct Translation {
     pub hold: Option<u32>,
     pub templates: Templates,
     pub min_ready_seconds: Option<u32>,
+    /// The mesh or ingress that has split the traffic so far.
+    pub other_router: Option<String>,
     pub notes: Vec<String>,
 }
 
@@ -89,9 +92,19 @@ pub fn translate<'a>(
     let environment = environment.map_or_else(|| label(service.map_or(own_name, name), "app"), Into::into);
 
     let ledger = Ledger::default();
-    let (namespace, spec) = (namespace(subject), json!({}));
-    let mut draft =
-        Draft { ledger: &ledger, objects, origin, namespace, name: environment, spec, hold: None, urls: Vec::new() };
+    let namespace = namespace(subject);
+    let mut draft = Draft {
+        ledger: &ledger,
+        objects,
+        origin,
+        namespace,
+        name: environment,
+        spec: json!({}),
+        hold: None,
+        urls: Vec::new(),
+        version_services: version_services(subject),
+        other_router: None,
+    };
     let min_ready_seconds = carry_size(&mut draft, subject, pods);
     let autoscaler = Autoscaler::of(objects, if kind == Some(Kind::Canary) { pods } else { subject });
     autoscaler.iter().for_each(|autoscaler| autoscaler.carry(&mut draft));
@@ -111,15 +124,25 @@ pub fn translate<'a>(
         Some(Kind::LeaderWorkerSet) => workload::of_groups(&mut draft, &root.at("spec")),
         _ => {}
     }
-    if Kind::of(pods) == Some(Kind::Deployment) && kind != Some(Kind::Rollout) {
-        workload::of_deployment(&mut draft, &ledger.open(pods).at("spec"));
+    match (Kind::of(pods), kind) {
+        (Some(Kind::Deployment), Some(Kind::Rollout)) => workload::settle_defaults(&ledger.open(pods).at("spec")),
+        (Some(Kind::Deployment), _) => workload::of_deployment(&mut draft, &ledger.open(pods).at("spec")),
+        _ => {}
     }
     finish(&mut draft, &templates, own_name);
 
-    let Draft { name, spec, hold, .. } = draft;
+    let Draft { name, spec, hold, other_router, .. } = draft;
     let spec = Template::from(spec).to_value();
-    let translation = Translation { name, spec, hold, templates, min_ready_seconds, notes: ledger.close() };
+    let translation =
+        Translation { name, spec, hold, templates, min_ready_seconds, other_router, notes: ledger.close() };
     Ok((translation, Replaced { pods, service, steered_services, route, autoscaler, read: ledger.opened() }))
+}
+
+fn version_services(subject: &Value) -> Vec<String> {
+    match Kind::of(subject) {
+        Some(Kind::Canary) => ["primary", "canary"].map(|role| format!("{}-{role}", flagger::apex(subject))).into(),
+        _ => Vec::from_iter(argo::services(subject)[1].map(Into::into)),
+    }
 }
 
 /// The one that clients call, those that Argo or Flagger steers beside it, and the rest.
@@ -131,16 +154,15 @@ fn sort_services<'a>(
 ) -> (Option<&'a Value>, Vec<&'a Value>, Vec<&'a Value>) {
     let find = |name: &str| objects.find(Kind::Service, name, namespace(subject));
     let mut selecting = services::selecting(objects, pods);
-    let (main, steered) = if Kind::of(subject) == Some(Kind::Canary) {
-        let apex = flagger::apex(subject);
-        (find(apex), vec![find(&format!("{apex}-primary")), find(&format!("{apex}-canary"))])
+    let main = if Kind::of(subject) == Some(Kind::Canary) {
+        find(flagger::apex(subject))
     } else {
         let [stable, new] = argo::services(subject);
         selecting.retain(|service| Some(name(service)) != new);
         let preferred: Vec<_> = [environment, stable, Some(name(subject))].into_iter().flatten().collect();
-        (services::main(&selecting, &preferred), vec![new.and_then(find)])
+        services::main(&selecting, &preferred)
     };
-    let steered: Vec<_> = steered.into_iter().flatten().collect();
+    let steered: Vec<_> = version_services(subject).iter().filter_map(|name| find(name)).collect();
     selecting.retain(|service| Some(*service) != main && !steered.contains(service));
     (main, steered, selecting)
 }

@@ -11,6 +11,7 @@ use super::{
 };
 
 const PARENT: [&str; 6] = ["group", "kind", "namespace", "name", "sectionName", "port"];
+const MESHES: [&str; 6] = ["istio", "linkerd", "appmesh", "smi", "osm", "kuma"];
 
 /// Those that lead to any of these Services.
 pub fn leading_to<'a>(objects: &Objects<'a>, namespace: Option<&str>, services: &[&str]) -> Vec<&'a Value> {
@@ -89,5 +90,31 @@ pub fn use_proxies(draft: &mut Draft, why: &str) {
     if slot.is_null() {
         *slot = json!({});
     }
-    draft.ledger.remark(format!("{why}, so {} is in proxy mode: two Envoy pods run behind its Service", draft.name));
+    draft.ledger.remark(format!(
+        "{why}, so {} is in proxy mode: two Envoy pods run behind its Service. They call its pods in plain text, which a \
+         mesh that demands mutual TLS refuses",
+        draft.name
+    ));
+}
+
+/// Such as `appmesh:v1beta2`.
+fn is_mesh(router: &str) -> bool {
+    MESHES.iter().any(|mesh| router.to_lowercase().starts_with(mesh))
+}
+
+/// Takes over from routers that Rollway does not steer. Behind a mesh, its proxies could fail every request.
+pub fn take_over_from(draft: &mut Draft, routers: &[&str]) {
+    let router = routers.join(" and ");
+    draft.other_router = Some(router.clone()).filter(|_| !routers.is_empty());
+    if routers.is_empty() || draft.get("traffic.gateway").is_object() {
+        return;
+    }
+    if !routers.iter().any(|router| is_mesh(router)) {
+        return use_proxies(draft, &format!("Rollway does not steer {router}"));
+    }
+    draft.ledger.remark(format!(
+        "Rollway does not steer {router}, so the shares are whole pods: have the mesh send all traffic to the Service {}, \
+         with no subsets. Exact shares take `traffic.gateway`, or `traffic.proxy` where the mesh allows plain text",
+        draft.name
+    ));
 }

@@ -63,6 +63,15 @@ pub fn of_deployment(draft: &mut Draft, spec: &Field) {
     });
 }
 
+/// Of a Deployment that only lends its template to a Rollout, what the API server has filled in.
+pub fn settle_defaults(spec: &Field) {
+    let usual = format!("{USUAL_PERCENT}%");
+    let strategy = json!({"type": "RollingUpdate", "rollingUpdate": {"maxSurge": usual, "maxUnavailable": usual}});
+    spec.at("strategy").settle_if(strategy);
+    spec.at("progressDeadlineSeconds").settle_if(600);
+    spec.at("revisionHistoryLimit").settle_if(10);
+}
+
 fn needs_a_surge(draft: &Draft) -> bool {
     draft.replicas() == 1 && draft.get("promotionSettings.steps").is_array()
 }

@@ -19,7 +19,9 @@ const BUTTONS = {
   ForceRollForward: {
     label: "Force forward",
     style: "drastic",
-    consequence: "All traffic goes to the new version as soon as one of its pods is ready. That ignores the budget, the steps and the gates.",
+    consequence:
+      "All traffic goes to the new version as soon as one of its pods is ready. " +
+      "That ignores the budget, the steps and the gates.",
   },
 };
 

@@ -46,7 +46,11 @@ export function stretches({ timeline, startedAt, isRunning }, now) {
   const lastChange = times[times.length - 1];
   const start = Math.max(times[0], startedAt ? Math.min(Date.parse(startedAt), lastChange) - AROUND : 0);
   const end = Math.max(start + 1000, isRunning || times.length === 1 ? now : Math.min(now, lastChange + AROUND));
-  const all = timeline.map(({ figures }, index) => ({ from: Math.max(times[index], start), to: times[index + 1] ?? end, figures }));
+  const all = timeline.map(({ figures }, index) => ({
+    from: Math.max(times[index], start),
+    to: times[index + 1] ?? end,
+    figures,
+  }));
   return all.filter(({ from, to }) => from < to);
 }
 
@@ -98,7 +102,8 @@ function chart({ drawn, layers, limits, ticks, unit, summary }, section) {
     svg("text", { x: x(time), y: HEIGHT - 6, "text-anchor": anchor }, clock(time)),
   );
   const gaps = path("gap", (one) => !one.figures && box(one, 0, top));
-  return svg("svg", { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": summary }, gaps, ...areas, ...grid, ...lines, ...times);
+  const attributes = { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": summary };
+  return svg("svg", attributes, gaps, ...areas, ...grid, ...lines, ...times);
 }
 
 /**
@@ -109,7 +114,9 @@ function chart({ drawn, layers, limits, ticks, unit, summary }, section) {
 function legend(drawn, colourOf, others) {
   const versions = versionsIn(drawn).map((version) => ({ kind: colourOf(version.name), label: versionLabel(version) }));
   const gap = drawn.some(({ figures }) => !figures) ? [{ kind: "gap", label: "not connected" }] : [];
-  const entries = [...versions, ...others, ...gap].map(({ kind, label }) => html("li", {}, html("span", { class: `swatch ${kind}` }), label));
+  const entries = [...versions, ...others, ...gap].map(({ kind, label }) =>
+    html("li", {}, html("span", { class: `swatch ${kind}` }), label),
+  );
   return html("ul", { class: "legend" }, ...entries);
 }
 
@@ -123,17 +130,22 @@ export function podChart(drawn, colourOf, section) {
   // The ready pods of all versions are at the bottom, where they can be held against the floor.
   const layers = [
     ...versions.map(({ name }) => ({ kind: colourOf(name), size: of(name, ({ ready }) => ready) })),
-    ...versions.map(({ name }) => ({ kind: `${colourOf(name)} faint`, size: of(name, ({ replicas, ready }) => Math.max(0, replicas - ready)) })),
+    ...versions.map(({ name }) => ({
+      kind: `${colourOf(name)} faint`,
+      size: of(name, ({ replicas, ready }) => Math.max(0, replicas - ready)),
+    })),
   ];
   const levels = /** @type {const} */ (["budget", "floor"]).flatMap((kind) => {
     const last = known.map((figures) => figures[kind]).filter((level) => level !== null).pop();
-    return last === undefined ? [] : [{ kind, label: `${kind} ${last}`, level: (/** @type {Figures} */ figures) => figures[kind] }];
+    const level = (/** @type {Figures} */ figures) => figures[kind];
+    return last === undefined ? [] : [{ kind, label: `${kind} ${last}`, level }];
   });
   const peak = Math.max(0, ...known.map((figures) => layers.reduce((sum, { size }) => sum + size(figures), 0)));
   const most = Math.max(1, peak, ...known.map(({ budget, demand }) => budget ?? demand));
   const summary = [`Pods by version over time: at most ${peak}`, ...levels.map(({ label }) => label)].join(", ");
   const content = { drawn, layers, limits: levels, ticks: ticksFor(most * 1.05), unit: "", summary };
-  return html("div", {}, chart(content, section), legend(drawn, colourOf, [{ kind: "faint", label: "starting or draining" }, ...levels]));
+  const others = [{ kind: "faint", label: "starting or draining" }, ...levels];
+  return html("div", {}, chart(content, section), legend(drawn, colourOf, others));
 }
 
 /** @type {(drawn: Stretch[], colourOf: ColourOf, section: HTMLElement) => HTMLElement} */

@@ -37,7 +37,13 @@ function holdup({ name, node, reason, message, command, until }) {
   return html(
     "li",
     {},
-    html("div", { class: "heading" }, html("strong", {}, name), reason && badge(reason, "bad"), node && html("span", { class: "quiet" }, `on ${node}`)),
+    html(
+      "div",
+      { class: "heading" },
+      html("strong", {}, name),
+      reason && badge(reason, "bad"),
+      node && html("span", { class: "quiet" }, `on ${node}`),
+    ),
     message && html("p", {}, until ? `${message}; it stops by ${clock(until)}` : message),
     command && html("code", {}, command),
   );
@@ -75,7 +81,12 @@ function showParts(detail, now) {
   part("gates", "Gates", gates, () =>
     table(
       ["Gate", "Verdict", "Asked", "Message"],
-      gates.map(({ name, verdict, at, message }) => [html("strong", {}, name), badge(verdict ?? "Not asked"), at && clock(at), message]),
+      gates.map(({ name, verdict, at, message }) => [
+        html("strong", {}, name),
+        badge(verdict ?? "Not asked"),
+        at && clock(at),
+        message,
+      ]),
     ),
   );
   part("history", "History", history, () =>

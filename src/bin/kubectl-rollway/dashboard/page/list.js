@@ -12,8 +12,13 @@ const rank = ({ phase, isStalled }) => (isStalled || phase === "Failed" ? 0 : AT
 
 /** @param {Summary} summary */
 function traffic({ shares }) {
-  const fills = shares.map(({ role, percent }, index) => ({ percent, kind: role === "Canary" ? "colour-1" : `colour-${index && index + 1}` }));
-  const words = shares.map(({ label, percent }) => html("span", { class: "line" }, shares.length > 1 ? `${label} ${percent}%` : label));
+  const fills = shares.map(({ role, percent }, index) => ({
+    percent,
+    kind: role === "Canary" ? "colour-1" : `colour-${index && index + 1}`,
+  }));
+  const words = shares.map(({ label, percent }) =>
+    html("span", { class: "line" }, shares.length > 1 ? `${label} ${percent}%` : label),
+  );
   return html("span", { class: "shares" }, shares.length > 1 && bar(fills), ...words);
 }
 

@@ -6,20 +6,18 @@ use serde_json::{Value, json};
 
 use super::{
     arguments::{Arguments, QUERY},
-    conditions::{self, Meaning},
+    conditions::{self, Bounds, Meaning},
     services,
 };
 use crate::translate::{
-    draft::{Check, Draft},
+    draft::Draft,
+    gates::{self, Check, Lost},
     ledger::{self, Field},
     metadata,
     objects::Kind,
 };
 
 const DAY: u32 = 86_400;
-
-/// Why a metric makes no gate.
-type Lost = String;
 
 /// What the templates of one analysis share.
 #[derive(Default)]
@@ -36,7 +34,7 @@ pub fn carry<'a>(draft: &mut Draft<'a>, rollout: &Field<'a>, source: &Field<'a>)
     gather(draft, rollout.peek(), source, &mut analysis);
     for metric in analysis.templates.iter().flat_map(|template| template.at("metrics").items()) {
         if let Err(why) = carry_metric(draft, &metric, &analysis) {
-            metric.leave(format!("{why}, so this check is lost"));
+            gates::lose(&metric, why);
         }
     }
 }
@@ -94,8 +92,11 @@ fn carry_metric<'a>(draft: &mut Draft<'a>, metric: &Field<'a>, analysis: &Analys
     let retries = metric.at("provider.job.spec.backoffLimit").count().unwrap_or(0);
     let failure_limit = tolerated.saturating_add(retries).saturating_add(1);
     let check = Check { source: metric, name, interval_seconds: interval_seconds.transpose()?, failure_limit };
-    draft.add_gate(&check, kind, body);
-    Ok(())
+    if let Some(service) = arguments.renamed_service(&body) {
+        let warning = format!("each word `{service}` in it is taken for that Service, and names the new version's now");
+        metric.at("provider").caution(warning);
+    }
+    gates::add(draft, &check, kind, body)
 }
 
 fn prometheus(metric: &Field, provider: &Field, arguments: &Arguments) -> Result<Value, Lost> {
@@ -104,31 +105,39 @@ fn prometheus(metric: &Field, provider: &Field, arguments: &Arguments) -> Result
     }
     let url = arguments.plain(&provider.at("address"))?.ok_or("it has no address of its own")?;
     let query = arguments.fill(provider.at("query").text().ok_or("it has no query")?, Some(&QUERY))?;
-    let (success, failure) = (metric.at("successCondition"), metric.at("failureCondition"));
-    let (source, meaning) = if success.exists() { (&success, Meaning::Success) } else { (&failure, Meaning::Failure) };
-    let condition = arguments.plain(source)?.ok_or("it has no condition")?;
-    let bounds = conditions::bounds(&condition, meaning).ok_or(format!("`{condition}` is no range of one number"))?;
-    if meaning == Meaning::Success {
-        failure.leave("whatever does not meet the successCondition fails");
-    }
-    if bounds.were_strict {
-        source.note("a value that is exactly at the bound now passes");
-    }
-    if bounds.had_guard {
-        source.note("with no data or NaN, a gate waits");
-    }
-    provider.at("query").caution(match query.contains("{{deployment}}") {
-        true => {
-            "check that {{deployment}} meets a label that has the version's name, as a pod's rollway.dev/deployment has"
-        }
-        false => {
-            "it does not name the new version: have it select by {{deployment}}, or it judges all versions together"
-        }
-    });
+    let bounds = bounds(metric, arguments)?;
+    gates::caution_on_version(&provider.at("query"), &query);
     for secret in ["headers", "authentication", "insecure"] {
         provider.at(secret).leave("a gate takes headers, a token and a CA from its `secretRef`");
     }
     Ok(json!({"url": url, "query": query, "min": bounds.min, "max": bounds.max}))
+}
+
+/// A value passes if it meets the condition for success, and not the one for failure.
+fn bounds(metric: &Field, arguments: &Arguments) -> Result<Bounds, Lost> {
+    let of = |source: &Field, meaning| {
+        let condition = arguments.plain(source)?.ok_or("it has no condition")?;
+        let bounds =
+            conditions::bounds(&condition, meaning).ok_or(format!("`{condition}` is no range of one number"))?;
+        if bounds.were_strict {
+            source.note("a value at a gate's bound passes, so the bound is moved by a billionth");
+        }
+        if bounds.had_guard {
+            source.note("with no data or NaN, a gate waits");
+        }
+        Ok::<_, Lost>(bounds)
+    };
+    let (success, failure) = (metric.at("successCondition"), metric.at("failureCondition"));
+    if !success.exists() {
+        return of(&failure, Meaning::Failure);
+    }
+    let passing = of(&success, Meaning::Success)?;
+    if !failure.exists() {
+        return Ok(passing);
+    }
+    success.note("a value that meets neither condition now fails, where Argo paused");
+    let both = of(&failure, Meaning::Failure).and_then(|other| passing.and(other).ok_or("nothing would pass".into()));
+    Ok(both.map_err(|why| gates::lose(&failure, why)).unwrap_or(passing))
 }
 
 fn webhook(metric: &Field, provider: &Field, arguments: &Arguments) -> Result<Value, Lost> {

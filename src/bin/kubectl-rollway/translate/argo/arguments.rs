@@ -34,6 +34,12 @@ pub const COMMAND: Dialect = Dialect {
     old_version: "$(ROLLWAY_PREVIOUS)",
 };
 
+impl Dialect {
+    fn new_service(&self) -> String {
+        format!("{}-{}", self.environment, self.new_version)
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Arguments {
     values: BTreeMap<String, Argument>,
@@ -76,15 +82,19 @@ impl Arguments {
             return Err(format!("the argument {name} has no value that a gate can use"));
         }
         let renamed = NAME.replace_all(&filled, |word: &Captures| match dialect {
-            Some(dialect) if self.new_service.as_deref() == Some(&word[0]) => {
-                format!("{}-{}", dialect.environment, dialect.new_version)
-            }
+            Some(dialect) if self.new_service.as_deref() == Some(&word[0]) => dialect.new_service(),
             _ => word[0].into(),
         });
         Ok(renamed.into())
     }
 
-    /// The same for a field that may be a number.
+    /// Argo's Service for the new version, if Rollway's has taken its place in this.
+    pub fn renamed_service(&self, filled: &Value) -> Option<&str> {
+        let filled = filled.to_string();
+        self.new_service.as_deref().filter(|_| [QUERY, COMMAND].iter().any(|it| filled.contains(&it.new_service())))
+    }
+
+    /// As `fill`, for a field that may be a number.
     pub fn plain(&self, field: &Field) -> Result<Option<String>, String> {
         field.read(scalar).map(|text| self.fill(&text, None)).transpose()
     }

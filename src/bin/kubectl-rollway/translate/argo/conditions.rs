@@ -12,14 +12,31 @@ static GUARD: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r"^(len\(result\)(==0|!=0|>0|==1)|!?isNaN\(result(\[0\])?\)(==false)?)$").expect("a pattern")
 });
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Bounds {
     pub min: Option<f64>,
     pub max: Option<f64>,
-    /// Whether a value that is exactly at a bound did not pass, as it will now.
+    /// Whether a value that is exactly at a bound did not pass, so that the bound had to move.
     pub were_strict: bool,
     /// Whether it said what to make of no data.
     pub had_guard: bool,
+}
+
+impl Bounds {
+    /// What passes both, if anything can.
+    pub fn and(self, other: Self) -> Option<Self> {
+        let min = [self.min, other.min].into_iter().flatten().reduce(f64::max);
+        let max = [self.max, other.max].into_iter().flatten().reduce(f64::min);
+        let (were_strict, had_guard) = (self.were_strict || other.were_strict, self.had_guard || other.had_guard);
+        min.zip(max).is_none_or(|(min, max)| min <= max).then_some(Self { min, max, were_strict, had_guard })
+    }
+}
+
+/// A billionth further in that direction, in few digits: below 1 is 0.999999999, and above 0 is 0.000000001.
+fn just_past(limit: f64, direction: f64) -> f64 {
+    let scale = if limit == 0.0 { 1.0 } else { limit.abs() };
+    let moved = limit + direction * scale * 1e-9;
+    format!("{moved:.9e}").parse().unwrap_or(moved)
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -53,12 +70,11 @@ pub fn bounds(condition: &str, meaning: Meaning) -> Option<Bounds> {
             (Meaning::Success, "==") | (Meaning::Failure, "!=") => (true, true, false),
             _ => return None,
         };
-        bounds.min = if is_min { Some(bounds.min.map_or(limit, |min| min.max(limit))) } else { bounds.min };
-        bounds.max = if is_max { Some(bounds.max.map_or(limit, |max| max.min(limit))) } else { bounds.max };
-        bounds.were_strict |= is_strict;
+        let bound = |direction| if is_strict { just_past(limit, direction) } else { limit };
+        let (min, max) = (is_min.then(|| bound(1.0)), is_max.then(|| bound(-1.0)));
+        bounds = bounds.and(Bounds { min, max, were_strict: is_strict, had_guard: false })?;
     }
-    let can_pass = bounds.min.zip(bounds.max).is_none_or(|(min, max)| min <= max);
-    (is_one_range && can_pass && bounds.min.or(bounds.max).is_some()).then_some(bounds)
+    (is_one_range && bounds.min.or(bounds.max).is_some()).then_some(bounds)
 }
 
 #[cfg(test)]
@@ -69,8 +85,12 @@ mod tests {
     fn a_range_becomes_bounds_and_anything_else_none() {
         let cases = [
             ("result[0] >= 0.95", Success, Some((Some(0.95), None, false))),
-            ("asFloat(result) < 5e2", Success, Some((None, Some(500.0), true))),
-            ("len(result) == 0 || result[0] > 1 && result[0] <= 2", Success, Some((Some(1.0), Some(2.0), true))),
+            ("asFloat(result) < 5e2", Success, Some((None, Some(499.9999995), true))),
+            (
+                "len(result) == 0 || result[0] > 1 && result[0] <= 2",
+                Success,
+                Some((Some(1.000000001), Some(2.0), true)),
+            ),
             ("result[0] < 0.9 or result[0] > 1.1", Failure, Some((Some(0.9), Some(1.1), false))),
             ("!isNaN(result[0]) and result[0] != 0", Failure, Some((Some(0.0), Some(0.0), false))),
             ("result[0] < 1 || result[0] > 2", Success, None),

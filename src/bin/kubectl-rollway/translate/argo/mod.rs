@@ -8,6 +8,7 @@ use rollway::api::CanaryStep;
 
 use super::{
     draft::{Draft, HOUR, LONGEST_STEP},
+    gates,
     ledger::Field,
     routes, workload,
 };
@@ -51,15 +52,15 @@ fn carry_blue_green<'a>(draft: &mut Draft<'a>, rollout: &Field<'a>, strategy: &F
     if automatic.peek() == false {
         draft.hold = Some(0);
         automatic.note(format!(
-            "a Promotion with `targetPercent: 0` holds each release at one new pod: lift that in Git, or with \
+            "a Promotion with `targetPercent: 0` holds each release before the switch: lift that in Git, or with \
              `kubectl rollway promote {} --percent 100`",
             draft.name
         ));
     }
     strategy.at("autoPromotionSeconds").leave("the traffic moves once the new pods are ready");
-    strategy.at("previewReplicaCount").leave("a hold at 0% runs one new pod");
+    strategy.at("previewReplicaCount").leave("BlueGreen starts a full copy, also for a hold");
     analysis::carry(draft, rollout, &strategy.at("prePromotionAnalysis"));
-    draft.check_before_the_switch(&strategy.at("prePromotionAnalysis"));
+    gates::check_before_the_switch(draft, &strategy.at("prePromotionAnalysis"));
     analysis::carry(draft, rollout, &strategy.at("postPromotionAnalysis"));
 }
 
@@ -72,9 +73,10 @@ fn carry_canary<'a>(draft: &mut Draft<'a>, rollout: &Field<'a>, strategy: &Field
         let check = step.at("analysis");
         if check.exists() {
             // With no step yet, it is to run before any traffic.
-            current(&mut steps);
+            let has_traffic = current(&mut steps).percent > 0;
             analysis::carry(draft, rollout, &check);
-            check.caution("a gate judges every step, and not this one alone");
+            let late = if has_traffic { "" } else { "; one that asks Prometheus starts only with the first traffic" };
+            check.caution(format!("a gate judges every step, and not this one alone{late}"));
         }
         step.at("setHeaderRoute").leave("the header `X-Rollway-Version: canary` reaches the new version");
         step.at("setMirrorRoute").leave("the Environment's `shadows` get copies of requests");
@@ -136,7 +138,7 @@ fn add_step(steps: &mut Vec<CanaryStep>, source: &Field, whole: u32) {
 }
 
 fn carry_routing(draft: &mut Draft, routing: &Field) {
-    let has_route = draft.get("traffic.gateway").is_object();
+    let (has_route, mut others) = (draft.get("traffic.gateway").is_object(), Vec::new());
     for (router, field) in routing.entries().into_iter().filter(|(key, _)| *key != "maxTrafficWeight") {
         match router {
             "plugins" if has_route => {
@@ -144,10 +146,11 @@ fn carry_routing(draft: &mut Draft, routing: &Field) {
                 of_gateway_api.for_each(|(_, plugin)| plugin.settle());
             }
             "managedRoutes" => {}
-            _ => field.leave(format!("have it send all its traffic to the Service {}", draft.name)),
+            _ => {
+                field.leave(format!("have it send all its traffic to the Service {}", draft.name));
+                others.push(if router == "plugins" { "the router of Argo's plugin" } else { router });
+            }
         }
     }
-    if !has_route {
-        routes::use_proxies(draft, "the shares are exact and no Gateway API route was carried over");
-    }
+    routes::take_over_from(draft, &others);
 }

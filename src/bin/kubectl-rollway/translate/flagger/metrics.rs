@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use super::{pace::Pace, service::apex};
 use crate::translate::{
     draft::Draft,
+    gates::{self, Lost},
     ledger::Field,
     metadata,
     objects::{self, Kind},
@@ -20,9 +21,6 @@ const DURATION: &str = "request-duration";
 /// Flagger's other workload and Services are named by a suffix.
 static VARIABLE: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"\{\{-?\s*(.*?)\s*-?\}\}(-primary|-canary)?").expect("a pattern"));
-
-/// Why a metric makes no gate.
-type Lost = String;
 
 fn is_built_in(metric: &Value) -> bool {
     [SUCCESS_RATE, DURATION].contains(&text(&metric["name"])) && metric["templateRef"].is_null()
@@ -39,16 +37,15 @@ pub fn carry<'a>(draft: &mut Draft<'a>, canary: &Field<'a>, analysis: &Field<'a>
             true => requests(draft, &metric).map(|body| ("requests", body)),
             false => prometheus(draft, canary, &metric).map(|body| ("prometheus", body)),
         };
-        match gate {
-            Ok((kind, body)) => draft.add_gate(&pace.check(&metric), kind, body),
-            Err(why) => metric.leave(format!("{why}, so this check is lost")),
+        if let Err(why) = gate.and_then(|(kind, body)| gates::add(draft, &pace.check(&metric), kind, body)) {
+            gates::lose(&metric, why);
         }
     }
 }
 
 fn requests(draft: &Draft, metric: &Field) -> Result<Value, Lost> {
     if draft.get("traffic.proxy").is_null() {
-        return Err("only proxy mode counts requests, and the route's rules take gateway mode".into());
+        return Err("only proxy mode counts requests, and it suits neither a route's rules nor a mesh".into());
     }
     let bound = |side| {
         metric.at("thresholdRange").at(side).read(Value::as_f64).or_else(|| metric.at("threshold").read(Value::as_f64))
@@ -97,11 +94,7 @@ fn prometheus<'a>(draft: &Draft<'a>, canary: &Field<'a>, metric: &Field<'a>) -> 
         metric.at("query")
     };
     let filled = fill(query.text().ok_or("it has no query")?, canary.peek(), metric)?;
-    if !filled.contains("{{deployment}}") {
-        query.caution(
-            "it does not name the new version: have it select by {{deployment}}, or it judges all versions together",
-        );
-    }
+    gates::caution_on_version(&query, &filled);
     gate["query"] = filled.into();
     if gate["url"].is_string() { Ok(gate) } else { Err("it has no address of its own".into()) }
 }

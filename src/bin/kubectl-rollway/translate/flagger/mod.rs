@@ -12,6 +12,7 @@ use self::pace::Pace;
 pub use self::service::apex;
 use super::{
     draft::{Draft, LONGEST_STEP, is_callable},
+    gates,
     ledger::Field,
     metadata,
     objects::Kind,
@@ -35,17 +36,20 @@ pub fn carry<'a>(draft: &mut Draft<'a>, canary: &Field<'a>, templates: &Template
     service::carry_ports(draft, &spec.at("service"), templates);
 
     let analysis = if spec.at("canaryAnalysis").exists() { spec.at("canaryAnalysis") } else { spec.at("analysis") };
-    let has_router = spec.at("provider").text() != Some("kubernetes");
+    let provider = provider(&spec);
+    let has_router = provider != "kubernetes";
     let is_skipped = spec.at("skipAnalysis").is_true();
     let counts_requests = !is_skipped && metrics::counts_requests(&analysis);
     service::carry_route(draft, &spec.at("service"), counts_requests);
+    let has_other_router = has_router && !spec.at("service.gatewayRefs").exists();
     if is_skipped {
+        draft.other_router = has_other_router.then(|| provider.into());
         return analysis.leave("skipAnalysis is set");
     }
-    if draft.get("traffic.gateway").is_null() && counts_requests {
+    if has_other_router {
+        routes::take_over_from(draft, &[provider]);
+    } else if counts_requests && draft.get("traffic.gateway").is_null() {
         routes::use_proxies(draft, "Flagger's built-in metrics become gates on the proxies' counts");
-    } else if draft.get("traffic.gateway").is_null() && has_router {
-        routes::use_proxies(draft, "the shares are exact and there is no Gateway API route");
     }
 
     let pace = Pace::of(&analysis);
@@ -53,6 +57,12 @@ pub fn carry<'a>(draft: &mut Draft<'a>, canary: &Field<'a>, templates: &Template
     let hooks = webhooks::carry(draft, &analysis.at("webhooks"), pace);
     carry_strategy(draft, &analysis, has_router, pace, &hooks);
     analysis.at("alerts").items().iter().for_each(|alert| carry_alert(draft, alert));
+}
+
+/// A Canary that names none has the one that Flagger was installed with, by default Istio.
+fn provider<'a>(spec: &Field<'a>) -> &'a str {
+    let likely = if spec.at("ingressRef").exists() { "the Ingress" } else { "istio" };
+    spec.at("provider").text().unwrap_or(likely)
 }
 
 fn carry_strategy(draft: &mut Draft, analysis: &Field, has_router: bool, pace: Pace, hooks: &webhooks::Stops) {
@@ -66,14 +76,17 @@ fn carry_strategy(draft: &mut Draft, analysis: &Field, has_router: bool, pace: P
     let stay =
         |percent, seconds: u32| CanaryStep { percent, seconds: Some(seconds.min(LONGEST_STEP)), approval: false };
     let mut steps: Vec<_> = if has_router && rounds > 0 && by_header.exists() {
-        by_header.leave("the new version waits at 0%, where the header `X-Rollway-Version: canary` reaches it");
+        by_header.leave(
+            "the new version waits at 0%, where the header `X-Rollway-Version: canary` reaches it. The metrics are not \
+             judged there, but on everyone's traffic after it",
+        );
         vec![stay(0, rounds.saturating_mul(pace.interval_seconds))]
     } else if has_router && rounds == 0 {
         weights(analysis).into_iter().map(|percent| stay(percent, pace.interval_seconds)).collect()
     } else {
         draft.set("promotionSettings.strategy", "BlueGreen");
         iterations.note("it becomes BlueGreen, whose switch needs one pass of each gate");
-        draft.check_before_the_switch(analysis);
+        gates::check_before_the_switch(draft, analysis);
         draft.hold = hooks.needs_approval().then_some(0);
         return;
     };

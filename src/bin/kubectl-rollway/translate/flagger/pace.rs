@@ -1,6 +1,6 @@
 //! What all the checks of a Canary share.
 
-use crate::translate::{draft::Check, ledger::Field};
+use crate::translate::{gates::Check, ledger::Field};
 
 #[derive(Clone, Copy)]
 pub struct Pace {

@@ -71,20 +71,36 @@ pub fn carry_route(draft: &mut Draft, service: &Field, counts_requests: bool) {
 }
 
 fn a_match(source: &Field) -> Value {
-    let compared = |field: &Field, kinds: &[(&str, &str)]| {
-        kinds.iter().find_map(|(key, kind)| Some(json!({"type": kind, "value": field.at(key).text()?})))
+    let compared = |kind: &str, value: &str| json!({"type": kind, "value": value});
+    let pattern = |pattern: String| compared("RegularExpression", &pattern);
+    let of_text = |field: &Field| {
+        (field.at("exact").text().map(|text| compared("Exact", text)))
+            .or_else(|| field.at("regex").text().map(|text| pattern(text.into())))
+            .or_else(|| field.at("prefix").text().map(|text| pattern(format!("^{}.*", regex::escape(text)))))
+            .or_else(|| field.at("suffix").text().map(|text| pattern(format!(".*{}$", regex::escape(text)))))
     };
-    let kinds = [("exact", "Exact"), ("regex", "RegularExpression"), ("prefix", "PathPrefix")];
-    let named = |key| {
-        let one = |(name, field): (&str, Field)| {
-            let mut found = compared(&field, &kinds[..2])?;
-            found["name"] = name.into();
-            Some(found)
+    let or_widen = |field: &Field, carried: Option<Value>| {
+        if carried.is_none() {
+            field.leave("without it, the rule matches more requests");
+        }
+        carried
+    };
+    let named = |(name, field): (&str, Field)| {
+        let mut found = or_widen(&field, of_text(&field))?;
+        found["name"] = name.into();
+        Some(found)
+    };
+    let carry = |(key, field): (&str, Field)| {
+        let carried = match key {
+            "uri" => field.at("prefix").text().map(|path| compared("PathPrefix", path)).or_else(|| of_text(&field)),
+            "method" => field.at("exact").text().map(Into::into),
+            "headers" | "queryParams" => Some(field.entries().into_iter().filter_map(named).collect()),
+            "name" => return None,
+            _ => None,
         };
-        Some(source.at(key).entries().into_iter().filter_map(one).collect::<Vec<_>>()).filter(|all| !all.is_empty())
+        Some((if key == "uri" { "path" } else { key }.to_owned(), or_widen(&field, carried)?))
     };
-    let (path, method) = (compared(&source.at("uri"), &kinds), source.at("method.exact").text());
-    json!({"path": path, "method": method, "headers": named("headers"), "queryParams": named("queryParams")})
+    source.entries().into_iter().filter_map(carry).collect()
 }
 
 fn filters(service: &Field) -> Vec<Value> {

@@ -4,7 +4,7 @@ use rollway::api::CanaryStep;
 use serde_json::json;
 
 use super::pace::Pace;
-use crate::translate::{draft::Draft, ledger::Field};
+use crate::translate::{draft::Draft, gates, ledger::Field};
 
 /// Where the hooks have a promotion stop.
 #[derive(Default)]
@@ -28,8 +28,7 @@ impl Stops {
         }
         let last = steps.len().saturating_sub(1);
         for (index, step) in steps.iter_mut().enumerate() {
-            let precedes_a_rise = self.approved_each && (index < last || last == 0);
-            if precedes_a_rise || (self.approved_first && index == 0) || (self.approved_last && index == last) {
+            if self.approved_each || (self.approved_first && index == 0) || (self.approved_last && index == last) {
                 (step.approval, step.seconds) = (true, None);
             }
         }
@@ -69,7 +68,10 @@ fn gate(draft: &mut Draft, hook: &Field, pace: Pace) -> bool {
         return false;
     }
     let Some(url) = hook.at("url").text() else { return false };
+    if let Err(why) = gates::add(draft, &pace.check(hook), "webhook", json!({"url": url})) {
+        gates::lose(hook, why);
+        return false;
+    }
     hook.at("url").caution("it gets another body, and has to fail with a 4xx: on a 202 or a 5xx, a gate waits");
-    draft.add_gate(&pace.check(hook), "webhook", json!({"url": url}));
     true
 }
