@@ -66,7 +66,7 @@ fn pod(view: &View, found: VersionPod, of: &Version, activity: Activity, event: 
     let is_unreachable = pod.is_ready() && view.ports.is_closed(version);
     let state = pod.state.filter(|_| !is_unreachable).unwrap_or(PodState::Starting);
     let cannot_be_marked = view.memory.refusal(kind, &pod.name).is_some_and(|refusal| !refusal.cause.is_failure());
-    let is_held_back = !pod.admitted && !of.is_drained() && leaves_by_weight(view, version);
+    let is_held_back = !pod.admitted && !of.is_drained() && view.holds_pods_back(version);
     // A mark postpones the write of the selector, so that a failure of that would go unseen during the last chance.
     let awaits_selector = || {
         let lacks_it = view.service(view.name()).is_some_and(|service| !service.admits && !service.proxied);
@@ -95,12 +95,6 @@ fn with_way_out(view: &View, symptoms: &Symptoms) -> Arc<Symptoms> {
          gate out of the template"
     );
     Arc::new(Symptoms { activity, ..symptoms.clone() })
-}
-
-/// Whether the version's Service has only as many of its pods as its weight needs. The others could serve at once.
-fn leaves_by_weight(view: &View, version: &str) -> bool {
-    view.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce)
-        && view.service(&names::child(view.name(), version)).is_some_and(|service| service.admits)
 }
 
 fn version(view: &View, name: &str, workload: &WorkloadState) -> Version {

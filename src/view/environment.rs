@@ -7,7 +7,7 @@ use std::{
 use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 
-use super::{Ports, Sources, WorkloadState};
+use super::{Ports, Shutdown, Sources, WorkloadState};
 use crate::{
     api::{EnvironmentSpec, Port, Rollout},
     cache::{
@@ -171,5 +171,11 @@ impl View<'_> {
     /// Whether a selector for the Environment's label finds a version's pods.
     pub fn is_labelled(&self, version: &str) -> bool {
         self.selector(version).and_then(|selector| selector.get(names::ENVIRONMENT)) == Some(&self.key.name)
+    }
+
+    /// Whether the version's Service has only as many of its pods as its weight needs. The others could serve at once.
+    pub fn holds_pods_back(&self, version: &str) -> bool {
+        self.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce)
+            && self.service(&names::child(self.name(), version)).is_some_and(|service| service.admits)
     }
 }

@@ -38,6 +38,21 @@ async fn a_running_deployment_is_taken_over_and_replaced_with_no_restart_and_no_
 }
 
 #[tokio::test]
+async fn beside_a_route_an_adopted_pod_leaves_the_environments_service_before_it_stops() {
+    let scene = Scene::new("adopt-beside", Limits::new(5, 2)).await;
+    let old = running(&scene, "Deployment", deployment("").simulated()).await;
+    scene.serve(scene.environment(4), old).await;
+    // No pod stops within this drain, so one can leave only by being taken out.
+    scene.apply([scene.environment(4).drain(3600)]).await;
+    scene.promote(deployment("v2").simulated()).await;
+    scene.sees("3 of the 4 old pods are in the Service", |view| view.endpoints().count() == 3).await;
+    assert_eq!(scene.view().ready("old"), 4);
+    scene.order("Cancel").await;
+    scene.sees("all 4 are back", |view| view.endpoints().count() == 4).await;
+    scene.finish().await;
+}
+
+#[tokio::test]
 async fn a_replica_set_is_scaled_and_outlives_the_environment() {
     let scene = Scene::new("adopt-rs", Limits::new(3, 2)).await;
     let old = running(&scene, "ReplicaSet", deployment("").simulated()).await;

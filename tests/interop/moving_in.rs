@@ -147,7 +147,8 @@ async fn a_flagger_canary_with_built_in_metrics_moves_in_behind_the_proxies() {
 
 #[tokio::test]
 async fn reloader_restarts_the_pods_when_a_secret_changes() {
-    let scene = Scene::new("reloader", Limits::new(3, 2)).await;
+    // The workload rolls by itself, and so does not count its terminating pods.
+    let scene = Scene::new("reloader", Limits::new(4, 2)).await;
     let _reloader = controller(&scene, "reloader", "--reload-strategy=annotations");
     let from_secret =
         json!([{"name": "VERSION", "valueFrom": {"secretKeyRef": {"name": "settings", "key": "version"}}}]);

@@ -72,11 +72,9 @@ fn subjects<'a>(all: &[&'a Value], objects: &Objects<'a>) -> Vec<&'a Value> {
             return false;
         };
         let is_it = |other: &&Value| std::ptr::eq(*other, *object);
-        let namesakes = objects
-            .all(kind, None)
-            .into_iter()
-            .filter(|other| (name(other), namespace(other)) == (name(object), namespace(object)));
-        controller(object).is_none() && !steered.iter().any(is_it) && namesakes.last().as_ref().is_some_and(is_it)
+        let is_namesake = |other: &&Value| (name(other), namespace(other)) == (name(object), namespace(object));
+        let last_namesake = objects.all(kind, None).into_iter().rfind(is_namesake);
+        controller(object).is_none() && !steered.iter().any(is_it) && last_namesake.as_ref().is_some_and(is_it)
     };
     all.iter().copied().filter(is_subject).collect()
 }
