@@ -67,7 +67,8 @@ async fn what_has_succeeded_in_another_namespace_or_context_is_promoted() {
     terminal.run(&format!("{context} --namespace {}", staging.namespace)).await;
     let said = terminal.run("kubectl rollway promote web --from web --from-context staging").await;
     assert!(
-        said.contains("v3 has not succeeded in web, so this takes v2") && said.contains("serves already"),
+        said.contains(&format!("v3 has not succeeded in {}/web, so this takes v2", staging.namespace))
+            && said.contains("serves already"),
         "{said}"
     );
     staging.finish().await;

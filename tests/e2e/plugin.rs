@@ -102,7 +102,7 @@ async fn the_manifests_of_adopt_take_over_a_deployment_whose_image_can_then_be_p
     scene.sees("the workload runs", |view| view.ready("old") == 2).await;
     let pods = scene.view().pods;
 
-    let manifests = says(&scene, "adopt deployment/shop --environment web", "note: remove replicas").await;
+    let manifests = says(&scene, "adopt deployment/shop --environment web", "take its replicas out").await;
     scene.try_kubectl(&["apply", "-f", "-"], &manifests).await.unwrap();
     says(&scene, WAIT, "shop-original 2/2 ready 100%").await;
     assert!(scene.view().pods.keys().eq(pods.keys()));

@@ -142,3 +142,21 @@ fn a_key_that_comes_twice_has_its_last_value_as_in_kubectl_and_an_endless_number
     assert_eq!(environment(&with_team("{team: a, team: b}")).0["commonMetadata"]["labels"], json!({"team": "b"}));
     assert!(complaint("convert -f -", with_team("{team: 1234e567}")).contains("put it in quotes"));
 }
+
+#[test]
+fn what_counts_on_argo_or_flagger_has_a_note_and_lost_checks_come_first() {
+    let spread = json!({"topologySpreadConstraints": [{"matchLabelKeys": ["rollouts-pod-template-hash"]}]});
+    let patch = json!({
+        "metadata": {"annotations": {"notifications.argoproj.io/subscribe.on-rollout-aborted.slack": "ops"}},
+        "spec": {"template": {"spec": spread}, "strategy": {"canary": {"trafficRouting": {"nginx": {}}}}},
+    });
+    let (spec, said) = environment(&edited(&ARGO_CANARY.replace("{version=", "{rollouts_pod_template_hash="), patch));
+    assert!(spec["commonMetadata"].is_null(), "{spec}");
+    assert!(said.lines().skip(1).take(2).all(|line| line.contains("this check is lost")), "{said}");
+    for note in ["spec.template: the label rollouts-pod", "Environment's `notifications`", "nginx will see one Service"]
+    {
+        assert!(said.contains(note), "{note}\n{said}");
+    }
+    let said = environment(&FLAGGER.replace("image: ", "envFrom: [{configMapRef: {name: c}}]\n          image: ")).1;
+    assert!(said.contains("starts no release any more") && said.contains("Rollway makes no load"), "{said}");
+}

@@ -10,7 +10,7 @@ use rollway::{
     json::object_at,
     names,
 };
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::{cluster::Cluster, output, state::State, templates::Templates};
 
@@ -83,7 +83,7 @@ pub async fn succeeded_in(
         there.environment.uid() != here.environment.uid(),
         "--from names {name} itself: `restart` replaces its pods"
     );
-    let spec = settled(source, &there).await?;
+    let (spec, name) = (settled(source, &there).await?, format!("{}/{name}", source.namespace));
     if let Some((Some(settled), target)) = there.ends() {
         output::note(
             &there.tagged(format!("warning: {target} has not succeeded in {name}, so this takes {settled}, which has")),
@@ -105,10 +105,21 @@ pub async fn succeeded_in(
     Ok(spec)
 }
 
-/// The paths at which two values differ.
+/// Whether the API server fills that in, as it has in the template of an adopted workload.
+fn is_default(path: &str, value: &Value) -> bool {
+    let defaults = json!({
+        "dnsPolicy": "ClusterFirst", "restartPolicy": "Always", "schedulerName": "default-scheduler",
+        "terminationGracePeriodSeconds": 30, "imagePullPolicy": "IfNotPresent", "protocol": "TCP", "defaultMode": 0o644,
+        "terminationMessagePath": "/dev/termination-log", "terminationMessagePolicy": "File", "apiVersion": "v1",
+        "scheme": "HTTP", "periodSeconds": 10, "timeoutSeconds": 1, "successThreshold": 1, "failureThreshold": 3,
+    });
+    value.is_null() || defaults[path.rsplit('.').next().unwrap_or(path)] == *value
+}
+
+/// The paths at which two templates differ.
 fn differences(old: &Value, new: &Value, path: &str) -> Vec<String> {
     match (old, new) {
-        _ if old == new => Vec::new(),
+        _ if old == new || (is_default(path, old) && is_default(path, new)) => Vec::new(),
         (Value::Object(_) | Value::Null, Value::Object(_) | Value::Null) => {
             let keys: BTreeSet<_> =
                 [old, new].into_iter().filter_map(Value::as_object).flat_map(|fields| fields.keys()).collect();
@@ -125,6 +136,13 @@ fn differences(old: &Value, new: &Value, path: &str) -> Vec<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn what_the_api_server_fills_in_is_no_difference() {
+        let stored = json!({"spec": {"dnsPolicy": "ClusterFirst", "restartPolicy": "Always", "hostPID": true}});
+        let written = json!({"spec": {"dnsPolicy": "None"}});
+        assert_eq!(differences(&stored, &written, ""), ["spec.dnsPolicy", "spec.hostPID"]);
+    }
 
     #[test]
     fn a_ratio_from_the_history_becomes_percents_again() {

@@ -1,6 +1,6 @@
 //! `--dry-run`: an order as the Promotion to commit. No action belongs in Git, so each becomes its lasting form.
 
-use anyhow::{Context, bail, ensure};
+use anyhow::{Context, bail};
 use kube::ResourceExt;
 use rollway::{
     api::{API_VERSION, Action, Deployment, Promotion, PromotionSpec},
@@ -8,12 +8,12 @@ use rollway::{
 };
 use serde_json::json;
 
-use crate::{cli::Format, cluster::Cluster, copies, output, state::State};
+use crate::{cli::Format, cluster::Cluster, copies, last_applied, output, state::State};
 
 /// Labels and annotations that are written on the way to the cluster, or there.
 const NOT_FROM_GIT: [&str; 8] = [
     "rollway.dev/",
-    "kubectl.kubernetes.io/last-applied-configuration",
+    last_applied::ANNOTATION,
     "argocd.argoproj.io/tracking-id",
     "kustomize.toolkit.fluxcd.io/name",
     "helm.toolkit.fluxcd.io/name",
@@ -57,7 +57,15 @@ pub async fn of_action(
     format: Option<Format>,
 ) -> anyhow::Result<()> {
     let name = state.environment.name_any();
-    ensure!(state.fitting_actions().contains(&action), "{name}: {action:?} would be refused: {}", state.message());
+    let fitting = state.fitting_actions();
+    if !fitting.contains(&action) {
+        let way_on = match (action, promotion.spec.target_percent) {
+            (Action::Resume, Some(..100)) => format!("`promote {name} --percent 100` lifts the hold"),
+            _ if fitting.is_empty() => "no promotion is under way".into(),
+            _ => format!("it takes only {fitting:?} now"),
+        };
+        bail!("{name}: {action:?} would be refused: {way_on}");
+    }
     let (mut promotion, run) = (promotion.clone(), state.rollout.active_run());
     let mut spec = promotion.spec.clone();
     let remark = match action {

@@ -12,6 +12,7 @@ mod estimate;
 mod holdups;
 mod images;
 mod input;
+mod last_applied;
 mod login;
 mod manifests;
 mod orders;

@@ -78,6 +78,8 @@ impl Manifests {
 
 /// The warnings. A deadline that even quick pods would miss is made longer.
 fn review(manifests: &mut [Value], others: &[Value], checker: &Checker) -> anyhow::Result<Vec<String>> {
+    let own = manifests[0]["spec"]["promotionSettings"]["progressDeadlineSeconds"].as_u64();
+    let own = own.map(|seconds| format!(" in place of {seconds}")).unwrap_or_default();
     let (mut review, mut change) = (plan::review(checker, manifests, others.into())?, None);
     for seconds in LONGER_DEADLINES {
         if review.misses_deadline {
@@ -88,7 +90,7 @@ fn review(manifests: &mut [Value], others: &[Value], checker: &Checker) -> anyho
     ensure!(!review.misses_deadline, "its promotions would miss any deadline");
     let changed = |seconds| {
         format!(
-            "the deadline is too short for pods that take a minute to start, so progressDeadlineSeconds is set to {seconds}"
+            "the deadline is too short for pods that take a minute to start, so progressDeadlineSeconds is set to {seconds}{own}"
         )
     };
     Ok(review.warnings.into_iter().chain(change.map(changed)).collect())

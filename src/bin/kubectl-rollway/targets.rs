@@ -12,7 +12,7 @@ use serde_json::json;
 use crate::{
     cli::{self, Elsewhere, Format, Global, Order, Promote},
     cluster::{Cluster, Edit},
-    copies, dry_run, images, orders, output,
+    copies, dry_run, images, last_applied, orders, output,
     state::{self, State},
     templates::Templates,
 };
@@ -109,6 +109,10 @@ pub async fn retarget(
         }
         return dry_run::print(cluster, &promotion, spec, format).await;
     }
+    let fields = json!({
+        "deployment": spec.deployment, "split": spec.split,
+        "template": spec.template, "group": spec.group, "minReadySeconds": spec.min_ready_seconds,
+    });
     let written = if let Some(promotion) = found.as_ref().filter(usable) {
         if let Some(tool) = managed_by(promotion) {
             output::note(&managed_warning(tool, promotion, &spec));
@@ -119,13 +123,12 @@ pub async fn retarget(
         }
         let retry = fell_short.map(|_| Action::Retry);
         let mut edit = Edit::action(&promotion, retry, &target);
-        edit.spec["deployment"] = json!(spec.deployment);
-        edit.spec["template"] = json!(spec.template);
-        edit.spec["group"] = json!(spec.group);
-        edit.spec["minReadySeconds"] = json!(spec.min_ready_seconds);
-        edit.spec["split"] = json!(spec.split);
+        fields.as_object().into_iter().flatten().for_each(|(field, value)| edit.spec[field] = value.clone());
         edit.spec["targetPercent"] = json!(spec.target_percent);
         edit.annotations[names::UNDOES] = json!(undoes);
+        if let Some(note) = last_applied::with(&promotion, &fields).filter(|_| managed_by(&promotion).is_none()) {
+            edit.annotations[last_applied::ANNOTATION] = note.into();
+        }
         let written = cluster.edit(&promotion, edit).await?;
         if let Some(retry) = retry {
             orders::answer(cluster, &written, retry, order).await?;
@@ -133,7 +136,8 @@ pub async fn retarget(
         written
     } else {
         let mut promotion = Promotion::new(name, spec);
-        promotion.annotations_mut().extend(undoes.map(|run| (names::UNDOES.into(), run)));
+        let note = last_applied::with(&promotion, &fields).map(|note| (last_applied::ANNOTATION.into(), note));
+        promotion.annotations_mut().extend(undoes.map(|run| (names::UNDOES.into(), run)).into_iter().chain(note));
         if found.is_some() {
             promotion.metadata.generate_name = promotion.metadata.name.take().map(|name| name + "-");
         }

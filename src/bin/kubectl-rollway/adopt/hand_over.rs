@@ -170,7 +170,10 @@ fn hand_over_namesakes(case: &Case) -> Option<Step> {
     let commands: Vec<_> =
         namesakes(case).map(|object| format!("label {} {labels} --overwrite", reference(object))).collect();
     let kinds: Vec<_> = namesakes(case).map(|object| text(&object["kind"])).collect();
-    let what = format!("Hand the {} over. If Git has that, take it out without a prune", kinds.join(" and the "));
+    let what = format!(
+        "Hand the {} over. If Git has that, take it out in a way that does not delete it",
+        kinds.join(" and the ")
+    );
     (!commands.is_empty()).then(|| step(what, commands))
 }
 

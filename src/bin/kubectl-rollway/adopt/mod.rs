@@ -55,7 +55,9 @@ fn adopt(
 
     let (mut translation, replaced) = translate::translate(subject, objects, Origin::Cluster, environment.as_deref())?;
     if is_its_own_workload {
-        translation.notes.insert(0, format!("remove replicas from {name} in Git: Rollway will scale it"));
+        translation
+            .notes
+            .insert(0, format!("for as long as Git has {name}, take its replicas out there: Rollway will scale it"));
     }
     translation.notes.extend(running::rejected_template(subject));
     let case = hand_over::Case { subject, workload, replaced: &replaced, objects, translation: &translation };

@@ -95,6 +95,9 @@ fn admit(documents: Vec<Document>) -> anyhow::Result<Objects> {
     let (checker, mut objects, mut refused) = (Checker::new(), Objects::default(), 0);
     let mut stored = BTreeMap::<(String, String), Value>::new();
     for Document { file, object } in documents {
+        if object["kind"].is_null() {
+            output::note(&format!("note: {file}: a document with no `kind`, such as a patch, is passed over"));
+        }
         if !check::is_ours(&object) {
             objects.others.push(object);
             continue;

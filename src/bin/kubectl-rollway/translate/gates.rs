@@ -23,8 +23,8 @@ pub struct Check<'a> {
     pub failure_limit: u32,
 }
 
-pub fn lose(source: &Field, why: impl Into<Lost>) {
-    source.leave(format!("{}, so this check is lost", why.into()));
+pub fn lose(source: &Field, why: Lost) {
+    source.leave(format!("{why}, so this check is lost"));
 }
 
 /// `kind` is such as `prometheus`, and `body` what goes under that.
@@ -85,11 +85,26 @@ fn vet(draft: &Draft, source: &Field, url: &str) -> Result<(), Lost> {
 
 /// Says whether a query, as it is now, tells the new version from the old.
 pub fn caution_on_version(source: &Field, query: &str) {
-    source.caution(if query.contains("{{deployment}}") {
-        "check that {{deployment}} meets a label with the version's name, as in a pod's name or its rollway.dev/deployment"
+    source.caution(if query.contains("rollouts_pod_template_hash") {
+        "the label rollouts_pod_template_hash goes with Argo, so this check is lost until it selects by one that your \
+         scrape configuration copies from rollway.dev/deployment"
+    } else if query.contains("{{deployment}}") {
+        "it now selects by Rollway's name for the version, which is in a pod's name and its label rollway.dev/deployment. \
+         If that metric label has something else, the gate gets no data, and the promotion waits"
     } else {
         "it does not name the new version: have it select by {{deployment}}, or it judges all versions together"
     });
+}
+
+/// A mesh or an ingress used to count the requests of each version.
+pub fn caution_on_router(draft: &Draft) {
+    let asks_prometheus = items(draft.get(GATES)).any(|gate| gate["prometheus"].is_object());
+    if let Some(router) = draft.other_router.as_ref().filter(|_| asks_prometheus) {
+        draft.ledger.remark(format!(
+            "{router} will see one Service, so a query that tells the versions apart by its Services gets no data: ask for \
+             the pods' own metrics, or in proxy mode use a `requests` gate"
+        ));
+    }
 }
 
 /// In BlueGreen the first move needs no verdict, so checks that are to come before the switch need a small one.

@@ -39,6 +39,8 @@ pub fn carry(draft: &mut Draft, metadata: &Field, path: &str, to: [&str; 2]) {
                 field.settle();
             } else if names::is_reserved(key) {
                 field.leave("Rollway sets this itself");
+            } else if key.starts_with("notifications.argoproj.io/") {
+                field.leave("the Environment's `notifications` go to Slack or as CloudEvents");
             } else if OF_DEPLOY_TOOLS.iter().any(|part| key.contains(part)) {
                 field.leave("it is for the tool that applies the object, and so belongs in the Environment's metadata");
             } else if let Some(value) = field.text() {

@@ -129,12 +129,14 @@ pub fn translate<'a>(
         (Some(Kind::Deployment), _) => workload::of_deployment(&mut draft, &ledger.open(pods).at("spec")),
         _ => {}
     }
+    workload::caution_on_template(&ledger.open(pods).at("spec.template"), kind);
     finish(&mut draft, &templates, own_name);
 
     let Draft { name, spec, hold, other_router, .. } = draft;
     let spec = Template::from(spec).to_value();
-    let translation =
-        Translation { name, spec, hold, templates, min_ready_seconds, other_router, notes: ledger.close() };
+    let mut notes = ledger.close();
+    notes.sort_by_key(|note| !note.contains("check is lost") && !note.contains("checks are lost"));
+    let translation = Translation { name, spec, hold, templates, min_ready_seconds, other_router, notes };
     Ok((translation, Replaced { pods, service, steered_services, route, autoscaler, read: ledger.opened() }))
 }
 
@@ -187,6 +189,7 @@ fn finish(draft: &mut Draft, templates: &Templates, workload: &str) {
         draft.ledger.remark(format!("{workload} has no Service and names no port: check the Environment's ports"));
         draft.set("ports", json!([{"name": "http", "port": 80, "targetPort": 8080}]));
     }
+    gates::caution_on_router(draft);
     draft.urls.sort();
     draft.urls.dedup();
     if !draft.urls.is_empty() {

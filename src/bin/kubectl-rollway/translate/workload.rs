@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use super::{
     draft::{Draft, HOUR, LONGEST_STEP, Origin},
     ledger::Field,
+    objects::Kind,
 };
 
 const MOST_PERCENT: u32 = 50;
@@ -43,6 +44,8 @@ pub fn of_deployment(draft: &mut Draft, spec: &Field) {
     let (strategy, own_deadline) = (spec.at("strategy"), spec.at("progressDeadlineSeconds"));
     if draft.get("promotionSettings.progressDeadlineSeconds").is_null() {
         deadline(draft, &own_deadline, false);
+    } else if own_deadline.peek() != 600 {
+        own_deadline.leave("the Canary's own counts");
     }
     own_deadline.settle_if(600);
     if draft.get("promotionSettings.strategy") == "BlueGreen" {
@@ -70,6 +73,19 @@ pub fn settle_defaults(spec: &Field) {
     spec.at("strategy").settle_if(strategy);
     spec.at("progressDeadlineSeconds").settle_if(600);
     spec.at("revisionHistoryLimit").settle_if(10);
+}
+
+/// The template is copied as it is, though parts of it may count on the controller of this kind.
+pub fn caution_on_template(template: &Field, kind: Option<Kind>) {
+    let text = template.peek().to_string();
+    let has_key = |key: &&str| text.contains(&format!("\"{key}\":"));
+    let reads_settings = ["configMap", "configMapRef", "configMapKeyRef", "secret", "secretRef", "secretKeyRef"];
+    if kind == Some(Kind::Rollout) && text.contains("rollouts-pod-template-hash") {
+        template
+            .caution("the label rollouts-pod-template-hash goes with Argo: write rollway.dev/deployment in its place");
+    } else if kind == Some(Kind::Canary) && reads_settings.iter().any(has_key) {
+        template.caution("a changed ConfigMap or Secret starts no release any more: run `kubectl rollway restart`");
+    }
 }
 
 fn needs_a_surge(draft: &Draft) -> bool {

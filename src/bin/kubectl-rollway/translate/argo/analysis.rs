@@ -7,7 +7,6 @@ use serde_json::{Value, json};
 use super::{
     arguments::{Arguments, QUERY},
     conditions::{self, Bounds, Meaning},
-    services,
 };
 use crate::translate::{
     draft::Draft,
@@ -30,7 +29,7 @@ struct Analysis<'a> {
 
 pub fn carry<'a>(draft: &mut Draft<'a>, rollout: &Field<'a>, source: &Field<'a>) {
     let mut analysis = Analysis::default();
-    analysis.arguments.new_service = services(rollout.peek())[1].map(Into::into);
+    analysis.arguments.new_service = draft.version_services.first().cloned();
     gather(draft, rollout.peek(), source, &mut analysis);
     for metric in analysis.templates.iter().flat_map(|template| template.at("metrics").items()) {
         if let Err(why) = carry_metric(draft, &metric, &analysis) {

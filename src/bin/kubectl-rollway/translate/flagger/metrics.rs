@@ -86,7 +86,7 @@ fn prometheus<'a>(draft: &Draft<'a>, canary: &Field<'a>, metric: &Field<'a>) -> 
             gate["secretRef"] = json!({"name": secret});
             provider
                 .at("secretRef")
-                .caution("it has to be in the Environment's namespace, with the label rollway.dev/credentials");
+                .caution("it has to be in the Environment's namespace, with the label rollway.dev/credentials=true");
         }
         root.at("spec.query")
     } else {

@@ -125,7 +125,7 @@ fn carry_alert<'a>(draft: &mut Draft<'a>, alert: &Field<'a>) {
     if let Some(name) = secret.text() {
         notification["secretRef"] = json!({"name": name});
         secret.caution(
-            "it has to be in the Environment's namespace, with the key `url` and the label rollway.dev/credentials",
+            "it has to be in the Environment's namespace, with the key `url` and the label rollway.dev/credentials=true",
         );
     } else if let Some(url) = address.read(|url| url.as_str().filter(|url| is_callable(url))) {
         notification["url"] = url.into();

@@ -60,7 +60,12 @@ pub fn carry(draft: &mut Draft, webhooks: &Field, pace: Pace) -> Stops {
 /// Whether it makes one.
 fn gate(draft: &mut Draft, hook: &Field, pace: Pace) -> bool {
     let metadata = hook.at("metadata").peek();
-    if metadata.get("cmd").or(metadata.get("type")).is_some() {
+    // The load tester only starts such a command, and passes whatever comes of it.
+    if metadata.get("cmd").is_some() && metadata.get("type").is_none_or(|kind| kind == "cmd") {
+        hook.leave("Rollway makes no load: on a quiet service, the gates that measure wait for real requests");
+        return false;
+    }
+    if metadata.get("type").is_some() {
         hook.leave(
             "the load tester needs a command, and Rollway sends none, so this check is lost: run the command in a `job` \
              gate, against $(ROLLWAY_CANDIDATE_URL)",
