@@ -20,15 +20,20 @@ async fn one_percent_is_one_percent_on_four_replicas_with_no_spare_pod_and_each_
         json!([1, 1, true])
     );
     says(&scene, "status web", "step 1 of 2: staying at 1% until Resume").await;
-    let counts = caller.reaching("v2").await.sample(2000).await;
-    println!("2000 requests: {counts:?}");
-    assert!((5..=45).contains(&counts["v2"]) && (scene.view().ready("v1"), scene.view().ready("v2")) == (3, 1));
+    // Any test's route makes Traefik start its round again, in which v2 is the 100th. So only fast requests reach v2.
+    until("v2 gets about 1% of 2,000 requests", async || {
+        let counts = caller.sample(2000).await;
+        println!("2000 requests: {counts:?}");
+        counts.get("v2").is_some_and(|count| (5..=45).contains(count))
+    })
+    .await;
+    assert_eq!((scene.view().ready("v1"), scene.view().ready("v2")), (3, 1));
 
     says(&scene, "resume web", "approved").await;
-    let until: Timestamp =
+    let step_ends: Timestamp =
         text(&scene.message("staying at 25% for 8s").await["step"]["until"]).parse().expect("a time");
     scene.sees("the traffic moves on", |view| view.percent("v2") > 25).await;
-    assert!(Timestamp::now() >= until);
+    assert!(Timestamp::now() >= step_ends);
     scene.settled_on("v2").await;
     load.finish(&["v1", "v2"]).await;
     scene.finish().await;
