@@ -113,10 +113,10 @@ impl Object {
             ready.map(|e| text(&e["targetRef"]["name"]).to_owned()).collect()
         };
         // An EndpointSlice has the labels of its Service. A workload that a test makes says which version it will be.
+        // `adopt` puts that label in `commonMetadata`, so it means nothing on an object of Rollway's.
         let labels = &metadata["labels"];
-        let Some(version) =
-            labels["rollway.dev/deployment"].as_str().or(labels["test/version"].as_str()).map(str::to_owned)
-        else {
+        let declared = labels["test/version"].as_str().filter(|_| labels["app.kubernetes.io/managed-by"] != "rollway");
+        let Some(version) = labels["rollway.dev/deployment"].as_str().or(declared).map(str::to_owned) else {
             return (kind == Kind::EndpointSlice && labels["rollway.dev/environment"].is_string())
                 .then(|| Self::Endpoints(listed()));
         };
