@@ -20,11 +20,13 @@ async fn one_percent_is_one_percent_on_four_replicas_with_no_spare_pod_and_each_
         json!([1, 1, true])
     );
     says(&scene, "status web", "step 1 of 2: staying at 1% until Resume").await;
-    // Any test's route makes Traefik start its round again, in which v2 is the 100th. So only fast requests reach v2.
+    // Any test's route makes Traefik start its round again, in which v2 is the 100th. That only lowers its count.
     until("v2 gets about 1% of 2,000 requests", async || {
         let counts = caller.sample(2000).await;
         println!("2000 requests: {counts:?}");
-        counts.get("v2").is_some_and(|count| (5..=45).contains(count))
+        let to_v2 = counts.get("v2").copied().unwrap_or(0);
+        assert!(to_v2 <= 45, "{counts:?}");
+        to_v2 >= 5
     })
     .await;
     assert_eq!((scene.view().ready("v1"), scene.view().ready("v2")), (3, 1));
