@@ -1,0 +1,27 @@
+//! The proxies' pods. They are there at once, for as long as their Deployment is.
+
+use rollway::{cache::Kind, names};
+use serde_json::json;
+
+use super::{Cluster, WEB, api::name};
+
+pub const PROXIES: [&str; 2] = ["proxy-a", "proxy-b"];
+
+impl Cluster {
+    pub fn has_proxies(&self) -> bool {
+        self.api.list(Kind::ProxyPod).next().is_some()
+    }
+
+    pub(super) fn run_proxies(&mut self) {
+        match self.api.list(Kind::ProxyWorkload).next().map(|workload| name(workload).to_owned()) {
+            Some(workload) if !self.has_proxies() => {
+                let ready = json!({"podIP": "127.0.0.1", "conditions": [{"type": "Ready", "status": "True"}]});
+                let pod = json!({"metadata": {"labels": {names::PROXY: WEB}}, "status": ready});
+                PROXIES.into_iter().for_each(|name| self.api.put(Kind::ProxyPod, name, pod.clone()));
+                self.api.put(Kind::ProxyWorkload, &workload, json!({"status": {"readyReplicas": PROXIES.len()}}));
+            }
+            None if self.has_proxies() => PROXIES.into_iter().for_each(|name| self.api.delete(Kind::ProxyPod, name)),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! What callers meet: pods that stop, and where their requests can go.
+
+use rollway::{cache::Kind, names};
+
+use super::{Limits, Rules, milliseconds};
+use crate::{
+    cluster::{Cluster, Stop, WEB},
+    tally::Event,
+};
+
+/// Kubernetes' default, which no template here changes.
+const GRACE_SECONDS: u32 = 30;
+
+impl Rules {
+    pub(super) fn check_stop(&self, cluster: &Cluster, limits: &Limits, stop: &Stop) {
+        let (now, Stop { name, quiet_for, .. }) = (cluster.now, stop);
+        // A forced run may have ended by the time that the workload acts.
+        if limits.record().run.as_ref().is_some_and(|run| run.forced) && cluster.is_upset() {
+            return;
+        }
+        if cluster.has_long_answers {
+            Event::Rule11.count();
+        }
+        if stop.is_busy {
+            Event::PodStoppedAtLimit.count();
+            let limit = milliseconds(limits.environment.spec.traffic.idle_limit(|| GRACE_SECONDS));
+            assert!(
+                *quiet_for >= limit,
+                "rule 11 at {now}: {name} stops with a request open, {quiet_for} ms after its last"
+            );
+        }
+        // Other pods are left to their preStop sleep.
+        let leaves_first = !cluster.mode.has_weights() || stop.is_adopted;
+        let is_steady = self.steered_at < self.run_started_at && !cluster.is_upset();
+        if leaves_first && is_steady && limits.surges() && limits.run().is_some() {
+            Event::Rule4.count();
+            let has_drained = *quiet_for >= milliseconds(limits.drain_seconds());
+            assert!(has_drained, "rule 4 at {now}: {name} stops {quiet_for} ms after it could last get a request");
+        }
+    }
+
+    pub(super) fn check_reach(&self, cluster: &Cluster, limits: &Limits) {
+        if cluster.stirred_at == cluster.now && (self.ports_are_declared || !cluster.is_upset()) {
+            check_ports(cluster);
+        }
+        if cluster.is_upset() || limits.demand == 0 {
+            return;
+        }
+        let now = cluster.now;
+        assert!(cluster.replicas.iter().any(|it| it.reachable_until == Some(now)), "at {now}, no request finds a pod");
+        // A group that starts beside a Service that cannot be written may get ahead of the operator.
+        if self.selector_delayed_at.is_none_or(|at| at + 60_000 < now) {
+            for group in cluster.replicas.iter().filter(|it| it.index.is_some() && !it.is_ready() && !it.is_leaving()) {
+                assert!(!cluster.is_reachable(group), "at {now}, {} gets requests without its workers", group.name());
+            }
+        }
+    }
+}
+
+/// The weights that the router follows, or is about to, lead to the ports that the pods listen on. With no version
+/// serving and no port declared, the operator cannot tell a closed port from a network policy.
+fn check_ports(cluster: &Cluster) {
+    for version in cluster.routing.since(cluster.now).flat_map(|weights| weights.names()) {
+        let slice = cluster.api.get(Kind::Slice, &names::child(WEB, version));
+        let (routed, listening) = (slice["ports"][0]["port"].as_u64(), u64::from(cluster.ports[version]));
+        let is_right = routed.is_none_or(|routed| routed == listening) || slice["endpoints"][0].is_null();
+        assert!(is_right, "at {}, {version} listens on {listening} and is routed to {routed:?}", cluster.now);
+    }
+}
