@@ -7,11 +7,11 @@ use super::{
     interface::{Mode, unwritable},
     open_requests::by_proxies,
     proxies,
-    routes::{self, parents, spec},
+    routes::{self, parents, spec, unweighted},
     services,
 };
 use crate::{
-    api::{Gateway, Port, Proxy, Rule},
+    api::{Port, Proxy},
     cache::{Kind, Pod},
     names,
     outbound::Scrape,
@@ -55,7 +55,7 @@ impl Router for Proxy {
     }
 
     fn external_url(&self, view: &View) -> Option<String> {
-        parents::url(view, &route(self)?)
+        parents::url(view, &unweighted::of_proxy(self)?)
     }
 
     fn render(&self, view: &View, plan: &Plan, effects: &mut Effects) {
@@ -64,14 +64,6 @@ impl Router for Proxy {
         }
         proxies::render(view, plan, effects);
     }
-}
-
-/// The route that points at the proxies, if there is to be one.
-pub(super) fn route(settings: &Proxy) -> Option<Gateway> {
-    let (kind, parent_refs, hostnames) = (settings.kind, settings.parent_refs.clone(), settings.hostnames.clone());
-    let rules =
-        Vec::from_iter(settings.timeouts.clone().map(|limits| Rule { timeouts: Some(limits), ..Rule::default() }));
-    (!parent_refs.is_empty()).then(|| Gateway { kind, parent_refs, hostnames, rules, ..Gateway::default() })
 }
 
 /// Weights count once the proxies have them and requests get to the proxies.
@@ -83,7 +75,7 @@ fn confirmation(view: &View, settings: &Proxy) -> Confirmation {
     if !view.service(view.name()).is_some_and(|service| service.proxied) {
         return Confirmation::Pending("the Service does not select them yet".into());
     }
-    match route(settings).map(|route| routes::confirmation(view, &route)) {
+    match unweighted::of_proxy(settings).map(|route| routes::confirmation(view, &route)) {
         // The route has no weights, so its generation does not matter.
         None | Some(Confirmation::UpTo(_) | Confirmation::Undated) => acknowledged,
         Some(of_the_route) => of_the_route,
@@ -125,7 +117,7 @@ fn lead_to_proxies(view: &View, plan: &Plan, settings: &Proxy) -> Vec<Write> {
     let is_new_or_proxied = view.service(view.name()).is_none_or(|service| service.proxied);
     let can_serve = matches!(acknowledgement(view), Confirmation::UpTo(1..));
     let service = if is_new_or_proxied || (can_serve && would_be_listed(view)) { service(view) } else { None };
-    let routes = match route(settings) {
+    let routes = match unweighted::of_proxy(settings) {
         None => routes::remove_all(view, plan),
         Some(route) if is_new_or_proxied && can_serve => {
             routes::keep_exactly(view, plan, route.kind.into(), &spec::to_service(view, &route))

@@ -9,7 +9,7 @@ mod route;
 use super::{
     Router,
     interface::Mode,
-    routes::parents,
+    routes::{parents, unweighted},
     service::{self, ServiceRouter},
     services,
 };
@@ -33,7 +33,8 @@ impl Router for InferencePool {
         let of_service = ServiceRouter.observe(view);
         let holds_moves_up =
             |said: &Confirmation| !matches!(said, Confirmation::Pending(_)) || route::may_have_weights(view);
-        let of_route = route::wanted(self).and_then(|wanted| route::objection(view, &wanted)).filter(holds_moves_up);
+        let of_route =
+            unweighted::of_pool(self).and_then(|wanted| route::objection(view, &wanted)).filter(holds_moves_up);
         let name = if of_route.is_some() { "the gateway" } else { of_service.name };
         let confirmation = object::unwritable(view)
             .or_else(|| services::unwritable(view))
@@ -61,7 +62,7 @@ impl Router for InferencePool {
     }
 
     fn external_url(&self, view: &View) -> Option<String> {
-        parents::url(view, &route::wanted(self)?)
+        parents::url(view, &unweighted::of_pool(self)?)
     }
 
     fn render(&self, view: &View, plan: &Plan, effects: &mut Effects) {
@@ -71,7 +72,7 @@ impl Router for InferencePool {
     }
 
     fn not_routed(&self, view: &View) -> Option<String> {
-        let of_route = match route::wanted(self).and_then(|wanted| route::objection(view, &wanted)) {
+        let of_route = match unweighted::of_pool(self).and_then(|wanted| route::objection(view, &wanted)) {
             Some(Confirmation::Pending(why) | Confirmation::Broken(why)) => Some(why),
             _ => None,
         };

@@ -4,27 +4,17 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::object;
 use crate::{
-    api::{Gateway, InferencePool, Rule},
+    api::{Gateway, InferencePool},
     cache::{Kind, Route},
     names,
     planner::{Confirmation, Plan, UNDATED_SECONDS},
-    router::{
-        proxy,
-        routes::{self, spec},
-    },
+    router::routes::{self, spec, unweighted},
     view::View,
     write::{self, Effects, Field, Write},
 };
 
 /// A picker turns ready only once its pool exists, and tells nobody. It gets this long, unless `warmUpSeconds` is set.
 const PICKER_START_SECONDS: u32 = 30;
-
-/// The route that points at the pool, if there is to be one.
-pub fn wanted(InferencePool { parent_refs, hostnames, timeouts, .. }: &InferencePool) -> Option<Gateway> {
-    let rules = vec![Rule { timeouts: timeouts.clone(), ..Rule::default() }];
-    let route = Gateway { parent_refs: parent_refs.clone(), hostnames: hostnames.clone(), rules, ..Gateway::default() };
-    (!parent_refs.is_empty()).then_some(route)
-}
 
 fn is_of_another_mode(view: &View) -> bool {
     view.routes.iter().any(|(_, route)| route.meta.name == view.name() && !route.leads_to_pool)
@@ -59,7 +49,9 @@ pub fn may_have_weights(view: &View) -> bool {
 }
 
 pub fn render(view: &View, plan: &Plan, settings: &InferencePool, effects: &mut Effects) {
-    let Some(route) = wanted(settings) else { return effects.writes.extend(routes::remove_all(view, plan)) };
+    let Some(route) = unweighted::of_pool(settings) else {
+        return effects.writes.extend(routes::remove_all(view, plan));
+    };
     let Some(pool) = object::find(view) else { return };
     let picker_is_up = pool.owned.meta.created.and_then(|created| created.checked_add(picker_start(view)).ok());
     match picker_is_up.filter(|at| is_of_another_mode(view) && view.now < *at) {
@@ -91,7 +83,7 @@ fn seconds_until_unused(view: &View) -> Option<u32> {
     if view.routes.iter().any(|(_, route)| route.leads_to_pool) {
         return None;
     }
-    let successor = traffic.gateway.clone().or_else(|| proxy::route(traffic.proxy.as_ref()?));
+    let successor = traffic.gateway.clone().or_else(|| unweighted::of_proxy(traffic.proxy.as_ref()?));
     let Some(successor) = successor else { return Some(traffic.drain_seconds) };
     let generation = routes::find(view, successor.kind.into(), view.name())?.meta.generation;
     match routes::confirmation(view, &successor) {

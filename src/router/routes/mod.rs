@@ -6,6 +6,7 @@ pub mod pins;
 mod precedence;
 pub mod spec;
 mod types;
+pub mod unweighted;
 pub mod weights;
 
 use self::types::RouteSpec;
