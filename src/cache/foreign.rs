@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Cached, Index, Object, Pod, PodNetwork, PullSpec, ReplicaShape, Workload, label, workload::Spec};
+use super::{
+    Cached, Index, Object, Pod, PodNetwork, PullSpec, ReplicaShape, Templates, Workload, label, workload::Spec,
+};
 use crate::{
-    api::{Group, Template},
     json::text,
     names::{self, Labels},
 };
@@ -29,20 +30,12 @@ fn controller(object: &Object) -> Option<String> {
     Some(format!("{}/{}", owner.kind, owner.name))
 }
 
-/// Its pods, as a version's Deployment would have them.
-fn templates(spec: &Spec) -> serde_json::Result<(Template, Option<Group>)> {
-    let Some(pods) = &spec.leader_worker_template else { return Ok((spec.template.value()?.into(), None)) };
-    let group = Group { size: pods.size.unwrap_or(1), leader_template: pods.leader_template.read()? };
-    Ok((pods.worker_template.value()?.into(), Some(group)))
-}
-
 impl Cached for ForeignWorkload {
     fn trim(object: &Object) -> serde_json::Result<Self> {
         let spec: Spec = object.spec.read()?;
         let workload = Workload::with_spec(object, &spec)?;
-        let (template, group) = templates(&spec)?;
-        let serving = group.as_ref().and_then(|group| group.leader_template.as_ref()).unwrap_or(&template);
-        let pod = PodNetwork::of(serving);
+        let templates = Templates::of_workload_spec(&object.spec.value()?);
+        let pod = PodNetwork::of(templates.serving());
         let lacks_probe = pod.as_ref().is_some_and(PodNetwork::lacks_probe);
         let misfit = if workload.groups.is_some_and(|groups| groups.surges) {
             Some("has a maxSurge, with which it may answer a smaller size by starting groups: set that to 0")
@@ -54,13 +47,13 @@ impl Cached for ForeignWorkload {
             None
         };
         let has_expressions = spec.selector.match_expressions.is_some_and(|expressions| !expressions.is_empty());
-        let selector = match group {
+        let selector = match templates.group {
             Some(_) => Some(names::labels([(names::LWS_NAME, &*workload.meta.name), (names::LWS_WORKER_INDEX, "0")])),
             None => (!has_expressions).then(|| spec.selector.match_labels.unwrap_or_default()),
         };
-        let shape = ReplicaShape::of(&template, group.as_ref());
+        let shape = ReplicaShape::of(&templates);
         let controller = controller(object);
-        let pull_spec = controller.is_none().then(|| PullSpec::of(&template, group.as_ref()).into());
+        let pull_spec = controller.is_none().then(|| PullSpec::of(&templates).into());
         Ok(Self { selector, controller, workload, lacks_probe, shape, pull_spec, misfit })
     }
 

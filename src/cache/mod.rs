@@ -28,6 +28,7 @@ mod store;
 mod symptoms;
 #[cfg(test)]
 mod symptoms_tests;
+mod templates;
 mod workload;
 
 use std::{
@@ -62,6 +63,7 @@ pub use self::{
     service::Service,
     slice::Slice,
     store::*,
+    templates::Templates,
     workload::*,
 };
 

@@ -4,10 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use crate::{
-    api::{Group, Template},
-    json::items,
-};
+use super::Templates;
+use crate::{api::Template, json::items};
 
 /// The fields of a pod's spec that decide with whose credentials it pulls.
 const CREDENTIALS: [&str; 3] = ["imagePullSecrets", "serviceAccount", "serviceAccountName"];
@@ -38,9 +36,10 @@ pub struct Image {
 impl PullSpec {
     /// A freed node may get either kind of a group's pods. So the leader's images join the workers', unless they are
     /// pulled with other credentials.
-    pub fn of(template: &Template, group: Option<&Group>) -> Self {
+    pub fn of(Templates { template, group }: &Templates) -> Self {
         let spec_of = |template: &Template| template.to_value().get("spec").cloned().unwrap_or_default();
-        let (own, leader) = (spec_of(template), group.and_then(|group| group.leader_template.as_ref()).map(spec_of));
+        let (own, leader) =
+            (spec_of(template), group.as_ref().and_then(|group| group.leader_template.as_ref()).map(spec_of));
         let leader = leader.filter(|leader| CREDENTIALS.iter().all(|field| leader[field] == own[field]));
         let placement: Value = CREDENTIALS.into_iter().chain(NODES).map(|field| (field, own[field].clone())).collect();
         let required = &own["affinity"]["nodeAffinity"]["requiredDuringSchedulingIgnoredDuringExecution"];

@@ -2,10 +2,8 @@
 
 use serde_json::Value;
 
-use crate::{
-    api::{Group, Template},
-    json::items,
-};
+use super::Templates;
+use crate::{api::Group, json::items};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct ReplicaShape {
@@ -15,7 +13,7 @@ pub struct ReplicaShape {
 }
 
 impl ReplicaShape {
-    pub fn of(template: &Template, group: Option<&Group>) -> Self {
+    pub fn of(Templates { template, group }: &Templates) -> Self {
         let own = gpus(&template.to_value());
         let Some(Group { size, leader_template }) = group else { return Self { group_size: None, gpus: own } };
         let of_leader = leader_template.as_ref().map_or(own, |leader| gpus(&leader.to_value()));

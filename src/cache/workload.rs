@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use k8s_openapi::{api::apps::v1::DeploymentStrategy, apimachinery::pkg::apis::meta::v1::LabelSelector};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, de::IgnoredAny};
 use serde_json::Value;
 
 use super::{Cached, Index, Kind, Meta, Object, RawJson, annotation};
@@ -69,17 +69,9 @@ pub(super) struct Spec {
     strategy: DeploymentStrategy,
     pub selector: LabelSelector,
     pub template: RawJson,
-    pub leader_worker_template: Option<LeaderWorkerTemplate>,
+    leader_worker_template: Option<IgnoredAny>,
     rollout_strategy: RawJson,
     pub startup_policy: String,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-pub(super) struct LeaderWorkerTemplate {
-    pub size: Option<u32>,
-    pub leader_template: RawJson,
-    pub worker_template: RawJson,
 }
 
 impl Workload {

@@ -149,10 +149,10 @@ fn container(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::api::Group;
+    use crate::{api::Group, cache::Templates};
 
     fn rendered(spec: Value, group: Option<&Group>) -> Value {
-        pod_spec(&PullSpec::of(&json!({"spec": spec}).into(), group), "gpu-7")
+        pod_spec(&PullSpec::of(&Templates { template: json!({"spec": spec}).into(), group: group.cloned() }), "gpu-7")
     }
 
     fn images(pod: &Value) -> Value {

@@ -12,7 +12,7 @@ use crate::{
     api::{EnvironmentSpec, Port, Rollout},
     cache::{
         DEFAULT_GRACE_SECONDS, Deployment, Environment, Key, Kind, Pod, PodNetwork, Promotion, PullSpec, Route,
-        Service, Slice,
+        Service, Slice, Templates,
     },
     json::to_value,
     names::{self, Labels},
@@ -130,6 +130,11 @@ impl View<'_> {
         Ok(SocketAddr::new(pod.own_address().ok_or("it is on the host's network")?, number))
     }
 
+    /// `None` for a `workloadRef`, and for a version whose Deployment is gone or only kept.
+    pub fn templates(&self, version: &str) -> Option<Templates> {
+        Templates::of_version(&self.deployments.get(version)?.spec)
+    }
+
     /// The grace period that a version's owner gave its pods.
     pub fn grace_seconds(&self, version: &str) -> u32 {
         let template = self.deployments.get(version).and_then(|deployment| deployment.spec.serving_template());
@@ -139,10 +144,7 @@ impl View<'_> {
     }
 
     pub fn pull_spec(&self, version: &str) -> Option<Arc<PullSpec>> {
-        let of_template = || {
-            let spec = &self.deployments.get(version)?.spec;
-            Some(PullSpec::of(spec.template.as_ref()?, spec.group.as_ref()).into())
-        };
+        let of_template = || Some(PullSpec::of(&self.templates(version)?).into());
         self.versions.get(version)?.pull_spec.clone().or_else(of_template)
     }
 

@@ -7,12 +7,13 @@ use jiff::Timestamp;
 use kube::ResourceExt;
 use rollway::{
     api::{Deployment, DeploymentSpec, Phase, PromotionSpec, Share, Template, Weights},
+    cache::Templates,
     json::object_at,
     names,
 };
 use serde_json::{Value, json};
 
-use crate::{cluster::Cluster, output, state::State, templates::Templates};
+use crate::{cluster::Cluster, output, state::State};
 
 pub fn spec_for(target: &Weights) -> PromotionSpec {
     let share = |(name, percent): (&str, u64)| Share { deployment: name.into(), percent: percent as u32 };

@@ -1,10 +1,10 @@
 //! `promote --image`: the active version's templates, with other images.
 
 use anyhow::{Context, bail, ensure};
-use rollway::api::Deployment;
+use rollway::{api::Deployment, cache::Templates};
 use serde_json::Value;
 
-use crate::{cluster::Cluster, copies, state::State, templates::Templates};
+use crate::{cluster::Cluster, copies, state::State};
 
 pub async fn active(cluster: &Cluster, state: &State) -> anyhow::Result<Templates> {
     // After a first promotion that failed, its template is the one to mend.

@@ -23,7 +23,6 @@ mod state;
 mod status;
 mod tables;
 mod targets;
-mod templates;
 mod translate;
 mod view;
 

@@ -5,6 +5,7 @@ use jiff::Timestamp;
 use kube::ResourceExt;
 use rollway::{
     api::{Action, Deployment, Phase, Promotion, PromotionSpec, Weights},
+    cache::Templates,
     names, tags,
 };
 use serde_json::json;
@@ -14,7 +15,6 @@ use crate::{
     cluster::{Cluster, Edit},
     copies, dry_run, images, last_applied, orders, output,
     state::{self, State},
-    templates::Templates,
 };
 
 pub async fn promote(

@@ -12,10 +12,7 @@ pub fn of(view: &View, plan: &Plan, version: &str) -> Option<Footprint> {
     if !plan.in_use().into_iter().any(|name| view.has_groups(name)) {
         return None;
     }
-    let of_template = || {
-        let spec = &view.deployments.get(version)?.spec;
-        Some(ReplicaShape::of(spec.template.as_ref()?, spec.group.as_ref()))
-    };
+    let of_template = || Some(ReplicaShape::of(&view.templates(version)?));
     let (shape, replicas) = (view.versions.get(version)?.shape.or_else(of_template)?, plan.versions[version].replicas);
     let ready_pods = |replica: &Pod| replica.group.as_ref().map_or(replica.is_ready().into(), |group| group.ready_pods);
     let live = view.pods_of(version).filter(|replica| !replica.is_stopping());

@@ -6,11 +6,11 @@ use anyhow::Context;
 use kube::ResourceExt;
 use rollway::{
     api::{Deployment, Environment, Promotion, Weights},
-    cache::{DEFAULT_GRACE_SECONDS, PodNetwork, ReplicaShape},
+    cache::{DEFAULT_GRACE_SECONDS, PodNetwork, ReplicaShape, Templates},
 };
 use serde_json::{Value, from_value};
 
-use crate::{cli, templates::Templates};
+use crate::cli;
 
 /// The objects, in the order in which they would be applied.
 #[derive(Default)]
@@ -48,7 +48,7 @@ impl Shape {
         let (grace_seconds, lacks_probe) =
             (pod.as_ref().map(PodNetwork::grace_seconds), pod.is_some_and(|pod| pod.lacks_probe()));
         Self {
-            replica: ReplicaShape::of(&templates.template, templates.group.as_ref()),
+            replica: ReplicaShape::of(templates),
             grace_seconds,
             lacks_probe,
             templates: Some(templates.clone()),

@@ -13,7 +13,7 @@ mod services;
 mod workload;
 
 use anyhow::{Context, bail, ensure};
-use rollway::{api::Template, json::text};
+use rollway::{api::Template, cache::Templates, json::text};
 use serde_json::{Value, json};
 
 pub use self::{
@@ -26,7 +26,6 @@ use self::{
     ledger::Ledger,
     objects::{Kind, Objects, name, namespace, title},
 };
-use crate::templates::Templates;
 
 pub struct Translation {
     /// The Environment's.

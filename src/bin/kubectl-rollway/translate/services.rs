@@ -1,6 +1,6 @@
 //! The Service that clients call becomes the Environment's. The others stay.
 
-use rollway::{json::items, names};
+use rollway::{cache::Templates, json::items, names};
 use serde_json::{Value, json};
 
 use super::{
@@ -8,7 +8,6 @@ use super::{
     metadata::{self, PLAIN},
     objects::{self, Kind, Objects, title},
 };
-use crate::templates::Templates;
 
 const PORT: [&str; 5] = ["name", "port", "targetPort", "protocol", "appProtocol"];
 /// Argo Rollouts puts it into the selectors of the Services that it steers.

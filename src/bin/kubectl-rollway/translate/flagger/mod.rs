@@ -5,7 +5,7 @@ mod pace;
 mod service;
 mod webhooks;
 
-use rollway::{api::CanaryStep, json::text};
+use rollway::{api::CanaryStep, cache::Templates, json::text};
 use serde_json::json;
 
 use self::pace::Pace;
@@ -18,7 +18,6 @@ use super::{
     objects::Kind,
     routes, workload,
 };
-use crate::templates::Templates;
 
 pub fn carry<'a>(draft: &mut Draft<'a>, canary: &Field<'a>, templates: &Templates) {
     let spec = canary.at("spec");

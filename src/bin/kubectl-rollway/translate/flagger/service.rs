@@ -1,16 +1,13 @@
 //! A Canary's `service`: the ports, and the route that Flagger makes of Istio's words.
 
-use rollway::json::text;
+use rollway::{cache::Templates, json::text};
 use serde_json::{Value, json};
 
-use crate::{
-    templates::Templates,
-    translate::{
-        draft::Draft,
-        ledger::Field,
-        metadata::{self, PLAIN},
-        routes, services,
-    },
+use crate::translate::{
+    draft::Draft,
+    ledger::Field,
+    metadata::{self, PLAIN},
+    routes, services,
 };
 
 /// The name of the Service that clients call.

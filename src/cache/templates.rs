@@ -1,7 +1,8 @@
 //! What a version's pods are made of, and how to read that from someone else's workload.
 
-use rollway::api::{DeploymentSpec, Group, Template};
 use serde_json::Value;
+
+use crate::api::{DeploymentSpec, Group, Template};
 
 #[derive(Clone)]
 pub struct Templates {
@@ -16,8 +17,12 @@ impl Templates {
 
     /// Of a Deployment, a ReplicaSet or a LeaderWorkerSet.
     pub fn of_workload(workload: &Value) -> Self {
-        let Some(pods) = workload["spec"].get("leaderWorkerTemplate") else {
-            return Self { template: workload["spec"]["template"].clone().into(), group: None };
+        Self::of_workload_spec(&workload["spec"])
+    }
+
+    pub(super) fn of_workload_spec(spec: &Value) -> Self {
+        let Some(pods) = spec.get("leaderWorkerTemplate") else {
+            return Self { template: spec["template"].clone().into(), group: None };
         };
         let size = pods["size"].as_u64().and_then(|size| size.try_into().ok()).unwrap_or(1);
         let leader_template = pods.get("leaderTemplate").filter(|it| it.is_object()).cloned().map(Into::into);
