@@ -60,16 +60,11 @@ struct Probed {
 impl PodNetwork {
     /// `None` for a template that Kubernetes would refuse.
     pub fn of(template: &Template) -> Option<Self> {
-        Self::of_template(template.text())
-    }
-
-    /// The same for a pod template as JSON text.
-    pub fn of_template(json: &str) -> Option<Self> {
         #[derive(Deserialize)]
         struct PodTemplate {
             spec: PodNetwork,
         }
-        Some(serde_json::from_str::<PodTemplate>(json).ok()?.spec)
+        Some(serde_json::from_str::<PodTemplate>(template.text()).ok()?.spec)
     }
 
     pub fn grace_seconds(&self) -> u32 {

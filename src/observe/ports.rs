@@ -10,7 +10,7 @@ use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 
 use crate::{
     api::{Port, Weights},
-    cache::{Declared, Pod, PodNetwork},
+    cache::Pod,
     names,
     outbound::{Answer, PortCheck},
     planner::{Splitting, Trouble, TroubleKind},
@@ -197,11 +197,7 @@ impl<'a> Observer<'a> {
         if staying.peek().is_some() {
             return staying.all(|pod| pod.declared.has(port));
         }
-        self.in_template(version).is_some_and(|declared| declared.has(port))
-    }
-
-    fn in_template(&self, version: &str) -> Option<Declared> {
-        Some(PodNetwork::of(self.view.deployments.get(version)?.spec.serving_template()?)?.declared())
+        self.view.network_in_template(version).is_some_and(|pod| pod.declared().has(port))
     }
 
     /// `None` until there is a ready pod, and its answer.

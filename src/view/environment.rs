@@ -135,10 +135,14 @@ impl View<'_> {
         Templates::of_version(&self.deployments.get(version)?.spec)
     }
 
+    /// What a version's template says of the pods that get its requests.
+    pub fn network_in_template(&self, version: &str) -> Option<PodNetwork> {
+        PodNetwork::of(self.deployments.get(version)?.spec.serving_template()?)
+    }
+
     /// The grace period that a version's owner gave its pods.
     pub fn grace_seconds(&self, version: &str) -> u32 {
-        let template = self.deployments.get(version).and_then(|deployment| deployment.spec.serving_template());
-        let of_template = template.and_then(PodNetwork::of).map(|pod| pod.grace_seconds());
+        let of_template = self.network_in_template(version).map(|pod| pod.grace_seconds());
         let of_pods = || self.pods_of(version).map(|pod| pod.grace_seconds).max();
         of_template.or_else(of_pods).unwrap_or(DEFAULT_GRACE_SECONDS)
     }
@@ -162,10 +166,7 @@ impl View<'_> {
 
     /// The number that a port leads to on a version's pods, or on the oldest ready one if they differ.
     pub fn target_number(&self, version: &str, port: &Port) -> Option<i32> {
-        let in_template = || {
-            let template = self.deployments.get(version)?.spec.serving_template()?;
-            PodNetwork::of(template)?.declared().number_of(&port.target())
-        };
+        let in_template = || self.network_in_template(version)?.declared().number_of(&port.target());
         let with_number = self.pods_of(version).filter_map(|pod| Some((pod, pod.declared.number_of(&port.target())?)));
         with_number.min_by_key(|(pod, _)| (!pod.is_ready(), pod.created)).map(|(_, number)| number).or_else(in_template)
     }

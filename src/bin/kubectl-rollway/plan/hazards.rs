@@ -42,7 +42,7 @@ pub fn of(scenario: &Scenario, others: &[Value]) -> Vec<String> {
     let mut hazards = Vec::new();
     for (name, shape, template) in new_versions(scenario) {
         let pod = &template["spec"];
-        let declared = PodNetwork::of_template(&template.to_string()).unwrap_or_default().declared();
+        let declared = PodNetwork::of(&template.clone().into()).unwrap_or_default().declared();
         hazards.extend(environment.ports.iter().filter_map(|port| missing_port(&name, port, &declared)));
         hazards.extend(undrained(&name, shape, pod, environment));
         if matches!(settings.room(), Room::Surge(_)) {
