@@ -86,11 +86,11 @@ impl Workload {
         let is_refused = failure["status"] == "True" && failure["reason"] == "FailedCreate";
         let trouble = is_refused.then(|| failed_creation(text(&failure["message"])));
         let is_updating_groups = condition(&status, "UpdateInProgress")["status"] == "True";
-        let surge = spec.rollout_strategy.value()?["rollingUpdateConfiguration"]["maxSurge"].clone();
-        let groups = spec.leader_worker_template.as_ref().map(|_| Groups {
-            surges: !surge.is_null() && surge != 0 && surge != "0%",
-            is_accepted: status["hpaPodSelector"].is_string(),
-        });
+        let surges = has_max_surge(&spec.rollout_strategy.value()?);
+        let groups = spec
+            .leader_worker_template
+            .as_ref()
+            .map(|_| Groups { surges, is_accepted: status["hpaPodSelector"].is_string() });
         // Earlier releases of LeaderWorkerSet do not say which generation their status is of.
         let is_undated = groups.is_some_and(|groups| groups.is_accepted) && status["observedGeneration"].is_null();
         let status = |key: &str| status[key].as_i64().unwrap_or(0);
@@ -132,6 +132,12 @@ impl Workload {
             trouble,
         })
     }
+}
+
+/// Whether a LeaderWorkerSet's `rolloutStrategy` lets it start groups beyond its size.
+pub fn has_max_surge(rollout_strategy: &Value) -> bool {
+    let surge = &rollout_strategy["rollingUpdateConfiguration"]["maxSurge"];
+    !surge.is_null() && *surge != 0 && *surge != "0%"
 }
 
 /// Whether these managed fields of a pod template are more than its annotations.

@@ -1,6 +1,7 @@
 //! The steps of a hand-over, in the order in which no pod restarts and no request is lost.
 
 use rollway::{
+    cache::has_max_surge,
     json::{items, text},
     names,
 };
@@ -10,7 +11,7 @@ use super::running;
 use crate::{
     cli::Global,
     translate::{
-        self, Amount, Autoscaler, Replaced, Translation,
+        self, Autoscaler, Replaced, Translation,
         objects::{self, Kind, Objects, name},
     },
 };
@@ -121,14 +122,14 @@ fn leave_flagger(case: &Case) -> Vec<Step> {
 }
 
 fn stop_surging(case: &Case) -> Option<Step> {
-    let surge = Amount::of(&case.subject["spec"]["rolloutStrategy"]["rollingUpdateConfiguration"]["maxSurge"])?;
     let pace =
         json!({"spec": {"rolloutStrategy": {"rollingUpdateConfiguration": {"maxSurge": 0, "maxUnavailable": 1}}}});
     let what = format!(
         "Set maxSurge to 0 and maxUnavailable to 1 in {}, in Git too, which restarts no pod",
         name(case.subject)
     );
-    (!surge.is_none()).then(|| step(what, [patch(&reference(case.subject), &pace)]))
+    has_max_surge(&case.subject["spec"]["rolloutStrategy"])
+        .then(|| step(what, [patch(&reference(case.subject), &pace)]))
 }
 
 fn stop_autoscalers(case: &Case) -> Vec<Step> {

@@ -19,7 +19,6 @@ use serde_json::{Value, json};
 pub use self::{
     autoscalers::{Autoscaler, scale_target},
     draft::Origin,
-    workload::Amount,
 };
 use self::{
     draft::{Draft, label},

@@ -133,20 +133,20 @@ pub fn of_groups(draft: &mut Draft, spec: &Field) {
 }
 
 #[derive(Clone, Copy)]
-pub enum Amount {
+enum Amount {
     Pods(u32),
     Percent(u32),
 }
 
 impl Amount {
-    pub fn of(value: &Value) -> Option<Self> {
+    fn of(value: &Value) -> Option<Self> {
         match value.as_str() {
             Some(text) => text.trim_end_matches('%').parse().ok().map(Self::Percent),
             None => value.as_u64()?.try_into().ok().map(Self::Pods),
         }
     }
 
-    pub fn is_none(self) -> bool {
+    fn is_none(self) -> bool {
         matches!(self, Self::Pods(0) | Self::Percent(0))
     }
 
