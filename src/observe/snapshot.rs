@@ -70,7 +70,7 @@ fn pod(view: &View, found: VersionPod, of: &Version, activity: Activity, event: 
     // A mark postpones the write of the selector, so that a failure of that would go unseen during the last chance.
     let awaits_selector = || {
         let lacks_it = view.service(view.name()).is_some_and(|service| !service.admits && !service.proxied);
-        activity.withdrawn == Some(false) && lacks_it && view.memory.rate_limited_until(kind, view.now).is_some()
+        activity.withdrawn == Some(false) && lacks_it && view.memory.spreads_until(kind, view.now).is_some()
     };
     Pod {
         name: pod.name.clone(),

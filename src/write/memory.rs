@@ -8,7 +8,7 @@ use std::{
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{Op, Part, Write};
+use super::{MAX_INTERVAL, Op, Part, Write};
 use crate::{
     api::{Rollout, Template},
     cache::{Environment, Kind, Meta},
@@ -21,11 +21,8 @@ const RETRY: SignedDuration = SignedDuration::from_secs(5);
 const FAILING: SignedDuration = SignedDuration::from_secs(5);
 /// After this long it is not expected to pass by itself.
 const LASTING: SignedDuration = SignedDuration::from_secs(60);
-/// The least time between two status writes that only update figures.
-const MIN_INTERVAL: SignedDuration = SignedDuration::from_secs(1);
-/// While the load is saturated: how often a write that waits is looked at again, and the longest that it waits.
-pub const SATURATED_INTERVAL: SignedDuration = SignedDuration::from_secs(30);
-pub const MAX_INTERVAL: SignedDuration = SignedDuration::from_secs(300);
+/// How long Kubernetes' controllers are given to learn of a write to a pod.
+const SPREAD: SignedDuration = SignedDuration::from_secs(1);
 
 /// The reason of a wait for a refused write, where the object has no word of its own.
 pub const WRITE_REFUSED: &str = "WriteRefused";
@@ -62,17 +59,6 @@ pub struct Record {
     /// The object that has the stored one.
     pub stored_in: Arc<Environment>,
     pub current: Rollout,
-}
-
-/// How many other Environments are being written at this moment.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Load {
-    Light,
-    /// So many that figures in status wait.
-    Heavy,
-    /// Passes have lately had to queue, so each write holds another Environment up. Figures wait for longer, and what
-    /// only repeats that a run is under way is left out.
-    Saturated,
 }
 
 /// Why the API server refuses a write.
@@ -225,31 +211,15 @@ impl Memory {
         self.refusals.values().map(|refusal| refusal.retry_at).min()
     }
 
-    /// When a second has passed since this kind was last written, if that is still to come.
-    pub fn rate_limited_until(&self, kind: Kind, now: Timestamp) -> Option<Timestamp> {
-        self.end_of(MIN_INTERVAL, kind, now)
+    /// When the last write to a pod of this kind will have reached Kubernetes' controllers, if that is still to come.
+    pub fn spreads_until(&self, kind: Kind, now: Timestamp) -> Option<Timestamp> {
+        self.after_last_write(kind, SPREAD, now)
     }
 
-    fn end_of(&self, interval: SignedDuration, kind: Kind, now: Timestamp) -> Option<Timestamp> {
+    /// The end of an `interval` from the last write of this kind, if that is still to come.
+    pub fn after_last_write(&self, kind: Kind, interval: SignedDuration, now: Timestamp) -> Option<Timestamp> {
         let written = *self.written.get(&kind)?;
         Some(written + interval).filter(|due| written <= now && now < *due)
-    }
-
-    /// When to look again at a status of which only figures have changed, if it is not to be written now.
-    pub fn figures_due(&self, kind: Kind, load: Load, now: Timestamp) -> Option<Timestamp> {
-        match load {
-            Load::Light => self.rate_limited_until(kind, now),
-            Load::Heavy => Some(now + MIN_INTERVAL * 3),
-            Load::Saturated => Some(self.end_of(MAX_INTERVAL, kind, now)?.min(now + SATURATED_INTERVAL)),
-        }
-    }
-
-    /// The same for one that names what holds a run up. It does not wait for a saturated load to end.
-    pub fn news_due(&self, kind: Kind, load: Load, now: Timestamp) -> Option<Timestamp> {
-        match load {
-            Load::Saturated => self.end_of(SATURATED_INTERVAL * 2, kind, now),
-            _ => self.figures_due(kind, load, now),
-        }
     }
 
     /// The record: the stored one, or what was made of that same one since.
@@ -264,7 +234,7 @@ impl Memory {
 
     /// Whether there is nothing in it that a later pass could use.
     pub fn is_disposable(&self, now: Timestamp) -> bool {
-        let recent = self.written.keys().any(|kind| self.end_of(MAX_INTERVAL, *kind, now).is_some());
+        let recent = self.written.keys().any(|kind| self.after_last_write(*kind, MAX_INTERVAL, now).is_some());
         !recent && *self == Self { written: self.written.clone(), ..Self::default() }
     }
 }
@@ -296,14 +266,6 @@ mod tests {
         memory.failed(&write(1), second(0), second(0));
         let mut other = |kind| memory.failed(&Write::new(kind, "other", Op::Patch(1.into())), second(5), second(5));
         assert_eq!([Kind::Service, Kind::Pod].map(&mut other), [Some(Cause::Failing), None]);
-    }
-
-    #[test]
-    fn figures_wait_for_five_minutes_at_most_while_the_load_is_saturated() {
-        let mut memory = Memory::default();
-        memory.succeeded(&Write::new(Kind::Promotion, "web", Op::Status(1.into())), second(0));
-        let due = |at| memory.figures_due(Kind::Promotion, Load::Saturated, second(at));
-        assert_eq!([5, 290, 300].map(due), [Some(second(35)), Some(second(300)), None]);
     }
 
     #[test]

@@ -2,9 +2,10 @@
 
 mod effects;
 pub mod extras;
+mod load;
 mod memory;
 mod op;
 mod owner;
 mod patch;
 
-pub use self::{effects::*, memory::*, op::*, owner::*, patch::*};
+pub use self::{effects::*, load::*, memory::*, op::*, owner::*, patch::*};

@@ -8,7 +8,8 @@ pub mod environment;
 mod footprint;
 mod holdups;
 mod notifications;
+mod pacing;
 pub mod promotion;
 mod shared;
 
-pub use self::shared::{PODS_SHOWN, Pacing};
+pub use self::{pacing::Pacing, shared::PODS_SHOWN};

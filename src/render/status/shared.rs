@@ -1,35 +1,12 @@
 //! What the three statuses have in common.
 
-use jiff::Timestamp;
-
 use crate::{
     api::{HISTORY_LIMIT, VersionState},
-    cache::Kind,
     planner::{Plan, TroubleKind, VersionPlan},
-    write::{Load, Memory},
 };
 
 /// Of one version, in one list.
 pub const PODS_SHOWN: usize = 10;
-
-/// Decides how soon figures are written.
-#[derive(Clone, Copy)]
-pub struct Pacing<'a> {
-    pub memory: &'a Memory,
-    pub load: Load,
-    pub now: Timestamp,
-}
-
-impl Pacing<'_> {
-    /// `None` if they may be written now.
-    pub(super) fn figures_due(&self, kind: Kind, plan: &Plan) -> Option<Timestamp> {
-        if plan.wait.as_ref().is_some_and(|wait| wait.is_trouble || wait.is_long) {
-            self.memory.news_due(kind, self.load, self.now)
-        } else {
-            self.memory.figures_due(kind, self.load, self.now)
-        }
-    }
-}
 
 pub fn version_state(plan: &Plan, name: &str, version: &VersionPlan) -> VersionState {
     let count = &version.count;

@@ -68,7 +68,7 @@ pub fn admit(view: &View, plan: &Plan, service: &str, version: Option<&str>, eff
 /// The EndpointSlice controller watches pods and Services apart. A selector that got there before the labels would empty
 /// the Service.
 pub(super) fn labels_have_spread(view: &View, effects: &mut Effects) -> bool {
-    let spread_at = |kind| view.memory.rate_limited_until(kind, view.now);
+    let spread_at = |kind| view.memory.spreads_until(kind, view.now);
     let spread_at = [Kind::Pod, Kind::ForeignPod].into_iter().filter_map(spread_at).max();
     effects.wake_by(spread_at);
     spread_at.is_none()
