@@ -98,6 +98,12 @@ fn replace_run(
     let is_retry =
         matches!(next.reported, Reported::Finished(_)) || rollout.run.as_ref().is_some_and(|run| run.id == next.id);
     if let Some(run) = rollout.active_run() {
+        // A Promotion that got a new target has not given way to another.
+        let superseded = if run.promotion == next.name {
+            Outcome { message: format!("superseded by a new run to {}", next.target), ..superseded }
+        } else {
+            superseded
+        };
         // A run that had failed already is remembered for that.
         let outcome = run.returning.clone().filter(|outcome| outcome.phase == Phase::Failed).unwrap_or(superseded);
         updates.ended.extend(end(rollout, outcome, now));
