@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::{
     Inventory,
-    own::{Blueprint, Order},
+    own::{Blueprint, Recipe},
     pod_template, strategy,
 };
 use crate::{
@@ -36,7 +36,7 @@ impl Blueprint for Deployment {
         WorkloadState { selector: Some(names::pod_labels(&inventory.inputs.key.name, version)), ..Default::default() }
     }
 
-    fn spec(order @ Order { view, version, source, .. }: &Order, replicas: u32) -> Value {
+    fn spec(recipe @ Recipe { view, version, source, .. }: &Recipe, replicas: u32) -> Value {
         #[derive(Serialize)]
         struct UserTemplate {
             template: Value,
@@ -54,7 +54,7 @@ impl Blueprint for Deployment {
             },
             ..DeploymentSpec::default()
         };
-        to_value(WithUserFields { typed, user: UserTemplate { template: template(order) } })
+        to_value(WithUserFields { typed, user: UserTemplate { template: template(recipe) } })
     }
 
     /// Kubernetes would add this with a write of its own, and its next write would then meet a conflict.
@@ -62,7 +62,12 @@ impl Blueprint for Deployment {
         names::labels([("deployment.kubernetes.io/revision", "1")])
     }
 
-    fn settings(Order { view, source, .. }: &Order, workload: &Workload, version: &VersionPlan, _: bool) -> Vec<Field> {
+    fn settings(
+        Recipe { view, source, .. }: &Recipe,
+        workload: &Workload,
+        version: &VersionPlan,
+        _: bool,
+    ) -> Vec<Field> {
         let mut fields = Vec::new();
         if workload.min_ready_seconds != source.min_ready_seconds {
             fields.push(Field::MinReadySeconds(source.min_ready_seconds));
@@ -74,8 +79,8 @@ impl Blueprint for Deployment {
         fields
     }
 
-    fn pods(order: &Order, workload: &Workload) -> Field {
-        let mut template = template(order);
+    fn pods(recipe: &Recipe, workload: &Workload) -> Field {
+        let mut template = template(recipe);
         if let Some(theirs) = &workload.foreign_annotations {
             pod_template::keep_annotations(&mut template, theirs);
         }
@@ -83,7 +88,7 @@ impl Blueprint for Deployment {
     }
 }
 
-fn template(Order { view, version, source, from }: &Order) -> Value {
+fn template(Recipe { view, version, source, from }: &Recipe) -> Value {
     let labels = names::pod_labels(view.name(), version);
     source.template.as_ref().map(|template| pod_template::render(template, version, &labels, from)).unwrap_or_default()
 }

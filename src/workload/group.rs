@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::{
     Inventory,
-    own::{Blueprint, Order},
+    own::{Blueprint, Recipe},
     pod_template,
 };
 use crate::{
@@ -41,8 +41,8 @@ impl Blueprint for LeaderWorkerSet {
         }
     }
 
-    fn spec(order: &Order, replicas: u32) -> Value {
-        json!({"replicas": replicas, "leaderWorkerTemplate": group_template(order), "rolloutStrategy": strategy(false)})
+    fn spec(recipe: &Recipe, replicas: u32) -> Value {
+        json!({"replicas": replicas, "leaderWorkerTemplate": group_template(recipe), "rolloutStrategy": strategy(false)})
     }
 
     fn annotations(version: &str) -> Labels {
@@ -51,15 +51,20 @@ impl Blueprint for LeaderWorkerSet {
 
     /// It may surge only while it replaces its groups. With a surge, it also answers a smaller size by keeping a group
     /// for each that is not ready.
-    fn settings(Order { view, .. }: &Order, workload: &Workload, _: &VersionPlan, starts_to_roll: bool) -> Vec<Field> {
+    fn settings(
+        Recipe { view, .. }: &Recipe,
+        workload: &Workload,
+        _: &VersionPlan,
+        starts_to_roll: bool,
+    ) -> Vec<Field> {
         let has_room = matches!(view.spec().promotion_settings.room(), Room::Surge(_));
         let surges = has_room && (starts_to_roll || workload.rolling);
         let is_changed = workload.groups.is_some_and(|groups| groups.surges != surges);
         Vec::from_iter(is_changed.then(|| Field::GroupStrategy(strategy(surges))))
     }
 
-    fn pods(order: &Order, _: &Workload) -> Field {
-        Field::GroupTemplate(group_template(order))
+    fn pods(recipe: &Recipe, _: &Workload) -> Field {
+        Field::GroupTemplate(group_template(recipe))
     }
 }
 
@@ -75,7 +80,7 @@ fn strategy(surges: bool) -> Value {
     json!({"type": "RollingUpdate", "rollingUpdateConfiguration": pace})
 }
 
-fn group_template(Order { view, version, source, from }: &Order) -> Value {
+fn group_template(Recipe { view, version, source, from }: &Recipe) -> Value {
     let of_leader = names::pod_labels(view.name(), version);
     let of_worker = of_leader.clone().into_iter().chain([(names::WORKER.into(), "true".into())]).collect();
     let render =

@@ -31,7 +31,7 @@ pub trait Blueprint {
     /// What only this kind has to say of itself.
     fn observe(version: &str, found: Option<&cache::Workload>, inventory: &Inventory) -> WorkloadState;
 
-    fn spec(order: &Order, replicas: u32) -> Value;
+    fn spec(recipe: &Recipe, replicas: u32) -> Value;
 
     /// What it is created with, besides what it was rendered from.
     fn annotations(_version: &str) -> Labels {
@@ -39,14 +39,15 @@ pub trait Blueprint {
     }
 
     /// The changes that restart no pod.
-    fn settings(order: &Order, workload: &cache::Workload, version: &VersionPlan, starts_to_roll: bool) -> Vec<Field>;
+    fn settings(recipe: &Recipe, workload: &cache::Workload, version: &VersionPlan, starts_to_roll: bool)
+    -> Vec<Field>;
 
-    /// The change that gives it the order's pods.
-    fn pods(order: &Order, workload: &cache::Workload) -> Field;
+    /// The change that gives it the recipe's pods.
+    fn pods(recipe: &Recipe, workload: &cache::Workload) -> Field;
 }
 
-/// What a workload is rendered of.
-pub struct Order<'a> {
+/// What a workload is rendered from.
+pub struct Recipe<'a> {
     pub view: &'a View<'a>,
     pub version: &'a str,
     pub source: &'a DeploymentSpec,
@@ -91,7 +92,7 @@ impl<B: Blueprint> Own<B> {
 
     fn create(&self, view: &View, source: &DeploymentSpec, replicas: u32) -> Write {
         let from = rendered_from(view, source);
-        let spec = B::spec(&Order { view, version: &self.version, source, from: &from }, replicas);
+        let spec = B::spec(&Recipe { view, version: &self.version, source, from: &from }, replicas);
         let mut annotations = B::annotations(&self.version);
         annotations.insert(names::RENDERED_FROM.into(), to_value(from).to_string());
         let child = Child::new(&B::name(view.name(), &self.version), spec);
@@ -111,13 +112,13 @@ impl<B: Blueprint> Own<B> {
             Some(stored) if workload.edited && stored.template == current.template => (Some(stored), false),
             _ => (None, false),
         };
-        let order = Order { view, version: &self.version, source, from: from.unwrap_or(&current) };
-        let mut fields = B::settings(&order, workload, version, starts_to_roll);
+        let recipe = Recipe { view, version: &self.version, source, from: from.unwrap_or(&current) };
+        let mut fields = B::settings(&recipe, workload, version, starts_to_roll);
         if starts_to_roll {
             fields.push(Field::Annotation(names::ROLLED_AT, (workload.meta.generation + 1).to_string()));
         }
         if let Some(from) = from {
-            fields.push(B::pods(&order, workload));
+            fields.push(B::pods(&recipe, workload));
             fields.push(Field::Annotation(names::RENDERED_FROM, to_value(from).to_string()));
         }
         fields
