@@ -11,7 +11,7 @@ use crate::{
     },
     planner::{Plan, Reported},
     view::View,
-    write::{MergePatch, MetadataPatch, Precondition, Write},
+    write::{MetadataPatch, Precondition, Write},
 };
 
 pub fn note_settled(view: &View, plan: &Plan) -> Option<Write> {
@@ -49,5 +49,5 @@ fn annotate<Spec, Status>(
     }
     let precondition = Some(Precondition::Uid(&object.meta.uid));
     let metadata = MetadataPatch { precondition, annotations: [(key, value)].into(), ..Default::default() };
-    Some(MergePatch { metadata, spec: None }.of(kind, &object.meta.name))
+    Some(metadata.of(kind, &object.meta.name))
 }

@@ -10,7 +10,7 @@ use crate::{
     names,
     planner::Plan,
     view::{VersionPod, View},
-    write::{MergePatch, MetadataPatch, Part, Write},
+    write::{MetadataPatch, Part, Write},
 };
 
 pub fn of_environment(view: &View, plan: &Plan) -> String {
@@ -47,7 +47,7 @@ pub fn labels(view: &View, plan: &Plan) -> Vec<Write> {
     };
     let label = |found: VersionPod| {
         let labels = [(names::COUNTED, Some(found.version.into()))].into();
-        let patch = MergePatch { metadata: MetadataPatch { labels, ..Default::default() }, spec: None };
+        let patch = MetadataPatch { labels, ..Default::default() };
         Write { part: Part::Extras, ..patch.of(found.kind, &found.pod.name) }
     };
     view.pods().filter(lacks_it).map(label).collect()

@@ -145,6 +145,12 @@ pub enum SpecPatch {
     Action(Option<crate::api::Action>),
 }
 
+impl MetadataPatch<'_> {
+    pub fn of(self, kind: Kind, name: &str) -> Write {
+        MergePatch { metadata: self, spec: None }.of(kind, name)
+    }
+}
+
 impl MergePatch<'_> {
     pub fn of(&self, kind: Kind, name: &str) -> Write {
         Write::new(kind, name, Op::Merge(to_value(self)))

@@ -8,7 +8,7 @@ use crate::{
     names::{self, Labels},
     planner::Plan,
     view::{VersionPod, View},
-    write::{Effects, MergePatch, MetadataPatch, Write},
+    write::{Effects, MetadataPatch, Write},
 };
 
 /// Pods are to stop in this order: those never admitted, those withdrawn from the earliest on, and the admitted.
@@ -80,7 +80,7 @@ pub(super) fn label(found: &VersionPod, environment: Option<&str>, deletion_cost
         annotations: [(names::DELETION_COST, Some(deletion_cost.to_string()))].into(),
         precondition: None,
     };
-    MergePatch { metadata, spec: None }.of(found.kind, &found.pod.name)
+    metadata.of(found.kind, &found.pod.name)
 }
 
 #[cfg(test)]

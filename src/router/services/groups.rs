@@ -8,7 +8,7 @@ use crate::{
     names::{self, Labels},
     planner::Plan,
     view::{VersionPod, View},
-    write::{Effects, MergePatch, MetadataPatch, Write},
+    write::{Effects, MetadataPatch, Write},
 };
 
 /// Brings the leaders' labels in line with their workers.
@@ -22,7 +22,7 @@ pub fn labels(view: &View) -> Vec<Write> {
             _ => return None,
         };
         let metadata = MetadataPatch { labels, ..MetadataPatch::default() };
-        Some(MergePatch { metadata, spec: None }.of(kind, &pod.name))
+        Some(metadata.of(kind, &pod.name))
     };
     view.pods().filter_map(write).collect()
 }

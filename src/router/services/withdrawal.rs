@@ -10,7 +10,7 @@ use crate::{
     names::{self, DRAINING_COST, FREED_COST, Labels, NEXT_COST, WARM_COST},
     planner::{Fate, Leaver, Plan},
     view::{VersionPod, View},
-    write::{Effects, MergePatch, MetadataPatch, Write},
+    write::{Effects, MetadataPatch, Write},
 };
 
 /// Gives each pod the deletion cost for how far it has come, and its usual one back if it is to stay after all. A
@@ -54,7 +54,7 @@ fn is_left_to_its_workload(VersionPod { pod, version, .. }: VersionPod, plan: &P
 fn set_cost(found: &VersionPod, cost: Option<i32>) -> Write {
     let annotations = [(names::DELETION_COST, cost.map(|cost| cost.to_string()))].into();
     let metadata = MetadataPatch { annotations, ..MetadataPatch::default() };
-    MergePatch { metadata, spec: None }.of(found.kind, &found.pod.name)
+    metadata.of(found.kind, &found.pod.name)
 }
 
 /// Labels the pods that stay.
