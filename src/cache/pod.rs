@@ -78,6 +78,11 @@ impl Pod {
         }
     }
 
+    /// Whether it has neither ended nor begun to terminate. A group that is being recreated is live.
+    pub fn is_live(&self) -> bool {
+        self.state.is_some_and(|state| !state.is_leaving())
+    }
+
     pub fn is_ready(&self) -> bool {
         matches!(self.state, Some(PodState::Ready { .. }))
     }

@@ -192,8 +192,7 @@ impl<'a> Observer<'a> {
 
     /// Whether all of a version's pods declare the port or, with no pods, its template does.
     fn declares(&self, version: &str, port: &IntOrString) -> bool {
-        let mut staying =
-            self.view.pods_of(version).filter(|pod| pod.state.is_some_and(|state| !state.is_leaving())).peekable();
+        let mut staying = self.view.pods_of(version).filter(|pod| pod.is_live()).peekable();
         if staying.peek().is_some() {
             return staying.all(|pod| pod.declared.has(port));
         }

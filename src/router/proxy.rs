@@ -86,7 +86,7 @@ fn confirmation(view: &View, settings: &Proxy) -> Confirmation {
 fn acknowledgement(view: &View) -> Confirmation {
     let (mut oldest, mut silent) = (None::<i64>, None);
     let pods = view.sources.cache.proxy_pods.of(view.key);
-    for pod in pods.iter().filter(|pod| pod.state.is_some_and(|state| !state.is_leaving())) {
+    for pod in pods.iter().filter(|pod| pod.is_live()) {
         match view.sources.proxies.acknowledgement(view.key, &pod.name) {
             Some(Err(why)) => {
                 return Confirmation::Refused(format!(

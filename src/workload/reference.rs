@@ -85,7 +85,7 @@ impl Reference {
 
     /// The one that all its pods have.
     fn template_hash(&self) -> Option<&str> {
-        let live = self.pods.iter().filter(|pod| pod.pod.state.is_some_and(|state| !state.is_leaving()));
+        let live = self.pods.iter().filter(|pod| pod.pod.is_live());
         let mut hashes = live.map(|pod| pod.template_hash.as_deref());
         hashes.next()?.filter(|first| hashes.all(|hash| hash == Some(first)))
     }

@@ -71,5 +71,5 @@ pub fn scrapes(view: &View, plan: &Plan) -> Vec<Scrape> {
 }
 
 fn may_have_requests(found: &VersionPod) -> bool {
-    found.pod.address.is_some() && found.pod.state.is_some_and(|state| !state.is_leaving())
+    found.pod.address.is_some() && found.pod.is_live()
 }
