@@ -4,7 +4,11 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Cached, Index, Kind, Lookup, Meta, Object, PodNetwork, annotation, label, meta::id_of, symptoms::Report};
+use super::{
+    Cached, Index, Kind, Lookup, Meta, Object, PodNetwork, annotation, label,
+    meta::id_of,
+    symptoms::{Report, reason_and_message},
+};
 use crate::{
     json::{condition, items, text, time},
     message::one_line,
@@ -91,12 +95,9 @@ impl Cached for JobPod {
         let disruption = condition(status, "DisruptionTarget");
         let has_started = |container: &Value| time(&container["state"]["terminated"]["startedAt"]).is_some();
         let was_refused = status["reason"].is_string() && !items(&status["containerStatuses"]).any(has_started);
-        let lost = |cause: &Value| {
-            JobPodState::Lost(one_line(&format!("{}: {}", text(&cause["reason"]), text(&cause["message"]))))
-        };
         let state = match text(&status["phase"]) {
-            _ if disruption["status"] == "True" => lost(disruption),
-            "Failed" if was_refused => lost(status),
+            _ if disruption["status"] == "True" => JobPodState::Lost(reason_and_message(disruption)),
+            "Failed" if was_refused => JobPodState::Lost(reason_and_message(status)),
             "Succeeded" if meta.deletion_timestamp.is_some() => JobPodState::Lost("it was deleted".into()),
             "Succeeded" | "Failed" => JobPodState::Ended(one_line(&last_words(status))),
             "Running" => JobPodState::Running,

@@ -2,10 +2,12 @@
 
 use serde_json::Value;
 
-use super::{Cached, Index, Meta, Object, PodNetwork, annotation, symptoms::why_unschedulable};
+use super::{
+    Cached, Index, Meta, Object, PodNetwork, annotation,
+    symptoms::{reason_and_message, why_unschedulable},
+};
 use crate::{
     json::{condition, items, text},
-    message::one_line,
     names,
     planner::{Pull, PullState},
 };
@@ -68,13 +70,12 @@ fn state(status: &Value, has_node: bool) -> PullState {
     };
     let is_failing =
         |state: &&&Value| !has_image(state) && !BEFORE_A_VERDICT.contains(&text(&state["waiting"]["reason"]));
-    let in_words = |cause: &Value| one_line(&format!("{}: {}", text(&cause["reason"]), text(&cause["message"])));
     let scheduled = condition(status, "PodScheduled");
     // A kubelet that ends a pod reports its containers as terminated, be they never pulled.
     if status["phase"] == "Failed" && status["reason"].is_string() {
-        PullState::Refused(in_words(status))
+        PullState::Refused(reason_and_message(status))
     } else if let Some(state) = states.iter().find(is_failing) {
-        let (why, message) = (in_words(&state["waiting"]), text(&state["waiting"]["message"]));
+        let (why, message) = (reason_and_message(&state["waiting"]), text(&state["waiting"]["message"]));
         let may_pass = INTERRUPTIONS.iter().any(|words| message.contains(words));
         if may_pass { PullState::Interrupted(why) } else { PullState::Failing(why) }
     } else if !states.is_empty() && states.iter().all(has_image) {

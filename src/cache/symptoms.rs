@@ -108,7 +108,7 @@ impl Report<'_> {
         let why = if self.is_on_silent_node() {
             "the node has stopped reporting; Kubernetes evicts the pod when its toleration of that ends".into()
         } else if target["status"] == "True" {
-            one_line(&format!("{}: {}", text(&target["reason"]), text(&target["message"])))
+            reason_and_message(target)
         } else {
             return None;
         };
@@ -208,6 +208,11 @@ impl Report<'_> {
             ..Symptoms::default()
         })
     }
+}
+
+/// Of a condition, a container's state or a pod's status.
+pub(super) fn reason_and_message(cause: &Value) -> String {
+    one_line(&format!("{}: {}", text(&cause["reason"]), text(&cause["message"])))
 }
 
 /// "0/3 nodes are available: 3 Insufficient nvidia.com/gpu. preemption: ..." becomes "no free nvidia.com/gpu".
