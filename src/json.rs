@@ -33,6 +33,18 @@ pub fn to_value(value: impl Serialize) -> Value {
     json!(value)
 }
 
+/// To Kubernetes, a null field is an absent one.
+pub fn drop_nulls(value: &mut Value) {
+    match value {
+        Value::Object(fields) => fields.retain(|_, field| {
+            drop_nulls(field);
+            !field.is_null()
+        }),
+        Value::Array(items) => items.iter_mut().for_each(drop_nulls),
+        _ => {}
+    }
+}
+
 /// The object at a path, made if it is absent.
 pub fn object_at<'a>(value: &'a mut Value, path: &[&str]) -> Option<&'a mut Map<String, Value>> {
     if value.is_null() {

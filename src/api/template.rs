@@ -4,6 +4,8 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
+use crate::json::drop_nulls;
+
 /// An object that Rollway passes on, such as a pod template. It is kept as JSON text with sorted keys: fields newer
 /// than this build survive, equal templates are equal text, and a cached one takes a tenth of the memory of a parsed one.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -27,21 +29,10 @@ impl Template {
 
 impl From<Value> for Template {
     fn from(mut value: Value) -> Self {
+        // Tools drop nulls freely, and that must not make another version.
         drop_nulls(&mut value);
         value.sort_all_objects();
         Self(value.to_string().into())
-    }
-}
-
-/// To Kubernetes a null is an absent field, and tools drop them freely. That must not make another version.
-fn drop_nulls(value: &mut Value) {
-    match value {
-        Value::Object(fields) => fields.retain(|_, field| {
-            drop_nulls(field);
-            !field.is_null()
-        }),
-        Value::Array(items) => items.iter_mut().for_each(drop_nulls),
-        _ => {}
     }
 }
 

@@ -5,7 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use k8s_openapi::apiextensions_apiserver::pkg::apis::apiextensions::v1::CustomResourceDefinition;
 use kube::core::cel::{ErrorKind, Validator, apply_defaults};
 use regex::Regex;
-use rollway::api::{self, API_VERSION};
+use rollway::{
+    api::{self, API_VERSION},
+    json::drop_nulls,
+};
 use serde_json::{Value, json};
 
 /// Each is a field and what is wrong with it.
@@ -75,18 +78,6 @@ fn metadata() -> Value {
                   deletionGracePeriodSeconds ownerReferences finalizers managedFields";
     others.split(' ').for_each(|field| fields[field] = json!({"x-kubernetes-preserve-unknown-fields": true}));
     json!({"type": "object", "required": ["name"], "properties": fields})
-}
-
-/// To `kubectl apply`, a null field is an absent one.
-fn drop_nulls(value: &mut Value) {
-    match value {
-        Value::Object(fields) => {
-            fields.retain(|_, field| !field.is_null());
-            fields.values_mut().for_each(drop_nulls);
-        }
-        Value::Array(items) => items.iter_mut().for_each(drop_nulls),
-        _ => {}
-    }
 }
 
 fn walk(schema: &Value, value: &Value, path: &str, faults: &mut Faults) {
