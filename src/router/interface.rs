@@ -61,15 +61,3 @@ pub struct Mode {
 pub fn unwritable(view: &View, kind: Kind, name: &str, reason: &'static str) -> Option<Confirmation> {
     view.memory.refusal(kind, name).map(|refusal| Confirmation::Unwritable(refusal.wait(reason)))
 }
-
-/// A host name or an address, as a URL has it.
-pub fn url_host(host: &str) -> String {
-    if host.contains(':') { format!("[{host}]") } else { host.into() }
-}
-
-pub const H2C: &str = "kubernetes.io/h2c";
-
-/// Whether a port's `appProtocol` says that the pods speak HTTP/2 without TLS.
-pub fn speaks_h2c(app_protocol: Option<&str>) -> bool {
-    matches!(app_protocol, Some(H2C | "grpc"))
-}

@@ -3,6 +3,7 @@
 //! The folders hold the objects that routers are made of: [`services`], `routes` and `proxies`. In
 //! `open_requests` is how they count a pod's requests.
 
+mod app_protocol;
 mod gateway;
 mod interface;
 mod open_requests;
@@ -14,7 +15,7 @@ mod service;
 pub mod services;
 
 pub use self::interface::Router;
-use self::interface::{Mode, url_host};
+use self::{interface::Mode, routes::parents::url_host};
 use crate::{api::Traffic, planner::Plan, view::View, write::Effects};
 
 const MODES: &[Mode] = &[gateway::MODE, proxy::MODE, pool::MODE];

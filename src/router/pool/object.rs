@@ -9,7 +9,11 @@ use crate::{
     cache::{Declared, Kind, Pool},
     names::Labels,
     planner::{Confirmation, Plan, Wait},
-    router::{interface, services::admission},
+    router::{
+        app_protocol::{H2C, speaks_h2c},
+        interface,
+        services::admission,
+    },
     view::View,
     write::{Child, Write},
 };
@@ -65,7 +69,7 @@ pub fn writes(view: &View, plan: &Plan, settings: &InferencePool, selector: Opti
     let spec = PoolSpec {
         selector: Selector { match_labels },
         target_ports: [PortNumber { number: number.unsigned_abs() }],
-        app_protocol: interface::speaks_h2c(protocol).then_some(interface::H2C),
+        app_protocol: speaks_h2c(protocol).then_some(H2C),
         endpoint_picker_ref: &settings.endpoint_picker_ref,
     };
     let found = Vec::from_iter(found.map(|pool| pool.owned.clone()));

@@ -10,7 +10,7 @@ use crate::{
     cache::Pod,
     names,
     planner::{Plan, PodState},
-    router::interface::speaks_h2c,
+    router::app_protocol::{is_http, speaks_h2c},
     view::View,
     write::Proxies,
     xds::{Addresses, Backend, Config, HttpVersion, Passthrough, Routing, Transport},
@@ -66,12 +66,6 @@ pub fn configuration(view: &View, plan: &Plan) -> Proxies {
         stopping: stopping.map(|pod| pod.name.clone()).collect(),
         least_shutdown_seconds: spec.traffic.pre_stop_seconds.max(LEAST_SHUTDOWN_SECONDS),
     }))
-}
-
-/// Whether an `appProtocol` is HTTP, or something that is built on it.
-fn is_http(protocol: &str) -> bool {
-    let protocol = protocol.to_lowercase();
-    ["http", "h2", "grpc", "/ws", "websocket"].iter().any(|word| protocol.contains(word))
 }
 
 fn addresses(view: &View, plan: &Plan, version: &str, port: Option<&Port>) -> Addresses {

@@ -6,7 +6,6 @@ use super::acceptance::{Identity, Parent};
 use crate::{
     api::{Gateway, ParentRef},
     cache,
-    router::interface::url_host,
     view::View,
 };
 
@@ -62,4 +61,9 @@ pub fn url(view: &View, gateway: &Gateway) -> Option<String> {
         (scheme @ "HTTP", 80) | (scheme @ "HTTPS", 443) => format!("{}://{host}", scheme.to_lowercase()),
         (scheme, port) => format!("{}://{host}:{port}", scheme.to_lowercase()),
     })
+}
+
+/// A host name or an address, as a URL has it.
+pub fn url_host(host: &str) -> String {
+    if host.contains(':') { format!("[{host}]") } else { host.into() }
 }
