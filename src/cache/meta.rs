@@ -25,7 +25,7 @@ pub struct Meta {
     pub labelled: bool,
     /// Whether it has any label, and any annotation, so that a patch can add one.
     pub has_any_label: bool,
-    pub annotated: bool,
+    pub has_any_annotation: bool,
     /// What the Environment's spec has added to it, as that is now.
     pub extras: Option<Box<Extras>>,
 }
@@ -52,7 +52,7 @@ impl Meta {
             version: version.map(Into::into),
             has_any_label: meta.labels.as_ref().is_some_and(|all| !all.is_empty()),
             extras: Extras::of(meta),
-            annotated: meta.annotations.as_ref().is_some_and(|all| !all.is_empty()),
+            has_any_annotation: meta.annotations.as_ref().is_some_and(|all| !all.is_empty()),
             owner_id: ours.map(|owner| id_of(&owner.uid)),
         }
     }

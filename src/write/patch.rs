@@ -82,7 +82,7 @@ pub fn patch(kind: Kind, meta: &Meta, fields: Vec<Field>) -> Write {
     let is_missing = |map: &&str| {
         fields.iter().any(|field| match field {
             Field::Label(..) => *map == LABELS && !meta.has_any_label,
-            Field::Annotation(..) => *map == ANNOTATIONS && !meta.annotated,
+            Field::Annotation(..) => *map == ANNOTATIONS && !meta.has_any_annotation,
             _ => false,
         })
     };
@@ -166,7 +166,7 @@ mod tests {
     #[test]
     fn an_annotation_never_replaces_those_that_came_after_the_object_was_seen() {
         let annotated_after_seeing = |annotated| {
-            let seen = Meta { uid: "same".into(), annotated, ..Meta::default() };
+            let seen = Meta { uid: "same".into(), has_any_annotation: annotated, ..Meta::default() };
             let fields = vec![Field::Annotation("ours", "new".into())];
             let Op::Patch(patch) = patch(Kind::ServiceAccount, &seen, fields).op else { panic!("not a patch") };
             let patch: json_patch::Patch = serde_json::from_value(patch).unwrap();
