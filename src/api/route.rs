@@ -1,4 +1,4 @@
-//! What a route has in both gateway and proxy mode.
+//! What a route has in every mode that makes one.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

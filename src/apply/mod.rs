@@ -1,4 +1,4 @@
-//! Carries out what was rendered. Nothing else calls the [`Cluster`].
+//! Carries out what was rendered. No other stage reads or writes through the [`Cluster`].
 
 mod cluster;
 mod effects;

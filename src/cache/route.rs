@@ -17,7 +17,7 @@ pub struct Route {
     pub meta: Meta,
     /// See [`Route::fingerprint`].
     pub spec: String,
-    /// The Services of the first rule among those with the most, with their weights.
+    /// The Services and weights of the rule with the most backends; of equals, the first.
     pub backends: Vec<(String, u64)>,
     /// Whether its first backend is an InferencePool.
     pub leads_to_pool: bool,

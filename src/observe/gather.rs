@@ -80,7 +80,7 @@ pub fn gather(inputs: Inputs<'_>, environment: Arc<Environment>) -> Option<Obser
 /// The objects that tell which versions there are.
 struct Objects {
     promotions: Vec<Arc<Promotion>>,
-    /// Theirs.
+    /// Those Promotions' targets.
     targets: Vec<Weights>,
     own_workloads: BTreeMap<String, Arc<cache::Workload>>,
     pods: Vec<Arc<Pod>>,

@@ -72,7 +72,8 @@ impl ApiServer {
         }
     }
 
-    /// Waits for the writes in flight and lets no other start, so that the next leader reads them all.
+    /// Waits for the writes in flight and lets no other start, so that the next leader reads them all. It gives up after
+    /// [`CALL_TIMEOUT`].
     pub async fn finish_writes(&self) {
         if let Ok(guard) = timeout(CALL_TIMEOUT, self.writing.write()).await {
             std::mem::forget(guard);

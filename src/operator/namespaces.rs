@@ -17,7 +17,7 @@ impl Namespaces {
         Self { others: chosen.is_empty().into(), chosen: chosen.into_iter().map(|name| (name, false.into())).collect() }
     }
 
-    /// None stands for all.
+    /// Empty if all are watched.
     pub fn chosen(&self) -> Vec<String> {
         self.chosen.keys().cloned().collect()
     }

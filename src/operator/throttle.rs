@@ -1,5 +1,5 @@
-//! Honours the API server's 429. One to a pass's call is about the operator as a whole, so all calls wait out its
-//! `Retry-After`. One to a watch or an Event may be about that kind alone, and stops only the calls to the same path.
+//! Honours the API server's 429. If a pass's call gets it, it is about the operator as a whole, so all calls wait out its
+//! `Retry-After`. If a watch or an Event does, it may be about that kind alone, and stops only the calls to that path.
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 

@@ -1,7 +1,7 @@
 //! The one planner: a pure function from what was observed, and the time, to what should be done.
 //!
 //! A promotion, a cancel and a change of split are the same move with other end points. [`lifecycle`] decides which run
-//! is in flight and [`course`] turns it into end points and limits. The steps after that know nothing of runs:
+//! is in flight and [`course`] turns it into end points and limits. The steps after that serve every kind of move:
 //! [`shift`] moves traffic as far as ready pods allow, [`steps`] tracks what the router may still follow, and
 //! [`sizing`] frees and requests pods. Of those that the [`surplus`] leaves over, [`drains`] frees each when it is idle.
 //! [`blame`] tells a bad pod, which [`replacement`] removes, from a bad version, for which [`failure`] turns the run.

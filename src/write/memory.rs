@@ -34,7 +34,7 @@ type Target = (Kind, String, Part);
 pub struct Memory {
     /// Objects whose last write may or may not have happened. They are read before the next pass.
     pub uncertain: BTreeSet<(Kind, String)>,
-    /// Those that the cache lacks and passes need, by their Deployment's name.
+    /// The templates that the cache lacks and passes need, by their Deployment's name.
     pub templates: BTreeMap<String, ReadTemplate>,
     refusals: BTreeMap<Target, Refusal>,
     /// Since when each write has failed with no verdict, while the API server answered reads.

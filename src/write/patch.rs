@@ -1,4 +1,4 @@
-//! Changes to objects that exist. No other file knows where in an object a field is.
+//! Changes to objects that exist, each with the place of its field. Those of [`super::extras`] are made apart.
 
 use std::collections::BTreeMap;
 

@@ -39,7 +39,7 @@ pub fn set(Templates { template, mut group }: Templates, images: &[String]) -> a
     Ok(Templates { template: template.into(), group })
 }
 
-/// With whether it is no init container.
+/// The flag is `false` for an init container.
 type Container<'a> = (bool, &'a mut Value);
 
 fn containers(template: &mut Value) -> Vec<Container<'_>> {

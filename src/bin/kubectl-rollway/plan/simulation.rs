@@ -32,7 +32,7 @@ pub struct Times {
     pub answer: Duration,
 }
 
-/// Those of the flags.
+/// The same as the defaults of the flags.
 impl Default for Times {
     fn default() -> Self {
         Self {
