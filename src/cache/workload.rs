@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use k8s_openapi::{api::apps::v1::DeploymentStrategy, apimachinery::pkg::apis::meta::v1::LabelSelector};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, de::IgnoredAny};
 use serde_json::Value;
 
 use super::{Cached, Index, Kind, Meta, Object, RawJson, annotation};
@@ -69,17 +69,9 @@ pub(super) struct Spec {
     strategy: DeploymentStrategy,
     pub selector: LabelSelector,
     pub template: RawJson,
-    pub leader_worker_template: Option<LeaderWorkerTemplate>,
+    leader_worker_template: Option<IgnoredAny>,
     rollout_strategy: RawJson,
     pub startup_policy: String,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-pub(super) struct LeaderWorkerTemplate {
-    pub size: Option<u32>,
-    pub leader_template: RawJson,
-    pub worker_template: RawJson,
 }
 
 impl Workload {
@@ -94,11 +86,11 @@ impl Workload {
         let is_refused = failure["status"] == "True" && failure["reason"] == "FailedCreate";
         let trouble = is_refused.then(|| failed_creation(text(&failure["message"])));
         let is_updating_groups = condition(&status, "UpdateInProgress")["status"] == "True";
-        let surge = spec.rollout_strategy.value()?["rollingUpdateConfiguration"]["maxSurge"].clone();
-        let groups = spec.leader_worker_template.as_ref().map(|_| Groups {
-            surges: !surge.is_null() && surge != 0 && surge != "0%",
-            is_accepted: status["hpaPodSelector"].is_string(),
-        });
+        let surges = has_max_surge(&spec.rollout_strategy.value()?);
+        let groups = spec
+            .leader_worker_template
+            .as_ref()
+            .map(|_| Groups { surges, is_accepted: status["hpaPodSelector"].is_string() });
         // Earlier releases of LeaderWorkerSet do not say which generation their status is of.
         let is_undated = groups.is_some_and(|groups| groups.is_accepted) && status["observedGeneration"].is_null();
         let status = |key: &str| status[key].as_i64().unwrap_or(0);
@@ -140,6 +132,12 @@ impl Workload {
             trouble,
         })
     }
+}
+
+/// Whether a LeaderWorkerSet's `rolloutStrategy` lets it start groups beyond its size.
+pub fn has_max_surge(rollout_strategy: &Value) -> bool {
+    let surge = &rollout_strategy["rollingUpdateConfiguration"]["maxSurge"];
+    !surge.is_null() && *surge != 0 && *surge != "0%"
 }
 
 /// Whether these managed fields of a pod template are more than its annotations.

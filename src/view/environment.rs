@@ -12,7 +12,7 @@ use crate::{
     api::{EnvironmentSpec, Port, Rollout},
     cache::{
         DEFAULT_GRACE_SECONDS, Deployment, Environment, Key, Kind, Pod, PodNetwork, Promotion, PullSpec, Route,
-        Service, Slice,
+        Service, Slice, Templates,
     },
     json::to_value,
     names::{self, Labels},
@@ -130,19 +130,25 @@ impl View<'_> {
         Ok(SocketAddr::new(pod.own_address().ok_or("it is on the host's network")?, number))
     }
 
+    /// `None` for a `workloadRef`, and for a version whose Deployment is gone or only kept.
+    pub fn templates(&self, version: &str) -> Option<Templates> {
+        Templates::of_version(&self.deployments.get(version)?.spec)
+    }
+
+    /// What a version's template says of the pods that get its requests.
+    pub fn network_in_template(&self, version: &str) -> Option<PodNetwork> {
+        PodNetwork::of(self.deployments.get(version)?.spec.serving_template()?)
+    }
+
     /// The grace period that a version's owner gave its pods.
     pub fn grace_seconds(&self, version: &str) -> u32 {
-        let template = self.deployments.get(version).and_then(|deployment| deployment.spec.serving_template());
-        let of_template = template.and_then(PodNetwork::of).map(|pod| pod.grace_seconds());
+        let of_template = self.network_in_template(version).map(|pod| pod.grace_seconds());
         let of_pods = || self.pods_of(version).map(|pod| pod.grace_seconds).max();
         of_template.or_else(of_pods).unwrap_or(DEFAULT_GRACE_SECONDS)
     }
 
     pub fn pull_spec(&self, version: &str) -> Option<Arc<PullSpec>> {
-        let of_template = || {
-            let spec = &self.deployments.get(version)?.spec;
-            Some(PullSpec::of(spec.template.as_ref()?, spec.group.as_ref()).into())
-        };
+        let of_template = || Some(PullSpec::of(&self.templates(version)?).into());
         self.versions.get(version)?.pull_spec.clone().or_else(of_template)
     }
 
@@ -160,10 +166,7 @@ impl View<'_> {
 
     /// The number that a port leads to on a version's pods, or on the oldest ready one if they differ.
     pub fn target_number(&self, version: &str, port: &Port) -> Option<i32> {
-        let in_template = || {
-            let template = self.deployments.get(version)?.spec.serving_template()?;
-            PodNetwork::of(template)?.declared().number_of(&port.target())
-        };
+        let in_template = || self.network_in_template(version)?.declared().number_of(&port.target());
         let with_number = self.pods_of(version).filter_map(|pod| Some((pod, pod.declared.number_of(&port.target())?)));
         with_number.min_by_key(|(pod, _)| (!pod.is_ready(), pod.created)).map(|(_, number)| number).or_else(in_template)
     }

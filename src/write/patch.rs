@@ -1,4 +1,4 @@
-//! Changes to objects that exist. No other file knows where in an object a field is.
+//! Changes to objects that exist, each with the place of its field. Those of [`super::extras`] are made apart.
 
 use std::collections::BTreeMap;
 
@@ -82,7 +82,7 @@ pub fn patch(kind: Kind, meta: &Meta, fields: Vec<Field>) -> Write {
     let is_missing = |map: &&str| {
         fields.iter().any(|field| match field {
             Field::Label(..) => *map == LABELS && !meta.has_any_label,
-            Field::Annotation(..) => *map == ANNOTATIONS && !meta.annotated,
+            Field::Annotation(..) => *map == ANNOTATIONS && !meta.has_any_annotation,
             _ => false,
         })
     };
@@ -145,6 +145,12 @@ pub enum SpecPatch {
     Action(Option<crate::api::Action>),
 }
 
+impl MetadataPatch<'_> {
+    pub fn of(self, kind: Kind, name: &str) -> Write {
+        MergePatch { metadata: self, spec: None }.of(kind, name)
+    }
+}
+
 impl MergePatch<'_> {
     pub fn of(&self, kind: Kind, name: &str) -> Write {
         Write::new(kind, name, Op::Merge(to_value(self)))
@@ -160,7 +166,7 @@ mod tests {
     #[test]
     fn an_annotation_never_replaces_those_that_came_after_the_object_was_seen() {
         let annotated_after_seeing = |annotated| {
-            let seen = Meta { uid: "same".into(), annotated, ..Meta::default() };
+            let seen = Meta { uid: "same".into(), has_any_annotation: annotated, ..Meta::default() };
             let fields = vec![Field::Annotation("ours", "new".into())];
             let Op::Patch(patch) = patch(Kind::ServiceAccount, &seen, fields).op else { panic!("not a patch") };
             let patch: json_patch::Patch = serde_json::from_value(patch).unwrap();

@@ -13,20 +13,18 @@ mod services;
 mod workload;
 
 use anyhow::{Context, bail, ensure};
-use rollway::{api::Template, json::text};
+use rollway::{api::Template, cache::Templates, json::text};
 use serde_json::{Value, json};
 
 pub use self::{
     autoscalers::{Autoscaler, scale_target},
     draft::Origin,
-    workload::Amount,
 };
 use self::{
     draft::{Draft, label},
     ledger::Ledger,
     objects::{Kind, Objects, name, namespace, title},
 };
-use crate::templates::Templates;
 
 pub struct Translation {
     /// The Environment's.
