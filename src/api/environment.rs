@@ -75,7 +75,7 @@ pub struct EnvironmentSpec {
     /// the same key, that value counts.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub common_metadata: Option<ExtraMetadata>,
-    /// How requests reach the versions. With neither gateway nor proxy, a Service named after the Environment splits them by whole pods.
+    /// How requests reach the versions. Without gateway, proxy or inferencePool, a Service named after the Environment splits them by whole pods.
     #[serde(default)]
     pub traffic: Traffic,
     /// Versions that get copies of requests. At most 3.

@@ -132,7 +132,7 @@ pub struct RequestSummary {
     pub per_second: f64,
     /// The share that got a 5xx, or an answer that was cut or hung.
     pub error_percent: f64,
-    /// The median time to the end of the answer. Absent, and 0 in Rust, if none came whole.
+    /// The median time to the end of the answer. Absent if none came whole.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub p50_milliseconds: f64,
     /// The 99th percentile of that time.

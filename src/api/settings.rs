@@ -63,7 +63,7 @@ pub struct Settings {
     /// its last traffic goes, until the next promotion. Deactivate removes its workload and Service.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cleanup_strategy: Option<Cleanup>,
-    /// The promotion fails if it takes longer. Time that is paused, held or at a step does not count. 1-2592000.
+    /// The promotion fails if it takes longer. Time that is paused, held, at a step or spent waiting for idle pods does not count. 1-2592000.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(transform = between(1, 2_592_000))]
     pub deadline_seconds: Option<u32>,

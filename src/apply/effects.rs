@@ -64,7 +64,7 @@ pub async fn environment(
         sources.image_turns.end(key);
         None
     };
-    memory.unsaved = effects.unsaved.map(Box::new);
+    (memory.unsaved, memory.checked_proxies) = (effects.unsaved.map(Box::new), effects.checked_proxies);
 
     let inputs_changed = refusal_lapsed || rerouted || first.max(second) == Replan::Afterwards;
     let next_reading = earliest([next_check, next_scrape, next_lookup]);

@@ -86,17 +86,17 @@ fn steer(run: &mut Run, action: Action, now: Timestamp) -> Effect<'static> {
         Action::Cancel if run.returning.is_some() && !run.paused => return Err("the promotion is RampingDown already"),
         Action::Cancel | Action::ForceCancel => {
             let outcome = run.returning.clone().unwrap_or_else(canceled);
-            let pace = if action == Action::ForceCancel { Pace::Forced } else { Pace::WithinBudget };
-            turn(run, Some(outcome), pace, now);
+            let haste = if action == Action::ForceCancel { Haste::Forced } else { Haste::WithinBudget };
+            turn(run, Some(outcome), haste, now);
         }
-        Action::ForceRollForward => turn(run, None, Pace::Forced, now),
+        Action::ForceRollForward => turn(run, None, Haste::Forced, now),
         Action::Retry => return Err("the promotion is still running: only a Failed or Canceled one can be retried"),
     }
     Ok(match action {
         Action::Pause if run.returning.is_some() => {
-            "paused on the way back: the split is pinned, and Resume goes on back"
+            "paused on the way back: the split is frozen, and Resume goes on back"
         }
-        Action::Pause => "paused: the split is pinned",
+        Action::Pause => "paused: the split is frozen",
         Action::Cancel => "ramping back within the budget",
         Action::ForceCancel => "returning all traffic at the first ready pod",
         Action::ForceRollForward => "moving all traffic forward at the first ready pod",
@@ -105,17 +105,17 @@ fn steer(run: &mut Run, action: Action, now: Timestamp) -> Effect<'static> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Pace {
+pub enum Haste {
     WithinBudget,
     Forced,
 }
 
 /// Points a run at its target or, with an outcome, back at the settled allocation.
-pub fn turn(run: &mut Run, returning: Option<Outcome>, pace: Pace, now: Timestamp) {
+pub fn turn(run: &mut Run, returning: Option<Outcome>, haste: Haste, now: Timestamp) {
     if run.returning.is_some() != returning.is_some() {
         (run.moves, run.clock_from, run.clock_stopped_at) = (0, Some(now), None);
         (run.turned_at, run.progress) = (Some(now), Progress::default());
     }
-    (run.returning, run.forced) = (returning, pace == Pace::Forced);
+    (run.returning, run.forced) = (returning, haste == Haste::Forced);
     (run.paused, run.holding, run.step, run.unhealthy_since) = (false, false, None, None);
 }

@@ -76,7 +76,7 @@ impl Count {
                 count.note(trouble, 1);
             }
         }
-        let ready = version.pods.iter().filter(|pod| matches!(pod.state, PodState::Ready { .. }));
+        let ready = version.pods.iter().filter(|pod| pod.is_ready());
         count.ready_indexes = ready.filter_map(Pod::index).filter(|index| *index < replicas).collect();
         count.ready_indexes.sort_unstable();
         if let Some(trouble) = &version.trouble {

@@ -2,7 +2,7 @@
 
 use super::{
     Census, Clock, Health, Move, RunState, Snapshot, Wait,
-    actions::{Pace, turn},
+    actions::{Haste, turn},
     blame::Charge,
     gates, goal,
     outlook::Outlook,
@@ -64,8 +64,8 @@ pub fn judge(
         rollout.settled = rollout.split.clone();
     }
     let outcome = Outcome::new(Phase::Failed, cause.reason, cause.message);
-    let pace = if settings.rollback == Some(Rollback::Immediate) { Pace::Forced } else { Pace::WithinBudget };
-    rollout.run.iter_mut().for_each(|run| turn(run, Some(outcome.clone()), pace, clock.now));
+    let haste = if settings.rollback == Some(Rollback::Immediate) { Haste::Forced } else { Haste::WithinBudget };
+    rollout.run.iter_mut().for_each(|run| turn(run, Some(outcome.clone()), haste, clock.now));
     true
 }
 

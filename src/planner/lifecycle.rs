@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::{
     Census, Course, Health, Promotion, Report, Reported, RunState, Snapshot, Wait,
-    actions::{self, Pace},
+    actions::{self, Haste},
     canary,
     gates::AWAITING_GATE,
     goal, pod_on_node, prefetch,
@@ -136,7 +136,7 @@ fn follow_promotion(rollout: &mut Rollout, snapshot: &Snapshot, updates: &Update
         let successor = updates.reports.get(&run.promotion).filter(|report| report.phase == Phase::Pending);
         if successor.is_none() && run.returning.is_none() {
             let withdrawn = Outcome::new(Phase::Canceled, "Deleted", "the Promotion was withdrawn");
-            actions::turn(run, Some(withdrawn), Pace::WithinBudget, now);
+            actions::turn(run, Some(withdrawn), Haste::WithinBudget, now);
         }
         // Nothing is left to take a Resume.
         run.paused &= successor.is_some();

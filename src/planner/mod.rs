@@ -58,7 +58,7 @@ pub use self::{
     gates::{AWAITING_GATE, Check},
     lifecycle::UNTRIED,
     pull::{PrefetchObstacle, Pull, PullState},
-    report::{NO_READINESS_PROBE, Report, SERVICE_GAP, Warning, no_readiness_probe},
+    report::{NO_READINESS_PROBE, Report, SERVICE_GAP, Warning},
     snapshot::*,
     steps::UNDATED_SECONDS,
     symptoms::*,
@@ -207,6 +207,12 @@ impl Plan {
         !self.rollout.is_blank() && !is_routed && !self.in_use().contains(version)
     }
 
+    /// Whether a version has pods that count against the budget, or may have some that no watch has shown yet.
+    pub fn holds_room(&self, version: &str) -> bool {
+        let has_pods = |VersionPlan { count, .. }: &VersionPlan| count.live + count.terminating + count.unseen > 0;
+        self.versions.get(version).is_some_and(has_pods) || self.rollout.reserved.contains_key(version)
+    }
+
     /// Whether unused versions are to lose their workloads now.
     pub fn deactivates(&self) -> bool {
         self.cleanup == Cleanup::Deactivate && self.rollout.active_run().is_none()
@@ -296,7 +302,7 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
         wait,
         are_endpoints_overdue,
         demand: course.demand,
-        budget: course.budget + course.overhead.as_ref().map_or(0, |overhead| overhead.pods),
+        budget: course.budget_with_overhead(),
         floor: course.floor,
         wake: clock.wake(),
     }

@@ -3,7 +3,7 @@
 
 use std::{borrow::Cow, collections::BTreeMap, sync::Arc};
 
-use super::{Clock, Crashes, Group, Pod, PodState, Snapshot, Symptoms, Trouble, TroubleKind, Unit};
+use super::{Clock, Crashes, Group, Pod, Snapshot, Symptoms, Trouble, TroubleKind, Unit};
 use crate::api::{Fault, Recreations, Rollout};
 
 /// Earlier crashes are forgotten once a group has been ready for this long, as the kubelet does for a container.
@@ -23,7 +23,7 @@ pub fn count<'a>(rollout: &mut Rollout, snapshot: &'a Snapshot, clock: &Clock) -
         let Some(version) = version else { return false };
         // Between its old pods and its new ones, a group has none.
         let group = version.pods.iter().find(|pod| pod.name == *name);
-        let is_ready = group.is_some_and(|pod| matches!(pod.state, PodState::Ready { .. }));
+        let is_ready = group.is_some_and(|pod| pod.is_ready());
         // Another node's clock may have been ahead of this one.
         known.ready_since = is_ready.then(|| known.ready_since.map_or(clock.now, |since| since.min(clock.now)));
         let is_replaced = group.is_some_and(|pod| faults.iter().any(|fault| replaces(pod, fault, known)));

@@ -30,7 +30,7 @@ pub const SERVICE_GAP: &str = "ServiceGap";
 pub const NO_READINESS_PROBE: &str = "NoReadinessProbe";
 
 /// The warning for a version or a workload of that name.
-pub fn no_readiness_probe(name: &str) -> String {
+fn no_readiness_probe(name: &str) -> String {
     format!("{name} has no readiness probe, so its pods get requests, and replace others, before they can answer")
 }
 

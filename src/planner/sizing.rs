@@ -86,7 +86,7 @@ fn grow(sizes: &mut Sizes, rollout: &Rollout, course: &Course, freeze: Option<&W
         .iter()
         .filter(|(name, _)| !course.is_shadow(name))
         .map(|(name, count)| sizes[name].max(held(rollout, name, count)) + count.terminating);
-    let budget = course.budget + course.overhead.as_ref().map_or(0, |overhead| overhead.pods);
+    let budget = course.budget_with_overhead();
     let mut room = if course.state == RunState::Forced { u32::MAX } else { budget.saturating_sub(occupied.sum()) };
     let (capacity, split) = (&course.capacity, &rollout.split);
     let wants = |name: &str| course.wants(name, split);

@@ -155,6 +155,10 @@ pub struct Reading {
 }
 
 impl Pod {
+    pub(super) fn is_ready(&self) -> bool {
+        matches!(self.state, PodState::Ready { .. })
+    }
+
     pub fn open_requests(&self) -> Option<u32> {
         self.reading.as_ref()?.open.as_ref().ok().copied()
     }

@@ -150,9 +150,10 @@ impl Workload for Reference {
         }
     }
 
-    /// It is handed back as soon as it is out of use, or nothing is promoted any more.
+    /// It is handed back once it is out of use, or nothing is promoted any more. Its pods are found only until then, so
+    /// the last must be gone, or the budget would miss it.
     fn is_retired(&self, plan: &Plan) -> bool {
         let nothing_is_promoted = plan.rollout.split.is_empty() && !plan.rollout.is_blank();
-        nothing_is_promoted || plan.is_unused(&self.version)
+        nothing_is_promoted || (plan.is_unused(&self.version) && !plan.holds_room(&self.version))
     }
 }

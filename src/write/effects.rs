@@ -1,6 +1,8 @@
+use std::sync::Arc;
+
 use jiff::{SignedDuration, Timestamp};
 
-use super::{Field, Record, Write};
+use super::{Field, ProxyInputs, Record, Write};
 use crate::{
     cache::{Lookup, Meta},
     names,
@@ -16,6 +18,8 @@ pub struct Effects {
     /// Any prefix of these leaves the Environment in a safe state.
     pub writes: Vec<Write>,
     pub unsaved: Option<Record>,
+    /// Set if the proxies' Deployment needs no write.
+    pub checked_proxies: Option<Arc<ProxyInputs>>,
     /// What to give the proxies, once the record is stored: it has their table of slots.
     pub proxies: Proxies,
     /// The gates to ask, once the step that they judge is stored. `None` while no run is in flight.

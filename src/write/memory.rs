@@ -11,7 +11,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::{MAX_INTERVAL, Op, Part, Write};
 use crate::{
     api::{Rollout, Template},
-    cache::{Environment, Kind, Meta},
+    cache::{Environment, Kind, Meta, ProxyWorkload},
     planner::{WRITE_FAILING, Wait},
 };
 
@@ -44,6 +44,18 @@ pub struct Memory {
     /// When each custom kind, and pods, were last written.
     written: BTreeMap<Kind, Timestamp>,
     pub unsaved: Option<Box<Record>>,
+    pub checked_proxies: Option<Arc<ProxyInputs>>,
+}
+
+/// All that decides whether the proxies' Deployment needs a write. Rendering it takes longer than the rest of a pass,
+/// so one that was found right is not rendered again until one of these changes.
+#[derive(Debug, PartialEq)]
+pub struct ProxyInputs {
+    /// Its UID and generation.
+    pub environment: (String, i64),
+    pub workloads: Vec<Arc<ProxyWorkload>>,
+    pub image: Option<String>,
+    pub has_ready_pod: bool,
 }
 
 #[derive(Debug, PartialEq)]
@@ -235,7 +247,8 @@ impl Memory {
     /// Whether there is nothing in it that a later pass could use.
     pub fn is_disposable(&self, now: Timestamp) -> bool {
         let recent = self.written.keys().any(|kind| self.after_last_write(*kind, MAX_INTERVAL, now).is_some());
-        !recent && *self == Self { written: self.written.clone(), ..Self::default() }
+        let (written, checked_proxies) = (self.written.clone(), self.checked_proxies.clone());
+        !recent && *self == Self { written, checked_proxies, ..Self::default() }
     }
 }
 

@@ -41,13 +41,26 @@ pub enum Field {
 }
 
 /// One step of a JSON patch.
-#[derive(Serialize)]
-#[serde(tag = "op", rename_all = "lowercase")]
 enum Operation {
     Test { path: &'static str, value: Value },
     Replace { path: &'static str, value: Value },
     Add { path: String, value: Value },
     Remove { path: String },
+}
+
+/// A JSON patch. The values are moved into it: serializing would copy each, and a status is large.
+fn json_patch(operations: impl IntoIterator<Item = Operation>) -> Value {
+    let step = |operation| {
+        let (verb, path, value) = match operation {
+            Operation::Test { path, value } => ("test", path.into(), Some(value)),
+            Operation::Replace { path, value } => ("replace", path.into(), Some(value)),
+            Operation::Add { path, value } => ("add", path, Some(value)),
+            Operation::Remove { path } => ("remove", path, None),
+        };
+        let fields = [("op", Value::from(verb)), ("path", Value::String(path))].into_iter();
+        Value::from_iter(fields.chain(value.map(|value| ("value", value))))
+    };
+    operations.into_iter().map(step).collect()
 }
 
 impl Field {
@@ -92,13 +105,13 @@ pub fn patch(kind: Kind, meta: &Meta, fields: Vec<Field>) -> Write {
         operations.push(Operation::Add { path: map.into(), value: to_value(Labels::new()) });
     }
     operations.extend(fields.into_iter().map(Field::operation));
-    Write::new(kind, &meta.name, Op::Patch(to_value(operations)))
+    Write::new(kind, &meta.name, Op::Patch(json_patch(operations)))
 }
 
 /// Sets the size of the same object, past any webhook that judges its whole spec.
 pub fn scale(kind: Kind, meta: &Meta, replicas: u32) -> Write {
     let is_the_same = Operation::Test { path: "/metadata/uid", value: to_value(&meta.uid) };
-    Write::new(kind, &meta.name, Op::Scale(to_value([is_the_same, Field::Replicas(replicas).operation()])))
+    Write::new(kind, &meta.name, Op::Scale(json_patch([is_the_same, Field::Replicas(replicas).operation()])))
 }
 
 /// Replaces the status, provided that the object has not changed at all.
@@ -107,7 +120,7 @@ pub fn replace_status<Spec, Status: Serialize>(kind: Kind, object: &Custom<Spec,
         Operation::Replace { path: "/metadata/resourceVersion", value: to_value(&object.resource_version) },
         Operation::Add { path: "/status".into(), value: to_value(status) },
     ];
-    Write::new(kind, &object.meta.name, Op::Status(to_value(operations)))
+    Write::new(kind, &object.meta.name, Op::Status(json_patch(operations)))
 }
 
 /// A merge patch, for the objects of which others write most: pods, and Rollway's own kinds.

@@ -76,7 +76,7 @@ async fn the_page_follows_a_promotion_and_pauses_and_cancels_it() {
         .await;
     browser.shows("#holdups", "kubectl describe pod").await;
     browser.tab_to_and_enter("Pause").await;
-    browser.shows("#answer", "paused: the split is pinned").await;
+    browser.shows("#answer", "paused: the split is frozen").await;
     offers(&browser, "Resume Cancel Force cancel Force forward").await;
     scene.phase("Paused").await;
     assert_eq!(browser.evaluate("document.documentElement.scrollWidth <= innerWidth").await, true);

@@ -68,7 +68,7 @@ pub enum Command {
         #[arg(required = true, value_name = "VERSION=PERCENT", value_delimiter = ',')]
         shares: Vec<String>,
     },
-    /// Pin the split where it is
+    /// Freeze the split where it is
     Pause(Order),
     /// Go on after a pause
     Resume(Order),

@@ -81,6 +81,10 @@ impl Course {
         }
     }
 
+    pub fn budget_with_overhead(&self) -> u32 {
+        self.budget + self.overhead.as_ref().map_or(0, |overhead| overhead.pods)
+    }
+
     /// The size that a version is headed for.
     pub fn size(&self, version: &str) -> u32 {
         self.replicas.headed_for.get(version).copied().unwrap_or(0)

@@ -6,7 +6,7 @@ use super::{
     situation::{RunState, Situation},
 };
 use crate::planner::{
-    PodState, Unit,
+    Unit,
     capacity::{Sizes, larger_of},
     stragglers,
 };
@@ -42,7 +42,7 @@ fn for_stragglers(situation: &Situation, headed_for: &Sizes) -> Sizes {
 fn for_given_up_pods(Situation { run, census, snapshot, .. }: &Situation, headed_for: &Sizes) -> Sizes {
     let with_spares = |(name, size): (&String, &u32)| {
         let given_up: Vec<_> = snapshot.versions.get(name)?.given_up(&run.as_ref()?.faults).collect();
-        let between_crashes = given_up.iter().filter(|(_, pod)| matches!(pod.state, PodState::Ready { .. })).count();
+        let between_crashes = given_up.iter().filter(|(_, pod)| pod.is_ready()).count();
         let is_short = census.get(name).ready.saturating_sub(between_crashes as u32) < *size;
         (is_short && !given_up.is_empty()).then(|| (name.clone(), size + given_up.len() as u32))
     };

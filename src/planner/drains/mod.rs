@@ -180,13 +180,13 @@ impl<'a> Shedder<'a> {
         let all_go = lowest == 0 && chosen.len() == live.len() && chosen.iter().all(|one| one.verdict.may_stop);
         let can_go = |one: &Chosen| one.drain.freed_at.is_some() || all_go || one.verdict.may_stop_alone();
         // While an unready pod has to stay, the workload would take it in place of a ready one.
-        let unready_staying = live.iter().filter(|pod| !is_ready(pod)).count()
-            - chosen.iter().filter(|one| !is_ready(one.pod) && can_go(one)).count();
+        let unready_staying = live.iter().filter(|pod| !pod.is_ready()).count()
+            - chosen.iter().filter(|one| !one.pod.is_ready() && can_go(one)).count();
 
         let mut left = self.count.live + self.count.unseen;
         left -= chosen.iter().filter(|one| one.drain.freed_at.is_some()).count() as u32;
         for one in chosen.iter_mut().filter(|one| one.drain.freed_at.is_none()) {
-            if left > lowest && can_go(one) && (unready_staying == 0 || !is_ready(one.pod)) {
+            if left > lowest && can_go(one) && (unready_staying == 0 || !one.pod.is_ready()) {
                 one.drain.freed_at = Some(self.clock.now);
                 left -= 1;
             }
@@ -224,8 +224,4 @@ impl<'a> Shedder<'a> {
             },
         }
     }
-}
-
-fn is_ready(pod: &Pod) -> bool {
-    matches!(pod.state, PodState::Ready { .. })
 }

@@ -3,7 +3,7 @@
 use crate::{
     api::{Rollout, Room, Run, Settings},
     planner::{
-        Census, Pod, PodState, Snapshot, Version, Wait,
+        Census, Pod, Snapshot, Version, Wait,
         capacity::{Capacity, Sizes},
     },
 };
@@ -27,9 +27,7 @@ pub fn held_back(
 ) -> Sizes {
     let awaited = rollout.active_run().filter(|run| is_awaited(run, rollout, settings)).and(rollout.prefetch());
     let Some(record) = awaited.filter(|record| record.pulling().next().is_some()) else { return Sizes::new() };
-    let is_held = |pod: &&Pod| {
-        matches!(pod.state, PodState::Ready { .. }) && !rollout.drains.contains_key(&pod.name) && !pod.is_warm(record)
-    };
+    let is_held = |pod: &&Pod| pod.is_ready() && !rollout.drains.contains_key(&pod.name) && !pod.is_warm(record);
     let size = |(name, version): (&String, &Version)| {
         let held = version.pods.iter().filter(is_held);
         let size = held.clone().filter_map(Pod::index).max().map_or(held.count() as u32, |last_group| last_group + 1);

@@ -8,7 +8,7 @@ use std::{
 use crate::{
     api::{NodeImages, Rollout, Room, Run, Settings},
     planner::{
-        Pod, PodState, Snapshot, Stage, TroubleKind, Version,
+        Pod, Snapshot, Stage, TroubleKind, Version,
         capacity::{Capacity, percent_up},
     },
 };
@@ -73,7 +73,7 @@ fn first_to_go<'a>(version: &'a Version, size: u32, rollout: &Rollout) -> Vec<&'
         Some(NodeImages::Skipped) => 3,
     };
     pods.sort_by_cached_key(|pod| {
-        let is_ready = matches!(pod.state, PodState::Ready { .. });
+        let is_ready = pod.is_ready();
         (Reverse(pod.index()), is_ready, !rollout.drains.contains_key(&pod.name), turn(pod), &pod.name)
     });
     pods.truncate(pods.len().saturating_sub(size as usize));

@@ -1,5 +1,7 @@
 //! The proxies' Deployment, service account and disruption budget.
 
+use std::sync::Arc;
+
 use k8s_openapi::{
     api::{
         apps::v1::{DeploymentSpec, DeploymentStrategy, RollingUpdateDeployment},
@@ -22,7 +24,7 @@ use crate::{
     json::to_value,
     names::{self, Labels},
     view::View,
-    write::{self, Child, Effects, WithUserFields},
+    write::{self, Child, Effects, ProxyInputs, WithUserFields},
     xds::{self, AUDIENCE, SHUTDOWN_PORT, STATS_PORT, TOKEN_FOLDER},
 };
 
@@ -38,28 +40,43 @@ pub fn render(view: &View, effects: &mut Effects) {
     if wanted.is_none() && view.service(view.name()).is_some_and(|service| service.proxied) {
         return;
     }
-    let workloads = cache.proxy_workloads.of(view.key);
+    let account = Vec::from_iter(wanted.map(|_| Child::new(&name, ())));
+    effects.writes.extend(owner.keep_exactly(Kind::ServiceAccount, &cache.service_accounts.of(view.key), account));
+    render_deployment(view, &name, wanted, effects);
+    let budget = Vec::from_iter(wanted.map(|_| Child::new(&name, disruption_budget(view))));
+    effects.writes.extend(owner.keep_exactly(Kind::DisruptionBudget, &cache.disruption_budgets.of(view.key), budget));
+}
+
+fn render_deployment(view: &View, name: &str, wanted: Option<(&Proxy, &(String, u16))>, effects: &mut Effects) {
+    let workloads = view.sources.cache.proxy_workloads.of(view.key);
+    if wanted.is_none() && workloads.is_empty() {
+        return;
+    }
     let running = workloads.iter().find(|workload| workload.owned.meta.name == name).map(|workload| &**workload);
-    let deployment = wanted.map(|(settings, operator)| {
-        let image = revision::image(view, settings, running);
-        effects.needs_image_turn = image.needs_turn;
+    let image = wanted.map(|(settings, _)| revision::image(view, settings, running));
+    effects.needs_image_turn = image.as_ref().is_some_and(|image| image.needs_turn);
+    let inputs = Arc::new(ProxyInputs {
+        environment: (view.environment.meta.uid.clone(), view.environment.meta.generation),
+        workloads: workloads.clone(),
+        image: image.as_ref().map(|image| image.name.into()),
+        has_ready_pod: view.sources.cache.proxy_pods.of(view.key).iter().any(|pod| pod.is_ready()),
+    });
+    if view.memory.checked_proxies.as_ref() == Some(&inputs) {
+        effects.checked_proxies = Some(inputs);
+        return;
+    }
+    let child = wanted.zip(image).map(|((settings, operator), image)| {
         let earlier = Recipe { settings, operator, image: image.name, edition: Edition::Earlier };
         let runs_earlier = running.is_some_and(|running| {
             running.owned.written == Some(write::fingerprint(&to_value(deployment(view, running.replicas, earlier))))
         });
-        let keeps_earlier = runs_earlier && cache.proxy_pods.of(view.key).iter().any(|pod| pod.is_ready());
-        let edition = if keeps_earlier { Edition::Earlier } else { Edition::Present };
-        Child::new(&name, deployment(view, settings.replicas, Recipe { edition, ..earlier }))
+        let edition = if runs_earlier && inputs.has_ready_pod { Edition::Earlier } else { Edition::Present };
+        Child::new(name, deployment(view, settings.replicas, Recipe { edition, ..earlier }))
     });
-    let account = wanted.map(|_| Child::new(&name, ()));
-    let budget = wanted.map(|_| Child::new(&name, disruption_budget(view)));
     let owned: Vec<_> = workloads.iter().map(|workload| workload.owned.clone()).collect();
-    let writes = [
-        owner.keep_exactly(Kind::ServiceAccount, &cache.service_accounts.of(view.key), Vec::from_iter(account)),
-        owner.keep_exactly(Kind::ProxyWorkload, &owned, Vec::from_iter(deployment)),
-        owner.keep_exactly(Kind::DisruptionBudget, &cache.disruption_budgets.of(view.key), Vec::from_iter(budget)),
-    ];
-    effects.writes.extend(writes.concat());
+    let writes = view.owner().keep_exactly(Kind::ProxyWorkload, &owned, Vec::from_iter(child));
+    effects.checked_proxies = writes.is_empty().then_some(inputs);
+    effects.writes.extend(writes);
 }
 
 /// What a proxy's pod is made from.

@@ -13,7 +13,8 @@ impl Cluster {
     }
 
     pub(super) fn run_proxies(&mut self) {
-        match self.api.list(Kind::ProxyWorkload).next().map(|workload| name(workload).to_owned()) {
+        let workload = self.api.list(Kind::ProxyWorkload).next().map(|workload| name(workload).to_owned());
+        match workload {
             Some(workload) if !self.has_proxies() => {
                 let ready = json!({"podIP": "127.0.0.1", "conditions": [{"type": "Ready", "status": "True"}]});
                 let pod = json!({"metadata": {"labels": {names::PROXY: WEB}}, "status": ready});

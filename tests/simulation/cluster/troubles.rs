@@ -68,6 +68,7 @@ impl Cluster {
         // Its callers get an error, which is not Rollway's doing.
         self.replicas[at].busy_until = 0;
         self.troubles.losses.push(self.now);
+        self.stirred_at = self.now;
         self.upset();
     }
 

@@ -50,7 +50,7 @@ impl Simulation {
                     sources.port_checks.finish(&key(), &check, answer, at);
                 }
                 Pending::Scrape(scrape, asked, figures) => {
-                    drop(sources.scrapes.finish(&key(), &scrape, asked, figures, at))
+                    sources.scrapes.finish(&key(), &scrape, asked, figures, at);
                 }
                 Pending::Notification(delivery) => {
                     let is_new = world.announced.insert(delivery.what.announcement.time);

@@ -29,7 +29,7 @@ pub struct Limits {
 }
 
 /// ceil(pods × share).
-pub fn pods_for(pods: u32, weights: &Weights, version: &str) -> u32 {
+fn pods_for(pods: u32, weights: &Weights, version: &str) -> u32 {
     (u64::from(pods) * weights.get(version)).div_ceil(weights.total().max(1)) as u32
 }
 

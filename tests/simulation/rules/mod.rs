@@ -25,7 +25,7 @@ use std::collections::BTreeMap;
 use rollway::cache::{Cache, Kind};
 use serde_json::Value;
 
-pub use self::limits::{Limits, pods_for};
+pub use self::limits::Limits;
 use crate::{
     Time,
     cluster::{Cluster, Mode, WEB, Workload, weights_of},

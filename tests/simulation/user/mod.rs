@@ -22,7 +22,6 @@ use crate::{
     Time,
     cluster::{Cluster, WEB},
     operator::{Simulation, TICK, World},
-    tally::Event,
 };
 
 /// Longer than the default deadline.
@@ -42,8 +41,7 @@ struct Story {
 pub fn play(seed: u64) {
     let mut story = Story::begin(seed);
     for _ in 0..10 {
-        story.world().faults = story.rng.pick([0, 10, 10, 30, 100]);
-        Event::Promotion.count();
+        story.draw_faults();
         story.one_promotion();
         story.comes_to_rest();
         if story.rng.one_in(3) {
@@ -59,6 +57,12 @@ pub fn play(seed: u64) {
 impl Story {
     fn world(&mut self) -> &mut World {
         self.simulation.world()
+    }
+
+    /// A restart repeats a write for each draining pod, so an operator that crashed every ten writes would never get
+    /// through many replicas.
+    fn draw_faults(&mut self) {
+        self.world().faults = self.rng.pick([0, 10, 10, 30, 30, 100]).min(600 / self.setup.replicas);
     }
 
     fn cluster(&mut self) -> &mut Cluster {

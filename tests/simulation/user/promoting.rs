@@ -54,6 +54,7 @@ impl Story {
 
     /// Edits the Promotion, or applies another. `settings` are its own.
     pub(super) fn promote(&mut self, target: Value, mut settings: Value) {
+        Event::Promotion.count();
         let weights = weights_of(&target);
         // The operator may never see the edits in between, and the same target again would then be no new run.
         let status = &self.promotion()["status"];

@@ -51,14 +51,14 @@ impl Story {
     pub(super) fn begin(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         let ports = rng.pick([Ports::Same, Ports::Same, Ports::Same, Ports::Same, Ports::Named, Ports::Numbered]);
-        let most_replicas = rng.pick([3, 5, 5, 12]);
+        let most_replicas = rng.pick([2, 3, 3, 4, 5, 5, 6, 12]);
         let setup = Setup {
-            replicas: if seed % LARGE_EVERY == 0 { 100 } else { rng.u32(1..=most_replicas) },
+            replicas: if seed % LARGE_EVERY == 99 { 100 } else { rng.u32(1..=most_replicas) },
             ports,
             declares_ports: ports == Ports::Named || rng.bool(),
             has_groups: rng.one_in(4),
             is_ornate: rng.one_in(4),
-            is_validated: seed < 10,
+            is_validated: seed < 4,
         };
         let mut rules = Rules::default();
         (rules.clocks_agree, rules.ports_are_declared) = (!rng.one_in(4), setup.declares_ports);
@@ -77,7 +77,7 @@ impl Story {
                 story.create_version(version)
             }
         }
-        story.world().faults = story.rng.pick([0, 30]);
+        story.draw_faults();
         story.promote(json!({"deployment": "v1"}), Value::Null);
         story.see_it_through();
         story.comes_to_rest();
