@@ -216,10 +216,16 @@ impl Cache {
             .collect()
     }
 
-    /// Notes that a namespace's foreign objects are in the cache, and returns the Environments that waited for them.
+    /// Notes that a namespace's foreign objects are in the cache, and returns the Environments that may have waited for
+    /// them. That is all of them: only its record may say that one needs a workload that it has handed back.
     pub fn mark_foreign_listed(&self, namespace: &str) -> Vec<Request> {
         self.foreign_listed.lock().insert(namespace.into());
-        environments_among(namespace, self.referrers(namespace, &[Index::References]))
+        self.environments
+            .keys()
+            .into_iter()
+            .filter(|key| key.namespace == namespace)
+            .map(Request::Environment)
+            .collect()
     }
 
     /// Drops a namespace's foreign objects.

@@ -176,6 +176,11 @@ impl View<'_> {
         self.selector(version).and_then(|selector| selector.get(names::ENVIRONMENT)) == Some(&self.key.name)
     }
 
+    /// When Kubernetes' controllers will know of the last label that a pod was given, if they may not yet.
+    pub fn labels_spread_at(&self) -> Option<Timestamp> {
+        [Kind::Pod, Kind::ForeignPod].into_iter().filter_map(|kind| self.memory.spreads_until(kind, self.now)).max()
+    }
+
     /// Whether the version's Service has only as many of its pods as its weight needs. The others could serve at once.
     pub fn holds_pods_back(&self, version: &str) -> bool {
         self.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce)

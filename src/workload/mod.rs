@@ -14,6 +14,7 @@ use std::collections::BTreeMap;
 pub use self::interface::{Inventory, Workload};
 use self::{deployment::Deployment, group::LeaderWorkerSet, own::Own, reference::Reference};
 use crate::{
+    names,
     planner::Plan,
     view::{VersionPod, View},
     write::{Effects, Write},
@@ -42,8 +43,9 @@ impl Workloads {
     }
 
     pub fn render(&self, view: &View, plan: &Plan, effects: &mut Effects) {
-        let mut planned: Vec<_> =
-            self.iter().filter_map(|(version, workload)| Some((workload, plan.versions.get(version)?))).collect();
+        let may_be_written = |(name, _): &(&str, _)| !would_expose_leaders(view, plan, name);
+        let planned = self.iter().filter(may_be_written);
+        let mut planned: Vec<_> = planned.filter_map(|(name, it)| Some((it, plan.versions.get(name)?))).collect();
         // Kubernetes gets to reject a new template before any pod is given up for it.
         planned.sort_by_key(|(_, version)| version.replicas < version.count.replicas);
         for (workload, version) in planned {
@@ -59,6 +61,14 @@ impl Workloads {
             None => plan.is_unused(version) && plan.deactivates(),
         }
     }
+}
+
+/// Whether new groups have to wait a moment: their Service is about to ask for ready workers, and cannot before the last
+/// labels have spread. It brings the next pass.
+fn would_expose_leaders(view: &View, plan: &Plan, version: &str) -> bool {
+    let grows = plan.versions.get(version).is_some_and(|it| it.count.ready > 0 && it.replicas > it.count.replicas);
+    let takes_any_leader = || view.service(&names::child(view.name(), version)).is_some_and(|it| !it.asks_for_workers);
+    grows && view.has_groups(version) && takes_any_leader() && view.labels_spread_at().is_some()
 }
 
 /// A group goes with its leader, and its LeaderWorkerSet makes it again.

@@ -52,7 +52,7 @@ impl Course {
 
         let overhead = Overhead::of(&situation);
         let traffic_waits = situation.state == RunState::Paused
-            || overhead.as_ref().is_some_and(|overhead| overhead.is_awaited(&situation, &needed))
+            || overhead.as_ref().is_some_and(|overhead| overhead.is_awaited(&situation, &needed, budget))
             || freeze::awaited_gate(rollout, &situation.settings).is_some();
 
         let with_spares = spares::sizes(&situation, &needed.headed_for);

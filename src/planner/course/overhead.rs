@@ -26,12 +26,18 @@ impl Overhead {
     }
 
     /// No traffic moves until the overhead is ready, unless its version is broken: those pods must not block a fix.
-    pub(super) fn is_awaited(&self, situation: &Situation, replicas: &Replicas) -> bool {
+    ///
+    /// Only as much of it is awaited as there is room for. With a demand of 4, 25% surge and 2 pods of overhead, 7 pods
+    /// may exist. A shadow of 2 that is promoted leaves 5 of those to the previous version, and not 6.
+    pub(super) fn is_awaited(&self, situation: &Situation, replicas: &Replicas, budget: u32) -> bool {
         let (split, count) = (&situation.rollout.split, situation.census.get(&self.version));
         let is_crashing = count.trouble.as_ref().is_some_and(|(trouble, _)| trouble.kind >= TroubleKind::CannotStart);
         let is_broken = is_crashing || count.lapsed > 0 || count.ready == 0;
         let has_not_moved = situation.run.is_some_and(|run| run.moves == 0);
-        let size = replicas.at(&self.version, split, &situation.capacity);
-        has_not_moved && !is_broken && count.available < size + self.pods_of(&self.version, split, &situation.aim)
+        let size = |name: &str| replicas.at(name, split, &situation.capacity);
+        let others = situation.census.iter().filter(|(name, _)| *name != self.version);
+        let taken: u32 = others.map(|(name, count)| count.replicas.min(size(name))).sum();
+        let wanted = size(&self.version) + self.pods_of(&self.version, split, &situation.aim);
+        has_not_moved && !is_broken && count.available < wanted.min((budget + self.pods).saturating_sub(taken))
     }
 }

@@ -7,7 +7,7 @@ use super::{
 use crate::{
     api::{Cleanup, Run, Weights},
     planner::{
-        capacity::{Capacity, Sizes, percent_up, total},
+        capacity::{Capacity, Sizes, larger_of, percent_up, total},
         goal,
     },
 };
@@ -107,12 +107,15 @@ pub fn ceilings(situation: &Situation) -> Sizes {
 }
 
 /// `cleanupStrategy: Keep`: a previous version holds on to the pods that it has when its last traffic goes, as far as
-/// the budget allows. After the run they are outside the budget, until the next run needs the room.
+/// the budget allows. Other previous versions that still have traffic come first, or the run would have no room left to
+/// replace them. After the run the kept pods are outside the budget, until the next run needs the room.
 pub fn standby(situation: &Situation, headed_for: &Sizes, budget: u32) -> Sizes {
-    let Situation { settings, state, rollout, census, aim, .. } = situation;
+    let Situation { settings, state, rollout, census, aim, capacity, .. } = situation;
     let keeps = settings.cleanup_strategy == Some(Cleanup::Keep);
     let Some(run) = rollout.run.as_ref().filter(|run| keeps && run.returning.is_none()) else { return Sizes::new() };
-    let mut room = if *state == RunState::Resting { u32::MAX } else { budget.saturating_sub(total(headed_for)) };
+    let for_traffic = rollout.split.names().map(|name| (name.to_owned(), capacity.needs_for(name, &rollout.split)));
+    let taken = total(&larger_of(for_traffic.collect(), headed_for.clone()));
+    let mut room = if *state == RunState::Resting { u32::MAX } else { budget.saturating_sub(taken) };
     let mut kept = Sizes::new();
     for name in run.start.names().filter(|name| !rollout.split.has(name) && !aim.has(name)) {
         if let pods @ 1.. = census.get(name).replicas.min(room) {

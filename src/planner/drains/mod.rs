@@ -16,9 +16,7 @@ use self::{
     choice::Choice,
     verdict::{Terms, Verdict},
 };
-use super::{
-    Census, Clock, Count, Course, Pod, PodState, RunState, Snapshot, Unit, Version, capacity::Sizes, surplus::Surplus,
-};
+use super::{Census, Clock, Count, Course, Pod, RunState, Snapshot, Unit, Version, capacity::Sizes, surplus::Surplus};
 use crate::api::{Drain, Rollout};
 
 /// For each version. The record has an entry for each, and has to fit into an object.

@@ -4,7 +4,6 @@ use std::collections::HashSet;
 
 use super::choice::{self, Choice};
 use crate::{
-    cache::Kind,
     names::{self, Labels},
     planner::Plan,
     view::{VersionPod, View},
@@ -68,8 +67,7 @@ pub fn admit(view: &View, plan: &Plan, service: &str, version: Option<&str>, eff
 /// The EndpointSlice controller watches pods and Services apart. A selector that got there before the labels would empty
 /// the Service.
 pub(super) fn labels_have_spread(view: &View, effects: &mut Effects) -> bool {
-    let spread_at = |kind| view.memory.spreads_until(kind, view.now);
-    let spread_at = [Kind::Pod, Kind::ForeignPod].into_iter().filter_map(spread_at).max();
+    let spread_at = view.labels_spread_at();
     effects.wake_by(spread_at);
     spread_at.is_none()
 }
@@ -89,7 +87,7 @@ mod tests {
 
     use super::*;
     use crate::{
-        cache::{Change, Key},
+        cache::{Change, Key, Kind},
         observe,
         view::{Inputs, Sources},
         write::Memory,

@@ -28,6 +28,7 @@ pub struct Troubles {
     pub the_gateway_stalls: bool,
     pub an_update_is_dropped: bool,
 
+    pub has_demand_changed: bool,
     pub failed_checks: u32,
     /// By version, how many of its replicas have ailed, and whether one was all that it had.
     pub ailments: BTreeMap<String, (u32, bool)>,

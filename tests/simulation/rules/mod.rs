@@ -49,9 +49,10 @@ pub struct Rules {
     pub ports_are_declared: bool,
     /// The kind whose webhook is down, and until when.
     pub outage: Option<(Kind, Time)>,
-    /// When the record first had the run, and when the user last changed its course.
-    pub run_started_at: Time,
-    pub steered_at: Time,
+    /// Whether the user has changed the course of a run since the last rest.
+    pub is_steered: bool,
+    /// When the record first had the run.
+    run_started_at: Time,
     /// When each gate was asked for its last pass.
     passes: BTreeMap<String, Time>,
     /// The last moment at which an outage kept a selector from being written.

@@ -93,7 +93,10 @@ fn check_overhead(cluster: &Cluster, limits: &Limits, new: &Value) {
     let is_healthy = !cluster.is_upset() && !cluster.troubles.ailments.contains_key(previous);
     if limits.overhead() > 0 && is_ahead && is_healthy {
         Event::Rule7.count();
-        let (ready, wanted) = (cluster.ready(previous), limits.floor + limits.overhead());
+        // A version that ran already, as a shadow does, may have taken some of the room.
+        let others = cluster.workloads.iter().filter(|workload| workload.version != previous);
+        let room = limits.budget().saturating_sub(others.map(|workload| workload.size).sum());
+        let (ready, wanted) = (cluster.ready(previous), room.min(limits.floor + limits.overhead()));
         assert!(ready >= wanted, "rule 7 at {}: traffic moves with {ready} of {wanted} pods ready", cluster.now);
     }
 }

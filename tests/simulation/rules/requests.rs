@@ -31,7 +31,7 @@ impl Rules {
         }
         // Other pods are left to their preStop sleep.
         let leaves_first = !cluster.mode.has_weights() || stop.is_adopted;
-        let is_steady = self.steered_at < self.run_started_at && !cluster.is_upset();
+        let is_steady = !self.is_steered && !cluster.is_upset();
         if leaves_first && is_steady && limits.surges() && limits.run().is_some() {
             Event::Rule4.count();
             let has_drained = *quiet_for >= milliseconds(limits.drain_seconds());

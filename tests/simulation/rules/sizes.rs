@@ -33,7 +33,7 @@ impl Rules {
             check_floor(cluster, limits, version, kept);
             let Some(run) = limits.run() else { return };
             check_order(cluster, limits, version, kept);
-            if self.is_straight_ahead(cluster, limits, run) {
+            if self.is_straight_ahead(cluster, limits, run) && run.start.has(version) {
                 self.check_stabilization(cluster, limits, run);
                 self.check_prefetch(cluster, limits, run);
             }
@@ -44,7 +44,7 @@ impl Rules {
     fn is_straight_ahead(&self, cluster: &Cluster, limits: &Limits, run: &Run) -> bool {
         let replaces_one =
             run.start == limits.record().settled && run.start.single().is_some() && run.start != run.target;
-        let is_undisturbed = self.steered_at < self.run_started_at && !cluster.is_upset();
+        let is_undisturbed = !self.is_steered && !cluster.is_upset();
         replaces_one && is_undisturbed && run.returning.is_none() && run.target.single().is_some()
     }
 

@@ -38,10 +38,14 @@ impl Rules {
             !run.paused && !run.forced && run.returning.is_none() && run.hold.is_none() && run.step.is_none();
         let is_plain = settings.strategy != Some(Strategy::BlueGreen)
             && settings.gates.iter().flatten().next().is_none()
-            && run.start == limits.record().settled;
+            && run.start == limits.record().settled
+            && limits.size_as_shadow(old).is_none();
         let is_slow =
             |replica: &Replica| replica.version == new && replica.flaw == Some(Flaw::Slow) && !replica.is_leaving();
-        let is_only_slow = cluster.replicas.iter().all(|replica| replica.is_ready() || is_slow(replica));
+        let serves = |replica: &Replica| replica.is_ready() && replica.listed.by_version;
+        let is_only_slow =
+            cluster.replicas.iter().all(|replica| serves(replica) || (is_slow(replica) && !replica.is_ready()))
+                && cluster.troubles.ailments.is_empty();
         let has_confirmed = cluster.routing.history.last().is_none_or(|(live, _)| *live <= cluster.stirred_at + 3000);
         let is_draining = !limits.record().drains.is_empty();
         if !(is_free_to_go && is_plain && is_only_slow && has_confirmed) || is_draining || limits.overhead() > 0 {

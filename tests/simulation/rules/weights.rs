@@ -25,7 +25,7 @@ impl Rules {
         for version in new.names().filter(|version| gain_in_pods(version) > rounding(carriers) || !old.has(version)) {
             check_trust(cluster, limits, version, new);
             if !cluster.is_upset() {
-                check_capacity(cluster, limits, version, new.share(version));
+                check_capacity(cluster, limits, version, new);
             }
             if !cluster.is_upset() && !old.has(version) && cluster.mode == Mode::Gateway {
                 check_warm_up(cluster, limits, version);
@@ -34,9 +34,12 @@ impl Rules {
     }
 }
 
-fn check_capacity(cluster: &Cluster, limits: &Limits, version: &str, share: f64) {
+/// After a rise in demand the pods may be too few in all, and a candidate then hands back what would overload it.
+fn check_capacity(cluster: &Cluster, limits: &Limits, version: &str, new: &Weights) {
     Event::Rule3.count();
-    let (ready, carriers) = (cluster.ready(version), if limits.has_own_sizes() { 1 } else { limits.lowest_floor });
+    let (share, ready) = (new.share(version), cluster.ready(version));
+    let is_short = cluster.troubles.has_demand_changed && limits.record().settled.has(version);
+    let carriers = if limits.has_own_sizes() || is_short { 1 } else { limits.lowest_floor };
     let is_carried = share * f64::from(carriers) <= f64::from(ready) + rounding(carriers);
     assert!(is_carried, "rule 3 at {}: {version} is raised to {share} on {ready} pods", cluster.now);
 }

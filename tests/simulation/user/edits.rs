@@ -22,7 +22,6 @@ impl Story {
     pub(super) fn draw_settings(&mut self) {
         let demand = self.demand();
         let settings = settings::any(&mut self.rng, demand);
-        self.world().rules.steered_at = self.cluster().now;
         self.replace(Kind::Environment, WEB, &["promotionSettings"], json!({"promotionSettings": settings}));
     }
 
@@ -47,7 +46,7 @@ impl Story {
         Event::DemandChange.count();
         let usual = self.setup.replicas;
         let replicas = if self.rng.one_in(12) { 0 } else { self.rng.u32(usual.div_ceil(2)..=usual + 2) };
-        self.world().rules.steered_at = self.cluster().now;
+        self.cluster().troubles.has_demand_changed = true;
         self.edit(Kind::Environment, WEB, json!({"replicas": replicas}));
     }
 
@@ -60,7 +59,6 @@ impl Story {
         let (version, most) = (self.rng.pick(VERSIONS), self.setup.replicas + 1);
         let replicas = (!self.rng.one_in(4)).then(|| self.rng.u32(..=most));
         let autoscaling = self.rng.maybe(3, |_| replicas.map_or(Value::Null, |_| manifests::autoscaling(1, most)));
-        self.world().rules.steered_at = self.cluster().now;
         self.replace(
             Kind::Deployment,
             version,

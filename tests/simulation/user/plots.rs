@@ -26,7 +26,7 @@ impl Story {
             0 | 1 if is_on_one_version => self.with_one_bad_pod(),
             2 if is_on_one_version => self.with_a_slow_pod(),
             3 if is_on_one_version => self.by_steps(),
-            4 if is_on_one_version => self.on_a_blocked_return(),
+            4 if is_on_one_version && self.world().rules.clocks_agree => self.on_a_blocked_return(),
             5 | 6 if demand > 0 => self.of_a_bad_version(),
             7 => self.canceled_and_retried(),
             8..12 => self.left_alone(),
@@ -190,7 +190,7 @@ impl Story {
             }
             2 if is_new => {
                 troubles.rejected = Some(version.into());
-                (Event::RejectedVersion, &["Rejected"])
+                (Event::RejectedVersion, &["TemplateRejected"])
             }
             _ => {
                 troubles.broken = Some((version.into(), self.rng.pick([Flaw::Crashes, Flaw::CannotPull])));
@@ -215,7 +215,7 @@ impl Story {
     /// The previous version has given up pods, and cannot start them again.
     fn on_a_blocked_return(&mut self) {
         let (previous, room) = (self.settled().single().unwrap().to_owned(), self.draw_room());
-        self.promote_a_new_version(room);
+        self.promote_a_new_version(with(room, &json!({"unhealthyAfterSeconds": 2})));
         let demand = self.demand();
         self.until("an old pod is gone", |story| story.cluster().size(&previous) < demand || story.has_ended());
         self.wait_a_while();
@@ -228,7 +228,7 @@ impl Story {
                 Event::BlockedReturn.count();
             }
             let took = self.cluster().now - cancel;
-            assert!(took < 3_000_000, "rule 15: a return was blocked for {took} ms, and not Stalled");
+            assert!(took < 1_000_000, "rule 15: a return was blocked for {took} ms, and not Stalled");
         }
         self.cluster().mend();
         self.see_it_through();
@@ -256,6 +256,7 @@ impl Story {
         }
         for _ in 0..self.rng.pick([1, 1, 2, 3, 6]) {
             self.wait_a_while();
+            self.world().rules.is_steered = true;
             match self.rng.u8(..14) {
                 0..5 => {
                     let actions =
@@ -302,7 +303,7 @@ impl Story {
         self.until("it has begun", |story| !story.phase().is_empty());
         let (name, world) = (self.promotion.clone(), self.world());
         world.trace(|| format!("> Promotion {name} is deleted"));
-        world.rules.steered_at = world.cluster.now;
+
         world.cluster.api.delete(Kind::Promotion, &name);
         world.cluster.mend();
         self.promotion = format!("p{}", self.cluster().api.revision);

@@ -78,7 +78,7 @@ impl Story {
 
     /// Edits the Promotion in flight.
     pub(super) fn steer(&mut self, patch: Value) {
-        self.world().rules.steered_at = self.cluster().now;
+        self.world().rules.is_steered = true;
         self.edit(Kind::Promotion, &self.promotion.clone(), patch);
     }
 

@@ -17,8 +17,8 @@ use crate::{
     tally::Event,
 };
 
-/// Longer than any lag or pause between two writes of one move.
-const QUIET: Time = 20_000;
+/// Longer than any lag, and than a busy operator puts off a write.
+const QUIET: Time = 32_000;
 
 impl Story {
     /// The faults end, and the operator has to finish and then write nothing more.
@@ -43,7 +43,7 @@ impl Story {
         check_notifications(world);
 
         world.cluster.troubles = Troubles::default();
-        (world.faults, world.rules.are_in_force) = (faults, true);
+        (world.faults, world.rules.are_in_force, world.rules.is_steered) = (faults, true, false);
     }
 
     fn wait_a_moment(&mut self) {
