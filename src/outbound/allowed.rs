@@ -102,7 +102,10 @@ fn as_routed(url: &Url) -> String {
 fn is_plain(url: &Url) -> bool {
     let path = url.path().to_ascii_lowercase();
     let escapes = ["%2f", "%5c", "%2e", "%25", "..;"].iter().any(|escape| path.contains(escape));
-    matches!(url.scheme(), "http" | "https") && url.username().is_empty() && url.password().is_none() && !escapes
+    // Such as `.;a` and `..%3B`, which are dots once a server has dropped their parameters.
+    let has_dots = as_routed(url).split('/').any(|segment| matches!(segment, "." | ".."));
+    let has_credentials = !url.username().is_empty() || url.password().is_some();
+    matches!(url.scheme(), "http" | "https") && !has_credentials && !escapes && !has_dots
 }
 
 #[cfg(test)]
