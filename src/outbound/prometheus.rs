@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 
 use regex::{Captures, Regex};
+use reqwest::StatusCode;
 use serde_json::Value;
 
 use super::{GateRequest, Outbound, allowed::Purpose, client::Target, finding::Finding};
@@ -29,11 +30,9 @@ pub(super) async fn ask(
         let query = fill(&gate.query, &values)?;
         let target = Target { namespace: &key.namespace, url: Some(&gate.url), secret: gate.secret_ref.as_ref() };
         let reply = outbound.call(target, Purpose::Query, |call| call.query(&[("query", &query)])).await?;
-        match serde_json::from_str::<Value>(&reply.body) {
-            Ok(answer) if reply.status.is_success() || answer["status"] == "error" => {
-                number(&answer).map_err(|why| reply.quote(&why))
-            }
-            _ => Err(format!("the server answered {}, and no query result", reply.status)),
+        match query_result(reply.status, &reply.body) {
+            Some(result) => result.map_err(|why| reply.quote(&why)),
+            None => Err(format!("the server answered {}, and no query result", reply.status)),
         }
     };
     value.await.map_or_else(Finding::waiting, |value| {
@@ -54,6 +53,12 @@ fn fill(query: &str, values: &[(&str, &str)]) -> Result<String, String> {
     unknown.map_or(Ok(filled), Err)
 }
 
+/// `None` if the answer is not one to a query. An error may quote it.
+pub fn query_result(status: StatusCode, body: &str) -> Option<Result<f64, String>> {
+    let answer: Value = serde_json::from_str(body).ok()?;
+    (status.is_success() || answer["status"] == "error").then(|| number(&answer))
+}
+
 fn number(answer: &Value) -> Result<f64, String> {
     if answer["status"] != "success" {
         return Err(format!("the query failed: {}", text(&answer["error"])));
@@ -71,7 +76,8 @@ fn number(answer: &Value) -> Result<f64, String> {
         ("vector", series) => return Err(format!("the query gave {series} series, and must give one")),
         (kind, _) => return Err(format!("the query gave a {kind}, and must give a number")),
     };
-    text(&sample[1]).parse().ok().filter(|value: &f64| !value.is_nan()).ok_or("the query gave NaN".into())
+    let value: f64 = text(&sample[1]).parse().map_err(|_| "the query's result cannot be read as a number")?;
+    if value.is_nan() { Err("the query gave NaN".into()) } else { Ok(value) }
 }
 
 #[cfg(test)]
