@@ -1,6 +1,6 @@
 //! A pod's open requests, by its own gauges.
 
-use super::exposition::{Sample, samples};
+use super::exposition::counts;
 
 /// For vLLM, SGLang and TGI: the requests being answered, and those in the queue.
 const KNOWN: [[&str; 2]; 3] = [
@@ -12,20 +12,20 @@ const KNOWN: [[&str; 2]; 3] = [
 /// The sum of all series of the `named` gauges or, with none named, of the known ones. An error quotes nothing of the
 /// page.
 pub fn open_requests(page: &str, named: &[String]) -> Result<u32, String> {
-    let page = &Vec::from_iter(samples(page));
-    let total = if named.is_empty() {
-        let found = KNOWN.as_flattened().iter().filter_map(|gauge| sum(page, gauge)).reduce(|a, b| a + b);
+    let total: f64 = if named.is_empty() {
+        let sums = KNOWN.as_flattened().iter().map(|gauge| sum(page, gauge)).collect::<Result<Vec<_>, _>>()?;
+        let found = sums.into_iter().flatten().reduce(|a, b| a + b);
         found.ok_or("it has no gauge of vLLM, SGLang or TGI: name its own in untilIdle.metrics")?
     } else {
-        named.iter().map(|gauge| sum(page, gauge).ok_or(format!("it has no gauge {gauge}"))).sum::<Result<f64, _>>()?
+        let required = |gauge: &String| sum(page, gauge)?.ok_or(format!("it has no gauge {gauge}"));
+        named.iter().map(required).sum::<Result<f64, String>>()?
     };
-    if total.is_nan() { Err("a gauge is negative, or no number".into()) } else { Ok(total.ceil() as u32) }
+    Ok(total.ceil() as u32)
 }
 
-/// NaN if a series is no count.
-fn sum(samples: &[Sample], gauge: &str) -> Option<f64> {
-    let series = samples.iter().filter(|sample| sample.is_named(gauge));
-    series.map(|sample| if sample.value < 0.0 { f64::NAN } else { sample.value }).reduce(|a, b| a + b)
+/// `None` if it has no series.
+fn sum(page: &str, gauge: &str) -> Result<Option<f64>, String> {
+    counts(page, gauge).try_fold(None, |sum: Option<f64>, sample| Ok(Some(sum.unwrap_or(0.0) + sample?.value)))
 }
 
 #[cfg(test)]

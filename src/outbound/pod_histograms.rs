@@ -1,14 +1,11 @@
 //! Reads a histogram from each version's pods, and tells what has been added to it since the last reading.
 
-use std::{
-    collections::{BTreeMap, HashMap},
-    net::SocketAddr,
-};
+use std::{collections::HashMap, net::SocketAddr};
 
 use futures::{StreamExt, stream};
 use parking_lot::Mutex;
 
-use super::{PodClient, exposition::samples};
+use super::{PodClient, exposition::counts};
 use crate::{api::Histogram, cache::Key, comparison::Interval, message::significant, planner::Check};
 
 /// For each gate, so that one whose pods do not answer holds up no other.
@@ -75,32 +72,56 @@ impl PodHistograms {
 impl HistogramSource {
     async fn read(&self, client: &PodClient, pod: &MetricsPod) -> Result<Histogram, String> {
         let page = client.get(pod.address.clone()?, &self.path).await.map_err(|unread| unread.why)?;
-        parse(&page, &self.name)
+        read_histogram(&page, &self.name)
     }
 }
 
+/// The series that have one edge, added up.
+struct Bucket {
+    edge: f64,
+    count: f64,
+    series: usize,
+}
+
 /// The sum of all its series. An error quotes nothing of the page.
-fn parse(page: &str, name: &str) -> Result<Histogram, String> {
-    let buckets = format!("{}_bucket", name.strip_suffix("_bucket").unwrap_or(name));
-    let mut by_label = BTreeMap::<String, f64>::new();
-    for sample in samples(page).filter(|sample| sample.is_named(&buckets)) {
-        *by_label.entry(sample.label("le").unwrap_or_default().into()).or_default() += sample.value;
+pub fn read_histogram(page: &str, name: &str) -> Result<Histogram, String> {
+    let buckets = buckets(page, name)?;
+    let last = buckets.last().ok_or_else(|| format!("it has no histogram {name}"))?;
+    if buckets.iter().any(|bucket| bucket.series != last.series) {
+        return Err(format!("the series of {name} do not all have the same buckets"));
     }
     // Edges must be equal after their way through the API server, and between one client library and another.
-    let edge = |label: &str| label.parse().ok().map(|edge| significant(edge, 6));
-    let mut within: Vec<_> = by_label.iter().filter_map(|(label, count)| Some((edge(label)?, *count))).collect();
-    within.sort_by(|(a, _), (b, _)| a.total_cmp(b));
-    let are_counts = within.is_sorted_by_key(|(_, count)| *count)
-        && within.iter().all(|(_, count)| count.is_finite() && *count >= 0.0);
-    match within.pop() {
-        None => Err(format!("it has no histogram {name}")),
-        Some(_) if within.len() > MOST_BUCKETS => Err(format!("{name} has more than {MOST_BUCKETS} buckets")),
-        Some((f64::INFINITY, total)) if are_counts && !within.is_empty() => {
-            let finite = within.into_iter().filter(|(edge, _)| edge.is_finite());
-            Ok(Histogram::of_buckets(total as u64, finite.map(|(edge, count)| (edge, count as u64))))
-        }
-        Some(_) => Err(format!("the buckets of {name} are not rising counts that end with +Inf")),
+    let rounded = |bucket: &Bucket| (significant(bucket.edge, 6), bucket.count as u64);
+    let rounded: Vec<_> = buckets.iter().filter(|bucket| bucket.edge.is_finite()).map(rounded).collect();
+    let are_counts = buckets.is_sorted_by_key(|bucket| bucket.count) && last.count.is_finite();
+    if !are_counts || last.edge != f64::INFINITY || rounded.is_empty() {
+        return Err(format!("the buckets of {name} are not rising counts that end with +Inf"));
     }
+    // Of edges that are now equal, the last has counted the requests of all.
+    let distinct = rounded.chunk_by(|a, b| a.0 == b.0).filter_map(|equal| equal.last().copied());
+    Ok(Histogram::of_buckets(last.count as u64, distinct))
+}
+
+/// In the order of their edges, which go by value: one series may write 1 where another writes 1.0.
+fn buckets(page: &str, name: &str) -> Result<Vec<Bucket>, String> {
+    let metric = format!("{}_bucket", name.strip_suffix("_bucket").unwrap_or(name));
+    let mut buckets = Vec::<Bucket>::new();
+    for sample in counts(page, &metric) {
+        let sample = sample?;
+        let edge = sample.label("le").and_then(|label| label.parse::<f64>().ok()).filter(|edge| !edge.is_nan());
+        let edge = edge.ok_or_else(|| format!("a bucket of {name} has no number in its label le"))?;
+        let place = buckets.partition_point(|bucket| bucket.edge < edge);
+        if buckets.get(place).is_none_or(|bucket| bucket.edge != edge) {
+            buckets.insert(place, Bucket { edge, count: 0.0, series: 0 });
+        }
+        buckets[place].count += sample.value;
+        buckets[place].series += 1;
+        // That of +Inf is the total, and no bucket in the record.
+        if buckets.len() > MOST_BUCKETS + 1 {
+            return Err(format!("{name} has more than {MOST_BUCKETS} buckets"));
+        }
+    }
+    Ok(buckets)
 }
 
 #[cfg(test)]
@@ -115,15 +136,17 @@ mod tests {
         };
         let page =
             format!("# TYPE vllm:ttft histogram\n{}{}vllm:ttft_sum 9", series(0, [1, 2, 3]), series(1, [0, 4, 4]));
-        assert_eq!(parse(&page, "vllm:ttft"), Ok(Histogram::of_buckets(7, [(2.5, 1), (10.0, 6)])));
+        assert_eq!(read_histogram(&page, "vllm:ttft"), Ok(Histogram::of_buckets(7, [(2.5, 1), (10.0, 6)])));
     }
 
     #[test]
     fn what_is_no_histogram_is_named() {
-        assert_eq!(parse("a 1\na_count 1", "a"), Err("it has no histogram a".into()));
-        for [low, all] in [["2", "1"], ["NaN", "1"], ["-1", "1"], ["1", "+Inf"]] {
+        assert_eq!(read_histogram("a 1\na_count 1", "a"), Err("it has no histogram a".into()));
+        let (not_rising, no_count) = ("not rising counts", "negative, or no number");
+        let cases = [("2", "1", not_rising), ("1", "+Inf", not_rising), ("NaN", "1", no_count), ("-1", "1", no_count)];
+        for (low, all, cause) in cases {
             let page = format!("a_bucket{{le=\"1\"}} {low}\na_bucket{{le=\"+Inf\"}} {all}");
-            assert!(parse(&page, "a").unwrap_err().contains("not rising counts"), "{page}");
+            assert!(read_histogram(&page, "a").unwrap_err().contains(cause), "{page}");
         }
     }
 }
