@@ -16,6 +16,12 @@ use crate::cli::Files;
 /// Of one file. Both are far above the manifests of a whole cluster.
 const MOST_DOCUMENTS: usize = 100_000;
 const MOST_MEBIBYTES: u64 = 256;
+const MOST_LEVELS: usize = 100;
+/// What aliases may add to the most that a file of that size could hold without them.
+const MOST_REPEATED_NODES: usize = 100_000;
+const MOST_REPEATED_BYTES: usize = 64 << 20;
+/// Of a kind, a name or a key. Each message about a field repeats those above it.
+const LONGEST_NAME: usize = 1024;
 
 pub struct Document {
     pub file: String,
@@ -92,17 +98,39 @@ fn parse(text: &str) -> anyhow::Result<Vec<Value>> {
     for document in json.or_else(|_| yaml(text))? {
         unpack(document, &mut objects);
     }
+    for object in &objects {
+        let title = [&object["kind"], &object["metadata"]["name"]];
+        title.into_iter().filter_map(Value::as_str).try_for_each(ensure_short)?;
+        ensure_short_keys(object)?;
+    }
     Ok(objects)
 }
 
+fn ensure_short(name: &str) -> anyhow::Result<()> {
+    ensure!(name.len() <= LONGEST_NAME, "the name or key {name:.40}... is longer than {LONGEST_NAME} bytes");
+    Ok(())
+}
+
+fn ensure_short_keys(value: &Value) -> anyhow::Result<()> {
+    match value {
+        Value::Array(items) => items.iter().try_for_each(ensure_short_keys),
+        Value::Object(fields) => {
+            fields.keys().try_for_each(|key| ensure_short(key))?;
+            fields.values().try_for_each(ensure_short_keys)
+        }
+        _ => Ok(()),
+    }
+}
+
 fn yaml(text: &str) -> anyhow::Result<Vec<Value>> {
-    // The size of the file bounds all but what aliases repeat, and that has a limit of its own.
+    // With no alias, a byte makes less than two nodes, and less than two bytes of text.
+    let most_written = 2 * text.len();
     let budget = serde_saphyr::budget! {
         max_documents: MOST_DOCUMENTS,
         max_events: usize::MAX,
-        max_nodes: usize::MAX,
-        max_total_scalar_bytes: usize::MAX,
-        max_depth: 100,
+        max_nodes: most_written + MOST_REPEATED_NODES,
+        max_total_scalar_bytes: most_written + MOST_REPEATED_BYTES,
+        max_depth: MOST_LEVELS,
         enforce_alias_anchor_ratio: false,
     };
     // To kubectl, a file mode of 0644 is octal, and a key that comes twice has its last value.
@@ -112,21 +140,35 @@ fn yaml(text: &str) -> anyhow::Result<Vec<Value>> {
         duplicate_keys: DuplicateKeyPolicy::LastWins,
         budget: budget,
     };
-    serde_saphyr::from_multiple_with_options(text, options).map_err(|error| match error {
+    serde_saphyr::from_multiple_with_options(text, options).map_err(|error| explain(&error))
+}
+
+fn explain(error: &Error) -> anyhow::Error {
+    let line = error.location().map_or(0, |location| location.line());
+    let too_deep = || anyhow!("line {line} is nested more than {MOST_LEVELS} levels deep");
+    match without_aliases(error) {
         Error::Budget { breach: BudgetBreach::Documents { .. }, .. } => {
             anyhow!("it has more than {MOST_DOCUMENTS} documents: split it into several files")
         }
-        Error::Budget { breach: BudgetBreach::Depth { .. }, location } => {
-            anyhow!("line {} is nested more than 100 levels deep", location.line())
+        Error::Budget { breach: BudgetBreach::Depth { .. }, .. } => too_deep(),
+        // The scanner reads ahead through brackets, and so reaches its own limit first.
+        Error::ExternalMessage { msg, .. } if msg.contains("recursion limit") => too_deep(),
+        Error::Budget { .. } | Error::AliasReplayLimitExceeded { .. } => {
+            anyhow!("by line {line} it repeats too much through anchors and aliases: write them out")
         }
-        Error::Budget { location, .. } => {
-            anyhow!("by line {} it has too many anchors and aliases: write them out", location.line())
+        Error::NonFiniteFloat { value, .. } => {
+            anyhow!("in line {line}, {value} reads as a number that JSON cannot hold: put it in quotes")
         }
-        Error::NonFiniteFloat { value, location } => {
-            anyhow!("in line {}, {value} reads as a number that JSON cannot hold: put it in quotes", location.line())
-        }
-        other => anyhow!("{other}"),
-    })
+        _ => anyhow!("{error}"),
+    }
+}
+
+/// What goes wrong within an alias comes wrapped in that alias's place.
+fn without_aliases(error: &Error) -> &Error {
+    match error {
+        Error::AliasError { error, .. } => without_aliases(error),
+        other => other,
+    }
 }
 
 fn unpack(mut document: Value, objects: &mut Vec<Value>) {

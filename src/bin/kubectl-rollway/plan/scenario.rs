@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use kube::ResourceExt;
 use rollway::{
     api::{Deployment, Environment, Promotion, Weights},
@@ -11,6 +11,9 @@ use rollway::{
 use serde_json::{Value, from_value};
 
 use crate::{cli, templates::Templates};
+
+/// A split has 10. No schema limits a status in a file, and each pass compares each version with each.
+const MOST_SETTLED: usize = 100;
 
 /// The objects, in the order in which they would be applied.
 #[derive(Default)]
@@ -111,6 +114,8 @@ impl Objects {
                 (Weights::only(name), Some(name))
             }
         };
+        let serving = from.names().count();
+        ensure!(serving <= MOST_SETTLED, "{name} would start from {serving} versions, and a plan takes {MOST_SETTLED}");
         let model = target.names().find_map(|version| self.shape(version, promotion)).unwrap_or_default();
         let shadows = environment.spec.shadows.iter().map(|shadow| shadow.deployment.as_str());
         let mut versions = BTreeMap::new();
