@@ -27,6 +27,8 @@ pub struct Ledger {
     entered: RefCell<BTreeSet<(String, String)>>,
     settled: RefCell<BTreeSet<(String, String)>>,
     notes: RefCell<Vec<String>>,
+    /// The same, to find a repeat among very many.
+    noted: RefCell<BTreeSet<String>>,
 }
 
 impl Ledger {
@@ -40,9 +42,8 @@ impl Ledger {
 
     /// A note that is about no one field.
     pub fn remark(&self, note: String) {
-        let mut notes = self.notes.borrow_mut();
-        if !notes.contains(&note) {
-            notes.push(note);
+        if self.noted.borrow_mut().insert(note.clone()) {
+            self.notes.borrow_mut().push(note);
         }
     }
 
@@ -80,7 +81,8 @@ impl<'a> Field<'a> {
         Self { ledger: self.ledger, title: self.title.clone(), path, value }
     }
 
-    fn get(&self, key: &str) -> Self {
+    /// The field with that key, which may have dots.
+    pub fn get(&self, key: &str) -> Self {
         let is_plain = key.chars().all(|c| c.is_alphanumeric() || c == '_');
         self.child(if is_plain { format!(".{key}") } else { format!("[{key:?}]") }, &self.value[key])
     }

@@ -1,5 +1,6 @@
 //! The one translation of other people's objects into Rollway's, for `convert` and `adopt`. It knows no cluster.
 
+mod allowance;
 mod argo;
 mod autoscalers;
 mod draft;

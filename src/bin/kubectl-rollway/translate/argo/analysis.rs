@@ -1,6 +1,6 @@
 //! The metrics of AnalysisTemplates become gates.
 
-use regex::Regex;
+use regex::{Regex, RegexBuilder};
 use rollway::json::text;
 use serde_json::{Value, json};
 
@@ -17,6 +17,11 @@ use crate::translate::{
 };
 
 const DAY: u32 = 86_400;
+/// Of one analysis. Each is far more than its 10 gates can use.
+const MOST_TEMPLATES: usize = 100;
+const MOST_DRY_RUNS: usize = 100;
+/// Compiled, a pattern of a few characters can take megabytes.
+const LARGEST_PATTERN: usize = 512 << 10;
 
 /// What the templates of one analysis share.
 #[derive(Default)]
@@ -41,8 +46,17 @@ pub fn carry<'a>(draft: &mut Draft<'a>, rollout: &Field<'a>, source: &Field<'a>)
 /// A template may name further ones, and itself.
 fn gather<'a>(draft: &Draft<'a>, rollout: &Value, source: &Field<'a>, analysis: &mut Analysis<'a>) {
     analysis.arguments.add(&source.at("args"), rollout);
-    let pattern = |entry: &Field| entry.at("metricName").read(|name| Regex::new(name.as_str()?).ok());
-    analysis.dry_runs.extend(source.at("dryRun").items().iter().filter_map(pattern));
+    for entry in source.at("dryRun").items() {
+        let name = entry.at("metricName");
+        let compile = |name: &Value| RegexBuilder::new(name.as_str()?).size_limit(LARGEST_PATTERN).build().ok();
+        if analysis.dry_runs.len() == MOST_DRY_RUNS {
+            name.leave(format!("the analysis has more than {MOST_DRY_RUNS} dry runs"));
+        } else if let Some(pattern) = name.read(compile) {
+            analysis.dry_runs.push(pattern);
+        } else {
+            name.leave("it is no pattern, or too large a one");
+        }
+    }
     for reference in source.at("templates").items() {
         let name = reference.at("templateName").text().unwrap_or_default();
         let kind =
@@ -51,12 +65,17 @@ fn gather<'a>(draft: &Draft<'a>, rollout: &Value, source: &Field<'a>, analysis: 
             reference.leave(format!("the {kind:?} {name} was not found, so its checks are lost"));
             continue;
         };
-        if !analysis.templates.iter().any(|seen| std::ptr::eq(seen.peek(), &template["spec"])) {
-            let root = draft.ledger.open(template);
-            metadata::leave(&root.at("metadata"));
-            analysis.templates.push(root.at("spec"));
-            gather(draft, rollout, &root.at("spec"), analysis);
+        if analysis.templates.iter().any(|seen| std::ptr::eq(seen.peek(), &template["spec"])) {
+            continue;
         }
+        if analysis.templates.len() == MOST_TEMPLATES {
+            reference.leave(format!("the analysis has more than {MOST_TEMPLATES} templates, so its checks are lost"));
+            continue;
+        }
+        let root = draft.ledger.open(template);
+        metadata::leave(&root.at("metadata"));
+        analysis.templates.push(root.at("spec"));
+        gather(draft, rollout, &root.at("spec"), analysis);
     }
 }
 

@@ -6,7 +6,7 @@ use regex::{Captures, Regex};
 use rollway::json::text;
 use serde_json::Value;
 
-use crate::translate::ledger::Field;
+use crate::translate::{allowance::Allowance, ledger::Field};
 
 static PLACEHOLDER: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"\{\{\s*args\.([^{}\s]+)\s*\}\}").expect("a pattern"));
@@ -43,6 +43,8 @@ impl Dialect {
 #[derive(Clone, Default)]
 pub struct Arguments {
     values: BTreeMap<String, Argument>,
+    /// For the whole analysis, since a Job has any number of texts.
+    allowance: Allowance,
     /// The Service that Argo points at the new version.
     pub new_service: Option<String>,
 }
@@ -73,7 +75,7 @@ impl Arguments {
     pub fn fill(&self, text: &str, dialect: Option<&Dialect>) -> Result<String, String> {
         let mut missing = None;
         let filled = PLACEHOLDER.replace_all(text, |found: &Captures| match (self.values.get(&found[1]), dialect) {
-            (Some(Argument::Text(text)), _) => text.clone(),
+            (Some(Argument::Text(text)), _) => self.allowance.spend(text).to_owned(),
             (Some(Argument::NewVersion), Some(dialect)) => dialect.new_version.into(),
             (Some(Argument::OldVersion), Some(dialect)) => dialect.old_version.into(),
             _ => missing.insert(found[1].to_owned()).clone(),
@@ -81,6 +83,7 @@ impl Arguments {
         if let Some(name) = missing {
             return Err(format!("the argument {name} has no value that a gate can use"));
         }
+        self.allowance.check()?;
         let renamed = NAME.replace_all(&filled, |word: &Captures| match dialect {
             Some(dialect) if self.new_service.as_deref() == Some(&word[0]) => dialect.new_service(),
             _ => word[0].into(),

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::{pace::Pace, service::apex};
 use crate::translate::{
+    allowance::Allowance,
     draft::Draft,
     gates::{self, Lost},
     ledger::Field,
@@ -101,7 +102,7 @@ fn prometheus<'a>(draft: &Draft<'a>, canary: &Field<'a>, metric: &Field<'a>) -> 
 
 /// A version's workload and Service are named `<environment>-<version>`, and its pods start with that.
 fn fill(query: &str, canary: &Value, metric: &Field) -> Result<String, Lost> {
-    let mut unknown = None;
+    let (mut unknown, allowance) = (None, Allowance::default());
     let filled = VARIABLE.replace_all(query, |found: &Captures| {
         let suffix = found.get(2).map_or("", |suffix| suffix.as_str());
         let plain = match (&found[1], suffix) {
@@ -113,11 +114,12 @@ fn fill(query: &str, canary: &Value, metric: &Field) -> Result<String, Lost> {
             ("ingress", _) => canary["spec"]["ingressRef"]["name"].as_str().or(Some(apex(canary))),
             ("interval", _) => metric.at("interval").text().or(Some("1m")),
             (other, _) => {
-                other.strip_prefix("variables.").and_then(|key| metric.at("templateVariables").at(key).text())
+                other.strip_prefix("variables.").and_then(|key| metric.at("templateVariables").get(key).text())
             }
         };
-        format!("{}{suffix}", plain.unwrap_or_else(|| unknown.insert(found[1].to_owned())))
+        format!("{}{suffix}", allowance.spend(plain.unwrap_or_else(|| unknown.insert(found[1].to_owned()))))
     });
+    allowance.check()?;
     metric.at("interval").settle();
     match unknown {
         Some(variable) => Err(format!("{{{{ {variable} }}}} in its query has no value")),
