@@ -21,16 +21,18 @@ mod readings;
 mod scrapes;
 
 pub use self::{
-    allowed::{Prefix, PrefixParser},
+    allowed::{Prefix, PrefixParser, Purpose},
     client::Outbound,
     deliveries::{Deliveries, Delivery, receiver_id},
     egress::Egress,
     gate_request::{GateRequest, PromotionState},
+    gauges::open_requests,
     judge::{Witnesses, judge},
     notification::deliver,
     pod_client::{METRICS_PATH, PodClient, Unread},
-    pod_histograms::{HistogramSource, MetricsPod, PodHistograms},
+    pod_histograms::{HistogramSource, MetricsPod, PodHistograms, read_histogram},
     port_checks::{Answer, PortCheck, PortChecks},
+    prometheus::query_result,
     proxy_counts::{ClusterCounts, EndpointCounts, ProxyCounts},
     readings::Readings,
     scrapes::{Figures, Scrape, Scraped, Scrapes, Subject},
