@@ -23,8 +23,9 @@ use crate::api::{Rollout, Weights};
 pub fn weights(rollout: &Rollout, course: &Course, census: &Census, snapshot: &Snapshot) -> Weights {
     let (split, capacity) = (&rollout.split, &course.capacity);
     let routed = rollout.steps.last().map(|step| step.weights.clone()).unwrap_or_default();
-    let may_take_traffic =
-        |name: &str| split.has(name) || routed.has(name) || course.goal.has(name) || rollout.settled.has(name);
+    // At 0 replicas the split is meant to lack pods. A version that stepped in would have to keep its own for good.
+    let may_step_in = |name: &str| routed.has(name) || course.goal.has(name) || rollout.settled.has(name);
+    let may_take_traffic = |name: &str| split.has(name) || (course.demand > 0 && may_step_in(name));
     let serving: Vec<_> = census.iter().filter(|(name, count)| count.serving > 0 && may_take_traffic(name)).collect();
     if serving.is_empty() || split.is_empty() {
         // A first route waits for a pod: gateways report a backend without endpoints as an error.

@@ -124,7 +124,8 @@ fn no_room_for_spares(Outlook { rollout, course, .. }: &Outlook) -> Option<Strin
 }
 
 fn silent_router(Outlook { rollout, snapshot, clock, .. }: &Outlook) -> Option<String> {
-    let (router, step) = (&snapshot.router, rollout.steps.last()?);
+    let unconfirmed = rollout.steps.iter().rev().take_while(|step| step.confirmed_at.is_none());
+    let (router, step) = (&snapshot.router, unconfirmed.last().or(rollout.steps.last())?);
     let gives_no_reason = matches!(router.confirmation, Confirmation::UpTo(_));
     (gives_no_reason && clock.passed(step.at, LONG_SECONDS)).then(|| format!(": {}", router.silence))
 }

@@ -4,7 +4,7 @@ use super::{
     Census, Confirmation, Count, Course, RunState, Snapshot, TroubleKind, Unit, Version, Wait, capacity::Sizes,
     drains::Drains, gates::AWAITING_GATE, prefetch::first_batch, steps::UNDATED_SECONDS, warm_up,
 };
-use crate::api::Rollout;
+use crate::api::{Rollout, Step};
 
 /// The reason of a wait for pods' open requests. It has a limit of its own, and does not count toward the deadline.
 pub const AWAITING_IDLE: &str = "AwaitingIdle";
@@ -187,7 +187,9 @@ fn group_in_the_way(course: &Course, census: &Census) -> Option<Wait> {
 }
 
 fn leftovers(rollout: &Rollout, course: &Course, census: &Census) -> Option<Wait> {
-    let goal_is_routed = rollout.steps.last().map_or(course.goal.is_empty(), |step| step.weights == course.goal);
+    // At 0 replicas, the versions with a size of their own have all the weight.
+    let is_the_goal = |step: &Step| step.weights == course.goal || course.demand == 0;
+    let goal_is_routed = rollout.steps.last().map_or(course.goal.is_empty(), is_the_goal);
     if rollout.split != course.goal || !goal_is_routed {
         return Some(Wait::on("MovingTraffic", format!("moving traffic to {}", course.goal)));
     }

@@ -31,6 +31,10 @@ pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Eff
             None if !selects_by_label && leaves_by_weight(view, plan, version) => {
                 selector.extend(admission::admit(view, plan, &name, Some(version), effects).unwrap_or_default());
             }
+            // Requests may still follow its last weight, and must not find the pods that have left for it.
+            None if view.holds_pods_back(version) && has_just_lost_its_weight(plan, version) => {
+                selector.extend(admission::selector(view));
+            }
             _ => {}
         }
         let wanted = Wanted { name: &name, version: Some(version), selector, ports: view.ports.of(version) };
@@ -51,4 +55,8 @@ fn leaves_by_weight(view: &View, plan: &Plan, version: &str) -> bool {
         && splits_between_services
         && plan.weights.has(version)
         && plan.rollout.active_run().is_some_and(shrinks)
+}
+
+fn has_just_lost_its_weight(plan: &Plan, version: &str) -> bool {
+    !plan.weights.has(version) && plan.rollout.steps.iter().any(|step| step.weights.has(version))
 }

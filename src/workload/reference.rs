@@ -151,9 +151,10 @@ impl Workload for Reference {
     }
 
     /// It is handed back once it is out of use, or nothing is promoted any more. Its pods are found only until then, so
-    /// the last must be gone, or the budget would miss it.
+    /// the last must be gone, or the budget would miss it. And a run that may yet return to it needs its Service's ports.
     fn is_retired(&self, plan: &Plan) -> bool {
         let nothing_is_promoted = plan.rollout.split.is_empty() && !plan.rollout.is_blank();
-        nothing_is_promoted || (plan.is_unused(&self.version) && !plan.holds_room(&self.version))
+        let is_needed = plan.holds_room(&self.version) || plan.rollout.settled.has(&self.version);
+        nothing_is_promoted || (plan.is_unused(&self.version) && !is_needed)
     }
 }

@@ -64,7 +64,7 @@ pub struct Cluster {
     pub stops: Vec<Stop>,
     /// When an object of Kubernetes last changed, the user wrote, or a fault struck.
     pub stirred_at: Time,
-    pub started_replicas: u32,
+    started_replicas: u32,
     pub finished_jobs: u32,
     /// When a pod that prefetches last came to an end, for good or ill.
     pub pulled_at: Option<Time>,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Cluster, kubelet::Stage};
+use super::{Cluster, Replica, kubelet::Stage};
 use crate::{Time, tally::Event};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,6 +30,8 @@ pub struct Troubles {
 
     pub has_demand_changed: bool,
     pub failed_checks: u32,
+    /// By version, how many replicas were started.
+    pub starts: BTreeMap<String, u32>,
     /// By version, how many of its replicas have ailed, and whether one was all that it had.
     pub ailments: BTreeMap<String, (u32, bool)>,
     /// When each replica was lost, or lost its readiness.
@@ -87,10 +89,12 @@ impl Cluster {
     }
 
     pub(super) fn follow_troubles(&mut self) {
-        let is_unready = |replica: &&super::Replica| !replica.is_leaving() && !replica.is_ready();
         // What was lost may be slow to come back.
-        let is_overdue = |replica: &super::Replica| replica.flaw.is_some() || replica.created + 10_000 < self.now;
-        if self.is_upset() && self.replicas.iter().filter(is_unready).any(is_overdue) {
+        let is_overdue = |replica: &Replica| match replica.is_leaving() {
+            true => replica.pods.iter().any(|pod| pod.stage == Stage::Terminating && pod.next > self.now + 4000),
+            false => !replica.is_ready() && (replica.flaw.is_some() || replica.created + 10_000 < self.now),
+        };
+        if self.is_upset() && self.replicas.iter().any(is_overdue) {
             self.upset();
         }
         for (version, (_, was_alone)) in self.troubles.ailments.iter_mut().filter(|(_, (_, was_alone))| !was_alone) {

@@ -125,6 +125,7 @@ impl Cluster {
 
     fn create(&mut self, workload: &Workload, index: Option<u32>) {
         self.started_replicas += 1;
+        *self.troubles.starts.entry(workload.version.clone()).or_default() += 1;
         let kind = if workload.is_adopted() { Kind::ForeignPod } else { Kind::Pod };
         let leader = format!("{}-{}", workload.name, index.unwrap_or(self.started_replicas));
         let flaw = self.draw_flaw(&workload.version);

@@ -82,7 +82,7 @@ impl Limits {
 
     /// Whether the user has accepted that too few pods, or none, may serve.
     pub fn allows_a_gap(&self) -> bool {
-        self.is_forced() || self.demand == 0 || (self.floor == 0 && self.run().is_some())
+        self.demand == 0 || (self.floor == 0 && self.run().is_some())
     }
 
     pub fn surges(&self) -> bool {

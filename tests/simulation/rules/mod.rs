@@ -53,6 +53,8 @@ pub struct Rules {
     pub is_steered: bool,
     /// When the record first had the run.
     run_started_at: Time,
+    /// When it last showed a forced move, which may end in the very pass that begins it.
+    forced_at: Option<Time>,
     /// When each gate was asked for its last pass.
     passes: BTreeMap<String, Time>,
     /// The last moment at which an outage kept a selector from being written.
@@ -72,6 +74,10 @@ impl Rules {
     pub fn note_pass(&mut self, gate: &str, asked: Time) {
         let last = self.passes.entry(gate.into()).or_default();
         *last = asked.max(*last);
+    }
+
+    fn is_forced(&self, now: Time) -> bool {
+        self.limits.as_ref().is_some_and(Limits::is_forced) || self.forced_at.is_some_and(|at| now <= at + UNKNOWABLE)
     }
 
     fn in_force(&self) -> Option<&Limits> {
@@ -102,7 +108,7 @@ impl Rules {
         // A failover waits while it cannot be written, or while the router does not follow.
         let is_router_behind = cluster.routing.history.last().is_some_and(|(live, _)| *live > cluster.now + 3000);
         let is_failover_delayed = cluster.is_upset() && (self.outage.is_some() || is_router_behind);
-        if is_failover_delayed || self.limits.as_ref().is_none_or(Limits::allows_a_gap) {
+        if is_failover_delayed || self.is_forced(cluster.now) || self.limits.as_ref().is_none_or(Limits::allows_a_gap) {
             cluster.upset();
         }
         if matches!(self.outage, Some((Kind::Service | Kind::InferencePool, _))) {

@@ -28,6 +28,9 @@ impl Rules {
             Event::Run.count();
             self.run_started_at = now;
         }
+        if run["forced"] == true && run != last {
+            self.forced_at = Some(now);
+        }
         let Some(limits) = self.in_force() else { return };
         if new["settled"] != old["settled"] {
             let has_succeeded = run["outcome"]["phase"] == "Succeeded" && new["settled"] == run["target"];

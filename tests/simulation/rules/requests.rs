@@ -14,8 +14,7 @@ const GRACE_SECONDS: u32 = 30;
 impl Rules {
     pub(super) fn check_stop(&self, cluster: &Cluster, limits: &Limits, stop: &Stop) {
         let (now, Stop { name, quiet_for, .. }) = (cluster.now, stop);
-        // A forced run may have ended by the time that the workload acts.
-        if limits.record().run.as_ref().is_some_and(|run| run.forced) && cluster.is_upset() {
+        if self.is_forced(now) {
             return;
         }
         if cluster.has_long_answers {

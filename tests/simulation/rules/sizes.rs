@@ -21,9 +21,9 @@ impl Rules {
         if restarts_pods && old.is_some_and(|old| old.template != new.template && old.size > 0) {
             assert!(limits.run().is_none(), "at {now}, the pods of {version} are restarted during a promotion");
         }
-        let is_outside =
-            limits.size_as_shadow(version).is_some() && limits.run().is_none_or(|run| !run.target.has(version));
-        if limits.is_forced() || is_outside {
+        let is_promoted = |run: &Run| run.target.has(version) && run.returning.is_none();
+        let is_outside = limits.size_as_shadow(version).is_some() && !limits.run().is_some_and(is_promoted);
+        if self.is_forced(now) || is_outside {
             return;
         }
         let (size, kept) = (cluster.size(version), cluster.ready_at(version, new.size));

@@ -45,7 +45,8 @@ impl Rules {
         let serves = |replica: &Replica| replica.is_ready() && replica.listed.by_version;
         let is_only_slow =
             cluster.replicas.iter().all(|replica| serves(replica) || (is_slow(replica) && !replica.is_ready()))
-                && cluster.troubles.ailments.is_empty();
+                && cluster.troubles.ailments.is_empty()
+                && cluster.api.list(Kind::PrefetchPod).next().is_none();
         let has_confirmed = cluster.routing.history.last().is_none_or(|(live, _)| *live <= cluster.stirred_at + 3000);
         let is_draining = !limits.record().drains.is_empty();
         if !(is_free_to_go && is_plain && is_only_slow && has_confirmed) || is_draining || limits.overhead() > 0 {

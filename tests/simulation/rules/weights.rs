@@ -18,7 +18,7 @@ impl Rules {
         let Some((limits, old)) = self.in_force().zip(cluster.routing.newest()) else { return };
         assert!(!new.is_empty(), "at {}, the router has no weight", cluster.now);
         let carriers = limits.lowest_floor;
-        if carriers == 0 || limits.is_forced() || limits.may_be_forced {
+        if carriers == 0 || self.is_forced(cluster.now) || limits.may_be_forced {
             return;
         }
         let gain_in_pods = |version: &str| (new.share(version) - old.share(version)) * f64::from(carriers);

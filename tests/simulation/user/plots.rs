@@ -98,39 +98,35 @@ impl Story {
         self.see_it_through();
     }
 
+    /// Sees a run through in which one pod has a flaw. Returns how many pods beyond the demand it has started, unless
+    /// some ran already or were lost.
+    fn extra_starts_for(&mut self, version: &str, flaw: Flaw, after: u32) -> Option<u32> {
+        let (demand, cluster) = (self.demand(), self.cluster());
+        let had_none = cluster.size(version) == 0;
+        cluster.troubles.one_bad_pod = Some((version.into(), flaw, after));
+        self.see_it_through();
+        let troubles = &self.cluster().troubles;
+        (had_none && troubles.losses.is_empty()).then(|| troubles.starts[version] - demand)
+    }
+
     /// That costs one more start, and nothing else.
     fn with_one_bad_pod(&mut self) {
         let (room, flaw) = (self.draw_room(), self.rng.pick([Flaw::Crashes, Flaw::CannotPull]));
-        let (version, drops_an_update) = (self.promote_a_new_version(room), self.rng.bool());
-        let (demand, cluster) = (self.demand(), self.cluster());
-        let (started_before, had) = (cluster.started_replicas, cluster.size(version));
-        (cluster.troubles.one_bad_pod, cluster.troubles.an_update_is_dropped) =
-            (Some((version.into(), flaw, 1)), drops_an_update);
-        self.see_it_through();
-        let (has_succeeded, cluster) = (self.phase() == "Succeeded", self.cluster());
-        if cluster.troubles.losses.is_empty() && had == 0 {
-            let (started, bad) =
-                (cluster.started_replicas - started_before, u32::from(cluster.troubles.one_bad_pod.is_none()));
-            assert!(has_succeeded && started == demand + bad, "{started} pods were started for {demand}");
+        let version = self.promote_a_new_version(room);
+        self.cluster().troubles.an_update_is_dropped = self.rng.bool();
+        if let Some(extra) = self.extra_starts_for(version, flaw, 1) {
+            let bad_pods = u32::from(self.cluster().troubles.one_bad_pod.is_none());
+            assert_eq!((self.phase(), extra), ("Succeeded", bad_pods), "rule 12: a bad pod is replaced once");
         }
     }
 
-    /// The last pod is the slow one in half of the cases, so that the budget has room for its spare.
     fn with_a_slow_pod(&mut self) {
-        let (hedges, room) = (self.rng.bool(), self.draw_room());
+        let (hedges, room, demand) = (self.rng.bool(), self.draw_room(), self.demand());
         let version = self.promote_a_new_version(with(room, &json!({"hedgeStragglers": hedges})));
-        let (demand, started_before) = (self.demand(), self.cluster().started_replicas);
         let after = self.rng.u32(..demand);
-        self.cluster().troubles.one_bad_pod = Some((version.into(), Flaw::Slow, after));
-        let had = self.cluster().size(version);
-        self.see_it_through();
-        let cluster = self.cluster();
-        if cluster.troubles.losses.is_empty() && had == 0 {
-            let spares = cluster.started_replicas - started_before - demand;
-            assert!(hedges || spares == 0, "rule 10: {spares} spares were started without hedgeStragglers");
-            if spares > 0 {
-                Event::Rule10.count();
-            }
+        if let Some(spares @ 1..) = self.extra_starts_for(version, Flaw::Slow, after) {
+            Event::Rule10.count();
+            assert!(hedges, "rule 10: {spares} spares were started without hedgeStragglers");
         }
     }
 
@@ -206,7 +202,7 @@ impl Story {
         );
         event.count();
         if self.rng.one_in(3) {
-            self.cluster().mend();
+            self.comes_to_rest();
             assert!(self.order("Retry"));
             self.see_it_through();
         }
