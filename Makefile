@@ -32,7 +32,7 @@ RUFF_OPTIONS := --no-cache --line-length 120
 INSTALL_MANIFEST = { printf '\043 Generated from the chart by `make crds`.\napiVersion: v1\nkind: Namespace\nmetadata: {name: rollway-system}\n'; \
   $(BIN)/helm template rollway charts/rollway --namespace rollway-system | grep -vE 'helm.sh/|managed-by: Helm'; }
 
-.PHONY: help test unit-then-e2e lint unit e2e bare interop bench soak demo crds packages image dist tools
+.PHONY: help test unit-then-e2e lint unit e2e bare interop bench soak mutants demo crds packages image dist tools
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9]+:.*## / {printf "  make %-9s %s\n", $$1, $$2}' Makefile
@@ -95,6 +95,11 @@ bench: ## Run the benchmarks, with a release build of the operator (FILTER=race)
 
 soak: ## Simulate 100,000 promotions under faults (SEEDS=10000, each of ten)
 	SEEDS=$(or $(SEEDS),10000) cargo test --locked --release --test simulation -- --nocapture
+
+mutants: ## Test the planner's tests on a sample of its mutants (SAMPLE=100 or all, SEED=1, FILTER=regex)
+	tests/testbed/install-tools cargo-mutants
+	PATH="$(TESTBED)/cargo-mutants/bin:$$PATH" tests/mutants/run --target-dir '$(CARGO_TARGET_DIR)' \
+	  --sample '$(or $(SAMPLE),100)' --seed '$(or $(SEED),1)' --filter '$(value FILTER)'
 
 demo: ## Promote a new version under load on a real cluster
 	@tests/testbed/demo
