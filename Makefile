@@ -93,8 +93,10 @@ bench: ## Run the benchmarks, with a release build of the operator (FILTER=race)
 	    $(WITH_CLUSTER) cargo test --locked --quiet --test bench -- $$name; \
 	done
 
-soak: ## Simulate 100,000 promotions under faults (SEEDS=10000, each of ten)
-	SEEDS=$(or $(SEEDS),10000) cargo test --locked --release --test simulation -- --nocapture
+# A seed has about 12 promotions.
+soak: ## Simulate 1,000,000 promotions under faults, and go on after an interruption (SEEDS=85000)
+	SEEDS=$(or $(SEEDS),85000) PARTS=$(abspath $(CARGO_TARGET_DIR))/tmp/soak \
+	  cargo test --locked --profile soak --test simulation -- --nocapture
 
 mutants: ## Test the planner's tests on a sample of its mutants (SAMPLE=100 or all, SEED=1, FILTER=regex)
 	tests/testbed/install-tools cargo-mutants

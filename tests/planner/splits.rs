@@ -1,7 +1,7 @@
 //! Moves between allocations of many versions.
 
 use fastrand::Rng;
-use rollway::api::{Action, Phase, Weights};
+use rollway::api::{Action, Cleanup, Phase, Settings, Weights};
 
 use crate::{
     properties::{any_demand, any_mode, assert_settles, for_seeds, shake, survives_disturbance},
@@ -102,4 +102,35 @@ fn a_router_of_whole_pods_reports_the_real_share() {
     world.promote("v2").target_percent = Some(10);
     world.reach("v2", Phase::Paused);
     assert_eq!((world.sizes(), world.reports["v2"].percent), ((4, 1), Some(20)));
+}
+
+#[test]
+fn a_run_ends_at_0_replicas_although_only_a_version_with_its_own_size_has_pods() {
+    for (order, end) in [(None, Phase::Succeeded), (Some(Action::Cancel), Phase::Canceled)] {
+        let mut world = World::serving(0, Settings { stabilization_time_seconds: Some(30), ..surge(25) });
+        world.input.versions.entry("v2".into()).or_default().own_size = Some(1);
+        world.promote_split("next", weights(&[("v1", 1), ("v2", 1)]));
+        world.until(|world| world.live.single() == Some("v2"));
+        assert!(order.is_none_or(|order| world.order("next", order)));
+        assert_eq!((world.finish("next"), world.size("v2")), (end, u32::from(order.is_none())));
+    }
+}
+
+#[test]
+fn a_promoted_shadow_that_has_taken_the_room_of_the_overhead_does_not_wait_for_it() {
+    let mut world = World::serving(4, Settings { replica_overhead_percent: Some(50), ..surge(25) });
+    world.input.shadows.insert("v2".into(), 50);
+    world.input.versions.insert("v2".into(), Default::default());
+    world.until(|world| world.ready("v2") == 2);
+    world.promote("v2");
+    world.until(|world| world.live.has("v2") || world.phase("v2").is_final());
+    assert_eq!((world.ready("v1"), world.finish("v2"), world.peak), (5, Phase::Succeeded, 7));
+}
+
+#[test]
+fn the_first_version_to_leave_a_split_is_not_kept_in_the_room_that_the_others_need() {
+    let keeping = Settings { cleanup_strategy: Some(Cleanup::Keep), ..surge(25) };
+    let mut world = World::serving_split(4, keeping, weights(&[("v1", 1), ("v2", 3)]));
+    world.promote("v3");
+    assert_eq!((world.finish("v3"), world.size("v1"), world.size("v2")), (Phase::Succeeded, 0, 1));
 }

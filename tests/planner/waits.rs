@@ -160,6 +160,20 @@ fn a_router_that_gives_no_reason_is_named_after_a_minute() {
 }
 
 #[test]
+fn that_minute_counts_from_the_first_weights_that_the_router_has_not_confirmed() {
+    let mut world = by_hand(World::serving(4, surge(50)));
+    (world.input.router.name, world.input.router.silence) = ("the gateway", "its route is behind".into());
+    world.verdict = Some(Confirmation::UpTo(1));
+    world.promote("v2");
+    for _ in 0..2 {
+        world.tick();
+        world.start("v2", 1);
+        world.run_for(35);
+    }
+    assert_eq!(world.message("v2"), "waiting for the gateway to confirm the weights: its route is behind");
+}
+
+#[test]
 fn a_long_drain_names_its_busiest_pod() {
     let mut world = World::serving(1, surge(25));
     world.idle_limit = 300;

@@ -41,8 +41,10 @@ const UNKNOWABLE: Time = MOST_LAG + 2000;
 pub struct Rules {
     /// `None` until the operator has seen the Environment.
     pub limits: Option<Limits>,
-    /// Not in the first promotion, which has nothing to protect, nor during a change of mode.
+    /// Not in the first promotion, which has nothing to protect.
     pub are_in_force: bool,
+    /// Requests come by two ways then, so only the one that all modes have is checked.
+    pub is_mode_changing: bool,
     /// Whether the operator's clock keeps to the nodes', by which the pods' times are.
     pub clocks_agree: bool,
     /// Whether the pods list their port in `containers[].ports`.
@@ -81,7 +83,7 @@ impl Rules {
     }
 
     fn in_force(&self) -> Option<&Limits> {
-        self.limits.as_ref().filter(|_| self.are_in_force)
+        self.limits.as_ref().filter(|_| self.are_in_force && !self.is_mode_changing)
     }
 
     /// `new` has the parts of the object that the write replaces.
@@ -113,6 +115,9 @@ impl Rules {
         }
         if matches!(self.outage, Some((Kind::Service | Kind::InferencePool, _))) {
             self.selector_delayed_at = Some(cluster.now);
+        }
+        if self.is_mode_changing && !cluster.is_upset() {
+            requests::check_service(cluster);
         }
         let stops = std::mem::take(&mut cluster.stops);
         let Some(limits) = self.in_force() else { return };

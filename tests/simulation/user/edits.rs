@@ -84,13 +84,11 @@ impl Story {
         }
     }
 
-    /// The Environment's Service must lead to a pod throughout.
     fn change_mode(&mut self) {
         Event::ModeChange.count();
-        self.world().rules.are_in_force = false;
         self.edit(Kind::Environment, WEB, json!({"shadows": null}));
         self.comes_to_rest();
-        self.world().rules.are_in_force = false;
+        self.world().rules.is_mode_changing = true;
         let (mode, cluster) = (self.setup.draw_mode(&mut self.rng), self.cluster());
         if mode != cluster.mode {
             cluster.routing = Routing::default();

@@ -43,7 +43,8 @@ impl Story {
         check_notifications(world);
 
         world.cluster.troubles = Troubles::default();
-        (world.faults, world.rules.are_in_force, world.rules.is_steered) = (faults, true, false);
+        world.faults = faults;
+        (world.rules.are_in_force, world.rules.is_mode_changing, world.rules.is_steered) = (true, false, false);
     }
 
     fn wait_a_moment(&mut self) {
