@@ -1,4 +1,5 @@
-//! The EndpointSlice controller, and the pool's picker. A Service's one slice has its name.
+//! The EndpointSlice controller, and the pool's picker. A Service's one slice has its name, and two fields that are
+//! only for the simulation.
 
 use rollway::{
     cache::Kind,
@@ -71,6 +72,7 @@ impl Cluster {
         let slice = json!({
             "metadata": {"labels": service["metadata"]["labels"]},
             "serviceGeneration": generation,
+            "listsProxies": service["spec"]["selector"][names::PROXY].is_string(),
             "ports": Value::from_iter(ports),
             "endpoints": Value::from_iter(selected.iter().map(endpoint)),
         });

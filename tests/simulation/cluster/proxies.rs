@@ -1,4 +1,4 @@
-//! The proxies' pods. They are there at once, for as long as their Deployment is.
+//! The proxies' pods. They are there at once with their Deployment, and serve for a moment after it.
 
 use rollway::{cache::Kind, names};
 use serde_json::json;
@@ -12,6 +12,12 @@ impl Cluster {
         self.api.list(Kind::ProxyPod).next().is_some()
     }
 
+    /// Whether the Environment's Service leads to proxies that serve.
+    pub fn is_proxied(&self) -> bool {
+        let are_serving = self.has_proxies() || self.now < self.routing.proxies_serve_until;
+        are_serving && self.api.get(Kind::Slice, WEB)["listsProxies"] == true
+    }
+
     pub(super) fn run_proxies(&mut self) {
         let workload = self.api.list(Kind::ProxyWorkload).next().map(|workload| name(workload).to_owned());
         match workload {
@@ -21,7 +27,10 @@ impl Cluster {
                 PROXIES.into_iter().for_each(|name| self.api.put(Kind::ProxyPod, name, pod.clone()));
                 self.api.put(Kind::ProxyWorkload, &workload, json!({"status": {"readyReplicas": PROXIES.len()}}));
             }
-            None if self.has_proxies() => PROXIES.into_iter().for_each(|name| self.api.delete(Kind::ProxyPod, name)),
+            None if self.has_proxies() => {
+                self.routing.proxies_serve_until = self.now + 5000;
+                PROXIES.into_iter().for_each(|name| self.api.delete(Kind::ProxyPod, name));
+            }
             _ => {}
         }
     }

@@ -18,6 +18,7 @@ pub struct Routing {
     pub history: Vec<(Time, Weights)>,
     /// From when the gateway follows a route that names each version.
     pub named_since: BTreeMap<String, Time>,
+    pub(super) proxies_serve_until: Time,
     /// The generations of routes that the gateway has yet to accept, each with when it will.
     unaccepted: Vec<(Time, Kind, String, Value)>,
     /// An update of endpoints that was lost: the Service, its resourceVersion, and the slice.

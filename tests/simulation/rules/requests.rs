@@ -58,9 +58,7 @@ impl Rules {
 
 /// The Environment's Service leads to a ready pod, be it by way of the proxies.
 pub fn check_service(cluster: &Cluster) {
-    let is_proxied = cluster.api.get(Kind::Service, WEB)["spec"]["selector"][names::PROXY].is_string();
-    let leads_to =
-        |it: &Replica| it.listed.by_environment || (is_proxied && cluster.has_proxies() && it.listed.by_proxies);
+    let leads_to = |it: &Replica| it.listed.by_environment || (cluster.is_proxied() && it.listed.by_proxies);
     let serves = cluster.replicas.iter().any(|replica| replica.is_ready() && leads_to(replica));
     assert!(serves, "at {}, the Environment's Service leads to no pod", cluster.now);
 }
