@@ -3,8 +3,8 @@
 use rollway::{
     api::{Action, Phase, Settings},
     planner::{
-        self,
-        TroubleKind::{self, CannotStart, Evicted, NodePressure, NodeSetup, Refused, Unschedulable},
+        self, Trouble,
+        TroubleKind::{self, CannotStart, Evicted, NodePressure, NodeSetup, Refused, Rejected, Unschedulable},
     },
 };
 
@@ -69,7 +69,7 @@ fn where_the_budget_has_room_the_replacement_has_its_node_before_the_bad_pod_goe
     world.live_pods("v2").take(1).for_each(|pod| (pod.ready_at, pod.flaw) = (i64::MAX / 2, Some(CRASHES)));
     world.run_for(55);
     assert_eq!((world.size("v2"), world.pods()), (5, 9), "a workload would remove the pod that is pulling");
-    assert_says(&world, "; replacing pod v2-9 on node node-9: why");
+    assert_eq!(world.message("v2"), "waiting for v2 pods: 3 of 4 ready; replacing pod v2-9 on node node-9: why");
     world.run_for(10);
     assert_eq!((world.size("v2"), world.pods(), world.ready("v2")), (4, 8, 3));
     world.until(|world| world.message("v2").starts_with("holding at 50%"));
@@ -289,4 +289,51 @@ fn trouble_that_is_the_cluster_s_never_fails_a_run_before_its_deadline() {
         let mut world = release(Settings { deadline_seconds: Some(2000), ..surge(10) }, Flaw::Has(kind), |_| true);
         assert_eq!((seconds_to_fail(&mut world), world.made), (2000, 2), "{kind:?}");
     }
+}
+
+/// A hold in which v2 has this many pods.
+fn held_with(pods: u32) -> World {
+    held(2 * pods, surge(50), 50)
+}
+
+#[test]
+fn trouble_in_a_quarter_of_the_pods_is_the_version_s_and_in_any_fewer_it_is_their_own() {
+    for (lapsed, pods, phase) in
+        [(2, 8, Phase::Failed), (2, 9, Phase::Paused), (25, 100, Phase::Failed), (25, 101, Phase::Paused)]
+    {
+        let mut world = held_with(pods);
+        world.lapse("v2", lapsed);
+        world.run_for(60);
+        assert_eq!(world.phase("v2"), phase, "{lapsed} of {pods}: {}", world.message("v2"));
+    }
+}
+
+#[test]
+fn three_pods_that_fail_one_after_another_have_to_be_a_quarter_of_all_that_ran() {
+    // The two that were replaced count among all, which makes 12 and 13.
+    for (pods, phase) in [(10, Phase::Failed), (11, Phase::Paused)] {
+        let mut world = held_with(pods);
+        for _ in 0..3 {
+            world.lapse("v2", 1);
+            world.run_for(60);
+        }
+        assert_eq!(world.phase("v2"), phase, "{}", world.message("v2"));
+    }
+}
+
+#[test]
+fn it_takes_three_refusals_to_fail_a_run_however_long_they_have_gone_on() {
+    for (refusals, phase) in [(2, Phase::Succeeded), (3, Phase::Failed)] {
+        let settings = Settings { unhealthy_after_seconds: Some(10), ..surge(5) };
+        let mut world = release(settings, Flaw::Ends(Refused, 10_000), move |turn| turn <= refusals);
+        assert_eq!(world.finish("v2"), phase, "{}", world.message("v2"));
+    }
+}
+
+#[test]
+fn a_template_that_kubernetes_rejects_fails_the_run_within_seconds() {
+    let mut world = World::serving(4, surge(25));
+    world.input.versions.entry("v2".into()).or_default().trouble = Some(Trouble::new(Rejected, "no containers"));
+    world.promote("v2");
+    assert_eq!((seconds_to_fail(&mut world), &*world.reports["v2"].reason), (2, "TemplateRejected"));
 }

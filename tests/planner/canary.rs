@@ -343,3 +343,11 @@ fn a_run_that_gives_a_comparing_gate_nothing_to_compare_is_warned_of() {
         [vec!["NothingToCompare"], vec![], vec![]]
     );
 }
+
+#[test]
+fn a_first_canary_does_not_wait_for_the_settled_version_to_grow() {
+    let mut world = canary(4, surge(25), &[approval(25)]);
+    world.input.demand = 8;
+    world.pass_before_the_cluster_acts();
+    assert_eq!(world.sizes(), (8, 2));
+}

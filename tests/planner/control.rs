@@ -2,7 +2,7 @@
 
 use rollway::{
     api::{Action::*, Phase, Rollback, Settings, Weights},
-    planner::{Trouble, TroubleKind, Version},
+    planner::{Reported, Trouble, TroubleKind, Version},
 };
 
 use crate::{
@@ -341,4 +341,61 @@ fn a_return_that_is_paused_goes_on_when_its_promotion_is_deleted() {
     world.delete("v2");
     world.until(|world| world.input.rollout.active_run().is_none());
     assert_eq!(world.sizes(), (4, 0));
+}
+
+#[test]
+fn a_new_target_s_hold_leaves_the_rest_of_the_traffic_divided_as_it_was() {
+    let mut world = held(8, surge(25), 50);
+    world.promote("v3").target_percent = Some(50);
+    world.reach("v3", Phase::Paused);
+    assert_eq!(world.live, weights(&[("v1", 1), ("v2", 1), ("v3", 2)]));
+}
+
+#[test]
+fn a_run_that_rises_to_its_hold_is_never_ramping_down() {
+    let mut world = World::serving(4, surge(25));
+    world.promote("v2").target_percent = Some(50);
+    world.until(|world| {
+        assert_ne!(world.phase("v2"), Phase::RampingDown);
+        world.phase("v2") == Phase::Paused
+    });
+}
+
+#[test]
+fn a_run_is_ramping_up_from_its_first_traffic_even_if_that_is_less_than_a_percent_more() {
+    let mut world = by_hand(World::serving_split(300, surge(1), weights(&[("v1", 1), ("v2", 1)])));
+    world.promote("v2");
+    world.run_for(5);
+    assert_eq!(world.phase("v2"), Phase::Releasing);
+    world.start("v2", 1);
+    world.run_for(5);
+    assert_eq!((world.live.percent("v2"), world.phase("v2")), (50, Phase::RampingUp));
+}
+
+#[test]
+fn a_canceled_promotion_can_be_retried_after_another_has_run() {
+    let mut world = under_way(surge(10), 20);
+    world.order("v2", Cancel);
+    world.finish("v2");
+    world.promote("v3");
+    world.finish("v3");
+    assert!(world.order("v2", Retry));
+    assert_eq!((world.finish("v2"), world.live.single()), (Phase::Succeeded, Some("v2")));
+}
+
+#[test]
+fn a_canceled_target_runs_again_only_if_the_promotion_has_had_another_since() {
+    for (reported_generation, phase) in [(1, Phase::Canceled), (2, Phase::Releasing)] {
+        let mut world = by_hand(World::serving(4, surge(25)));
+        let promotion = world.promote("v2");
+        (promotion.uid, promotion.generation) = ("its own".into(), 1);
+        world.order("v2", Cancel);
+        world.finish("v2");
+        // Its status names another run, or none.
+        let promotion = world.promotion("v2");
+        (promotion.reported, promotion.reported_generation) = (Reported::New, reported_generation);
+        promotion.generation = 3;
+        world.tick();
+        assert_eq!(world.phase("v2"), phase);
+    }
 }

@@ -207,3 +207,42 @@ fn a_starting_pod_that_was_freed_in_the_record_alone_is_waited_for_once_it_has_a
         assert_eq!(planner::plan(&snapshot, now).versions["v1"].replicas, 1);
     }
 }
+
+#[test]
+fn an_unready_pod_and_a_ready_one_that_are_both_idle_stop_together() {
+    let mut world = busy(1, surge(50));
+    world.lapse("v1", 1);
+    world.input.demand = 2;
+    world.run_for(20);
+    end_answers(&mut world);
+    world.tick();
+    // The first plan once both have been marked for a second.
+    assert_eq!(planner::plan(&world.snapshot(), stamp(world.now + 1000)).versions["v1"].replicas, 2);
+}
+
+#[test]
+fn a_pod_that_its_workload_is_removing_stays_out_of_the_traffic_when_others_turn_unready() {
+    let mut world = in_mid_drain(surge(50));
+    world.input.rollout.drains.get_mut("v1-1").unwrap().freed_at = Some(stamp(world.now));
+    world.workloads.get_mut("v1").unwrap().replicas = 3;
+    world.live_pods("v1").skip(2).for_each(|pod| (pod.ready_at, pod.lapsed) = (NEVER, true));
+    assert!(planner::plan(&world.snapshot(), stamp(world.now)).withdraws("v1-1"));
+}
+
+#[test]
+fn no_pod_is_asked_for_its_requests_while_none_has_to_go() {
+    let mut world = busy(0, surge(50));
+    world.run_for(5);
+    assert!(world.snapshot().versions["v1"].pods.iter().all(|pod| pod.reading.is_none()));
+}
+
+#[test]
+fn a_candidate_s_pod_is_withdrawn_before_it_stops_even_at_a_hold_of_0_where_only_pinned_requests_come() {
+    let mut world = crate::control::held(4, surge(50), 50);
+    (world.idle_limit, world.pace.router) = (300, 10_000);
+    world.promotion("v2").target_percent = Some(0);
+    world.until(|world| !world.live.has("v2"));
+    world.run_for(9);
+    assert_eq!(world.size("v2"), 2);
+    world.until(|world| world.size("v2") == 1);
+}

@@ -111,3 +111,12 @@ fn a_run_that_takes_over_from_another_owes_the_verdict_on_its_step() {
         assert_eq!(world.finish("again"), Phase::Failed);
     }
 }
+
+#[test]
+fn a_gate_without_a_verdict_is_asked_again_only_after_its_interval() {
+    let mut world = gated(surge(25));
+    answer(&mut world, [Waiting, Waiting]);
+    let answered = world.input.readings[0].at;
+    world.until(|world| world.plan.as_ref().is_some_and(|plan| !plan.checks.is_empty()));
+    assert_eq!(stamp(world.now).duration_since(answered).as_secs(), 10);
+}

@@ -10,7 +10,8 @@ use crate::{
     blame::spoil,
     flaws::Flaw,
     properties::{any_demand, any_mode, assert_settles, for_seeds, shake, survives_disturbance_with_groups},
-    world::{NEVER, World, stamp, surge, unavailable},
+    rolling::by_hand,
+    world::{NEVER, World, stamp, surge, unavailable, weights},
 };
 
 fn groups(demand: u32, settings: Settings) -> World {
@@ -220,4 +221,25 @@ fn a_fall_in_demand_keeps_a_ready_group_for_as_long_as_an_earlier_one_is_not() {
     assert_eq!((world.size("v1"), world.ready("v1")), (3, 2));
     world.start("v1", 1);
     world.until(|world| world.size("v1") == 2);
+}
+
+#[test]
+fn all_versions_of_a_split_give_up_their_groups_at_the_same_time() {
+    let mut world = by_hand(World::serving_split(8, unavailable(50), weights(&[("v1", 1), ("v2", 1)])));
+    ["v1", "v2"].into_iter().for_each(|version| world.make_groups(version));
+    world.promote("v3");
+    world.tick();
+    let draining = Vec::from_iter(world.input.rollout.drains.keys());
+    assert_eq!(draining, ["v1-group-2", "v1-group-3", "v2-group-2", "v2-group-3"]);
+    world.run_for(10);
+    assert_eq!((world.sizes(), world.size("v3")), ((2, 2), 4));
+}
+
+#[test]
+fn an_unready_old_group_is_not_named_while_the_run_has_room() {
+    let mut world = by_hand(groups(4, surge(25)));
+    break_group(&mut world, "v1", 0);
+    world.promote("v2");
+    world.run_for(10);
+    assert_eq!(world.message("v2"), "waiting for v2 groups: 0 of 1 ready");
 }

@@ -181,3 +181,22 @@ fn an_edit_of_the_images_starts_afresh() {
     let plan = rollway::planner::plan(&world.snapshot(), crate::world::stamp(world.now));
     assert_eq!(plan.rollout.prefetch().unwrap().status.warm_nodes, 0);
 }
+
+#[test]
+fn without_surge_the_first_pods_wait_for_the_images_on_the_way_to_a_split_too() {
+    let mut world = cold(8, unavailable(25));
+    world.promote_split("split", weights(&[("v1", 1), ("v2", 1)]));
+    world.run_for(15);
+    assert_eq!((world.sizes(), &*world.reports["split"].reason), ((8, 0), "Prefetching"));
+    assert_eq!(world.finish("split"), Phase::Succeeded);
+}
+
+#[test]
+fn a_version_that_is_out_of_use_stays_so_while_the_first_pods_wait() {
+    let mut world = cold(4, unavailable(25));
+    time_to_promote(&mut world);
+    world.promote("v3");
+    world.run_for(15);
+    assert_eq!(world.reports["v3"].reason, "Prefetching");
+    assert!(world.plan.as_ref().unwrap().is_unused("v1"));
+}

@@ -180,3 +180,36 @@ fn a_pod_that_only_the_workload_s_status_shows_takes_room() {
     };
     assert_eq!([4, 5, 6].map(requested), [2, 1, 0]);
 }
+
+#[test]
+fn a_pod_that_was_requested_and_never_seen_keeps_its_room_for_2_seconds_and_a_group_for_10() {
+    for (has_groups, seconds) in [(false, 2), (true, 10)] {
+        let mut world = by_hand(World::serving(4, surge(25)));
+        if has_groups {
+            world.make_groups("v2");
+        }
+        world.promote("v2");
+        world.tick();
+        world.workloads.get_mut("v2").unwrap().pods.clear();
+        world.promote_split("v2", Weights::only("v3"));
+        world.workloads.entry("v3".into()).or_default();
+        world.pass_before_the_cluster_acts();
+        let withdrawn = world.now;
+        assert_eq!(world.size("v2"), 0);
+        world.until(|world| world.size("v3") == 1);
+        assert_eq!(world.now - withdrawn, seconds * 1000);
+    }
+}
+
+#[test]
+fn a_pod_that_a_fall_in_demand_is_taking_keeps_its_room_when_the_demand_rises_again() {
+    let mut world = World::serving(4, unavailable(25));
+    world.input.demand = 3;
+    world.pass_before_the_cluster_acts();
+    assert_eq!((world.size("v1"), world.ready("v1")), (3, 4));
+    world.input.demand = 6;
+    for _ in 0..2 {
+        world.pass_before_the_cluster_acts();
+        assert_eq!(world.size("v1"), 5);
+    }
+}

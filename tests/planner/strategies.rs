@@ -97,3 +97,23 @@ fn keep_leaves_the_previous_pods_until_the_next_promotion_needs_the_room() {
         assert_eq!((world.finish("v3"), world.size("v1")), (Phase::Succeeded, 0));
     }
 }
+
+#[test]
+fn the_previous_version_is_in_use_until_its_last_pod_goes_and_is_deactivated_only_on_request_and_after_the_run() {
+    for (cleanup, in_use) in
+        [(Cleanup::ScaleToZero, &["v2"][..]), (Cleanup::Keep, &["v1", "v2"]), (Cleanup::Deactivate, &["v2"])]
+    {
+        let mut world = crate::control::held(4, Settings { cleanup_strategy: Some(cleanup), ..surge(25) }, 50);
+        let plan = world.plan.as_ref().unwrap();
+        assert_eq!(Vec::from_iter(plan.in_use()), ["v1", "v2"]);
+        assert!(!plan.is_unused("v1") && !plan.deactivates(), "{cleanup:?}");
+
+        world.promotion("v2").target_percent = None;
+        world.finish("v2");
+        world.run_for(5);
+        let plan = world.plan.as_ref().unwrap();
+        assert_eq!(Vec::from_iter(plan.in_use()), in_use);
+        assert_eq!((plan.is_unused("v1"), plan.is_unused("v2")), (cleanup != Cleanup::Keep, false));
+        assert_eq!(plan.deactivates(), cleanup == Cleanup::Deactivate);
+    }
+}

@@ -2,7 +2,7 @@
 
 use rollway::{
     api::{Action, Phase, Settings, Weights},
-    planner::{Confirmation, Health, TroubleKind},
+    planner::{Confirmation, Health, Splitting, TroubleKind},
 };
 
 use crate::{
@@ -195,4 +195,68 @@ fn no_pod_of_a_version_goes_while_a_mark_on_one_keeps_failing_and_the_message_sa
     assert_eq!(world.reports["v2"].health, Health::Stalled);
     world.fail_withdrawals("v1", None);
     assert_eq!(world.finish("v2"), Phase::Succeeded);
+}
+
+#[test]
+fn of_two_troubles_the_worse_is_the_reason_whichever_pod_has_it() {
+    use TroubleKind::{NodeSetup, Unschedulable};
+    for kinds in [[NodeSetup, Unschedulable], [Unschedulable, NodeSetup]] {
+        let mut world = by_hand(World::serving(4, surge(50)));
+        world.promote("v2");
+        world.tick();
+        world.live_pods("v2").zip(kinds).for_each(|(pod, kind)| pod.flaw = Some(Flaw::Has(kind)));
+        world.tick();
+        assert_eq!(world.reports["v2"].reason, "Unschedulable");
+    }
+}
+
+fn prompts(world: &World) -> bool {
+    world.plan.as_ref().unwrap().are_endpoints_overdue
+}
+
+#[test]
+fn endpoints_that_keep_a_pod_that_is_to_go_are_prompted() {
+    let mut world = World::serving(4, surge(25));
+    (world.idle_limit, world.pace.router, world.input.demand) = (300, 100_000, 3);
+    world.run_for(15);
+    assert!(!prompts(&world));
+    world.tick();
+    assert!(prompts(&world));
+}
+
+#[test]
+fn endpoints_are_prompted_for_a_split_only_if_they_make_it_and_are_late() {
+    for (splitting, lag, is_prompted) in [
+        (Splitting::ByWholePods, 100_000, true),
+        (Splitting::ByWholePods, 0, false),
+        (Splitting::ByWeight, 100_000, false),
+    ] {
+        let mut world = World::serving(4, surge(25));
+        world.input.router.splitting = splitting;
+        world.run_for(10);
+        world.pace.router = lag;
+        world.promote("v2").target_percent = Some(25);
+        world.run_for(30);
+        assert_eq!(prompts(&world), is_prompted, "{splitting:?} after {lag} ms");
+    }
+}
+
+#[test]
+fn a_return_is_not_stalled_by_a_pod_without_a_node_while_another_only_has_to_stay_ready() {
+    let mut world = held(8, surge(25), 75);
+    world.run_for(200);
+    world.input.versions.entry("v1".into()).or_default().min_ready_seconds = 200;
+    spoil(&mut world, "v1", Flaw::Has(TroubleKind::Unschedulable), |turn| turn == 2);
+    world.order("v2", Action::Cancel);
+    world.run_for(150);
+    assert_eq!((health(&world), &*world.reports["v2"].reason), (Health::Reconciling, "Unschedulable"));
+}
+
+#[test]
+fn a_return_with_crashing_pods_is_not_stalled_while_others_are_still_starting() {
+    let mut world = by_hand(held(8, surge(50), 75));
+    spoil(&mut world, "v1", Flaw::Crashes(1000), |turn| turn <= 2);
+    world.order("v2", Action::Cancel);
+    world.run_for(100);
+    assert_eq!((health(&world), &*world.reports["v2"].reason), (Health::Reconciling, "CrashLoop"));
 }

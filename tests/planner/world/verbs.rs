@@ -197,6 +197,11 @@ impl World {
         panic!("the planner never rests\n{}", rules::describe(&self.snapshot(), self.plan.as_ref().unwrap()));
     }
 
+    /// One pass, with no time for the workloads to follow the last.
+    pub fn pass_before_the_cluster_acts(&mut self) {
+        self.reconcile();
+    }
+
     /// The weights that are written and not live yet.
     pub fn unconfirmed(&self) -> impl Iterator<Item = &Weights> {
         self.pending.iter().map(|(.., weights)| weights)
