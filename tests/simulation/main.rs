@@ -10,14 +10,17 @@ mod rules;
 mod tally;
 mod user;
 
+use tally::Tally;
+
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Milliseconds of true time.
 type Time = i64;
 
-/// Enough for everything to come up.
-const DEFAULT_SEEDS: u64 = 150;
+/// Without SEEDS, rounds of this many are played until everything has come up.
+const ROUND: u64 = 10;
+const MOST_ROUNDS: u64 = 30;
 
 #[test]
 fn promotions_keep_the_rules_and_end_as_they_should() {
@@ -25,13 +28,18 @@ fn promotions_keep_the_rules_and_end_as_they_should() {
     if let Some(seed) = number("SEED") {
         return user::play(seed);
     }
-    let seeds = number("SEEDS").unwrap_or(DEFAULT_SEEDS);
-    let tally = parts::run(seeds, std::env::var_os("PARTS").map(Into::into));
+    let mut tally = parts::run(0..number("SEEDS").unwrap_or(ROUND), std::env::var_os("PARTS").map(Into::into));
+    for round in (1..MOST_ROUNDS).filter(|_| number("SEEDS").is_none()) {
+        if tally.failed_seeds.is_empty() && !missing(&tally).is_empty() {
+            tally.add(parts::run(round * ROUND..(round + 1) * ROUND, None));
+        }
+    }
     tally.rows().for_each(|(words, count)| println!("| {words} | {count} |"));
     assert!(tally.failed_seeds.is_empty(), "repeat each of these with SEED=n: {:?}", tally.failed_seeds);
+    assert!(missing(&tally).is_empty(), "these never came up: {:#?}", missing(&tally));
+}
 
+fn missing(tally: &Tally) -> Vec<String> {
     let events = tally.rows().filter(|(_, count)| *count == 0).map(|(words, _)| words.to_owned());
-    let fields = user::fields::all().into_iter().filter(|field| !tally.fields.contains(field));
-    let missing: Vec<_> = events.chain(fields).collect();
-    assert!(missing.is_empty(), "these never came up: {missing:#?}");
+    events.chain(user::fields::all().into_iter().filter(|field| !tally.fields.contains(field))).collect()
 }

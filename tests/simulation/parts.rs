@@ -12,18 +12,19 @@ use parking_lot::Mutex;
 
 use crate::{tally::Tally, user};
 
-const PARTS: u64 = 100;
+const PARTS: u64 = 500;
 const MOST_FAILURES: usize = 20;
 
-pub fn run(seeds: u64, folder: Option<PathBuf>) -> Tally {
+pub fn run(seeds: Range<u64>, folder: Option<PathBuf>) -> Tally {
     // Results say nothing of other code, so each build has a folder of its own.
     let build = || rollway::names::fingerprint(fs::read(std::env::current_exe().unwrap()).unwrap());
     let folder = folder.map(|folder| folder.join(build()));
-    let (size, next, total) = (seeds.div_ceil(PARTS), AtomicU64::new(0), Mutex::new(Tally::default()));
+    let (size, next, total) =
+        ((seeds.end - seeds.start).div_ceil(PARTS), AtomicU64::new(seeds.start), Mutex::new(Tally::default()));
     let work = || {
-        let is_wanted = |first: &u64| *first < seeds && total.lock().failed_seeds.len() < MOST_FAILURES;
+        let is_wanted = |first: &u64| *first < seeds.end && total.lock().failed_seeds.len() < MOST_FAILURES;
         for first in std::iter::repeat_with(|| next.fetch_add(size, Relaxed)).take_while(is_wanted) {
-            let part = first..seeds.min(first + size);
+            let part = first..seeds.end.min(first + size);
             let tally = folder.as_ref().map_or_else(|| play(part.clone()), |folder| resume(part.clone(), folder));
             total.lock().add(tally);
         }

@@ -2,7 +2,7 @@
 
 use rollway::{cache::Kind, names};
 
-use super::{Limits, Rules, milliseconds};
+use super::{Limits, Rules, UNKNOWABLE, milliseconds};
 use crate::{
     cluster::{Cluster, Replica, Stop, WEB},
     tally::Event,
@@ -14,7 +14,8 @@ const GRACE_SECONDS: u32 = 30;
 impl Rules {
     pub(super) fn check_stop(&self, cluster: &Cluster, limits: &Limits, stop: &Stop) {
         let (now, Stop { name, quiet_for, .. }) = (cluster.now, stop);
-        if self.is_forced(now) {
+        // A lost pod's successor may be ready before any watch shows it. Withdrawing it then stops another pod.
+        if self.is_forced(now) || cluster.losses_since(now - UNKNOWABLE) > 0 {
             return;
         }
         if cluster.has_long_answers {

@@ -10,6 +10,7 @@ use serde_json::Value;
 use super::{Limits, Rules, UNKNOWABLE, milliseconds, weights::rounding};
 use crate::{
     cluster::{Cluster, Replica, Workload},
+    operator::MOST_LAG,
     tally::Event,
 };
 
@@ -27,9 +28,11 @@ impl Rules {
             return;
         }
         let (size, kept) = (cluster.size(version), cluster.ready_at(version, new.size));
+        let is_known = |replica: &&Replica| replica.steady_since + MOST_LAG < now || replica.reachable_until.is_some();
+        let known_to_be_ready = cluster.live(version).filter(is_known).count() as u32;
         if new.size > size {
             check_budget(cluster, limits, new.size - size);
-        } else if kept < cluster.ready_at(version, size) {
+        } else if kept < cluster.ready_at(version, size).min(known_to_be_ready) {
             check_floor(cluster, limits, version, kept);
             let Some(run) = limits.run() else { return };
             check_order(cluster, limits, version, kept);

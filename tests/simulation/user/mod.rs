@@ -40,7 +40,7 @@ struct Story {
 
 pub fn play(seed: u64) {
     let mut story = Story::begin(seed);
-    for _ in 0..10 {
+    for _ in 0..if story.setup.replicas < 100 { 10 } else { 2 } {
         story.draw_faults();
         story.one_promotion();
         story.comes_to_rest();

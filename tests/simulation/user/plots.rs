@@ -25,6 +25,7 @@ impl Story {
         match self.rng.u8(..20) {
             0 | 1 if is_on_one_version => self.with_one_bad_pod(),
             2 if is_on_one_version => self.with_a_slow_pod(),
+            19 if is_on_one_version && demand > 3 => self.with_a_slow_pod(),
             3 if is_on_one_version => self.by_steps(),
             4 if is_on_one_version && self.world().rules.clocks_agree => self.on_a_blocked_return(),
             5 | 6 if demand > 0 => self.of_a_bad_version(),
@@ -121,9 +122,10 @@ impl Story {
     }
 
     fn with_a_slow_pod(&mut self) {
-        let (hedges, room, demand) = (self.rng.bool(), self.draw_room(), self.demand());
+        let (hedges, room, demand) = (!self.rng.one_in(3), self.draw_room(), self.demand());
         let version = self.promote_a_new_version(with(room, &json!({"hedgeStragglers": hedges})));
-        let after = self.rng.u32(..demand);
+        // A spare takes three ready siblings, and room that no other pod needs.
+        let after = if self.rng.bool() { demand - 1 } else { self.rng.u32(..demand) }.min(3);
         if let Some(spares @ 1..) = self.extra_starts_for(version, Flaw::Slow, after) {
             Event::Rule10.count();
             assert!(hedges, "rule 10: {spares} spares were started without hedgeStragglers");

@@ -15,8 +15,8 @@ use crate::{
 };
 
 pub const VERSIONS: [&str; 4] = ["v1", "v2", "v3", "v4"];
-/// One story in this many has 100 replicas. It takes as long as forty others.
-const LARGE_EVERY: u64 = 500;
+/// One story in this many has 100 replicas. It has only two promotions, and takes as long as twenty others.
+const LARGE_EVERY: u64 = 200;
 
 /// What stays as it is throughout.
 pub struct Setup {
@@ -53,12 +53,12 @@ impl Story {
         let ports = rng.pick([Ports::Same, Ports::Same, Ports::Same, Ports::Same, Ports::Named, Ports::Numbered]);
         let most_replicas = rng.pick([2, 3, 3, 4, 5, 5, 6, 12]);
         let setup = Setup {
-            replicas: if seed % LARGE_EVERY == 99 { 100 } else { rng.u32(1..=most_replicas) },
+            replicas: if seed % LARGE_EVERY == 10 { 100 } else { rng.u32(1..=most_replicas) },
             ports,
             declares_ports: ports == Ports::Named || rng.bool(),
             has_groups: rng.one_in(4),
             is_ornate: rng.one_in(4),
-            is_validated: seed < 4,
+            is_validated: seed < 2,
         };
         let mut rules = Rules::default();
         (rules.clocks_agree, rules.ports_are_declared) = (!rng.one_in(4), setup.declares_ports);
