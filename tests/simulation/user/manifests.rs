@@ -88,7 +88,7 @@ fn gateway(rng: &mut Rng) -> Value {
         json!({
             "matches": [{"path": {"type": "PathPrefix", "value": prefix}}],
             "name": rng.bool().then(|| format!("rule{}", prefix.replace('/', "-x"))),
-            "filters": rng.bool().then(|| [filter]),
+            "filters": rng.bool().then_some([filter]),
             "timeouts": rng.bool().then(timeouts),
             "port": rng.bool().then_some("http"),
         })
