@@ -183,9 +183,13 @@ impl Observer {
 
 /// None while the kind is not installed.
 async fn list(cluster: &Cluster, kind: Kind) -> Option<ObjectList<DynamicObject>> {
+    try_list(cluster, kind).await.expect("a list")
+}
+
+async fn try_list(cluster: &Cluster, kind: Kind) -> kube::Result<Option<ObjectList<DynamicObject>>> {
     match cluster.api(kind).list(&ListParams::default()).await {
-        Err(kube::Error::Api(status)) if status.code == 404 => None,
-        list => Some(list.expect("a list")),
+        Err(kube::Error::Api(status)) if status.code == 404 => Ok(None),
+        list => list.map(Some),
     }
 }
 
@@ -197,7 +201,10 @@ async fn watch(cluster: Cluster, kind: Kind, first: Option<ObjectList<DynamicObj
             break list;
         }
         sleep(Duration::from_millis(200)).await;
-        first = list(&cluster, kind).await;
+        first = match try_list(&cluster, kind).await {
+            Err(_) if record.lock().outage => None,
+            list => list.expect("a list"),
+        };
     };
     let mut version = record.lock().catch_up(kind, first);
     loop {
