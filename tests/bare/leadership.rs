@@ -4,32 +4,24 @@ use std::collections::BTreeMap;
 
 use futures::future::join_all;
 use jiff::Timestamp;
-use kube::api::DeleteParams;
 use serde_json::{Value, json};
 
 use crate::{fleet::Fleet, local, local::Process, operator::*, support::*};
 
 /// Ends the leader's pod, and prints how long it is until the standby has the lease.
 async fn depose(killed: bool) {
-    let cluster = operator().await;
-    let lease = async || cluster.get(Kind::Lease, "rollway").await["spec"].take();
-    let pods = cluster.list(Kind::Pod, "").await;
-    let holder = lease().await["holderIdentity"].take();
-    let (leaders, standbys): (Vec<_>, Vec<_>) = pods.iter().partition(|pod| pod["metadata"]["name"] == holder);
-    let container = text(&leaders[0]["status"]["containerStatuses"][0]["containerID"]);
+    let leader = Leader::find().await;
+    assert_eq!(operator().await.list(Kind::Pod, "").await.len(), 2, "one leads and one stands by");
     // Frozen first, it can neither release the lease nor come back in the same pod to reclaim it.
     if killed {
-        testbed(&["signal", "SIGSTOP", container]).await;
+        leader.signal("SIGSTOP").await;
     }
     let gone = Timestamp::now();
-    cluster.api(Kind::Pod).delete(text(&holder), &DeleteParams::default()).await.expect("a deletion");
+    leader.delete().await;
     if killed {
-        testbed(&["signal", "SIGKILL", container]).await;
+        leader.signal("SIGKILL").await;
     }
-    let passed =
-        async || Some(lease().await).filter(|l| l["holderIdentity"].is_string() && l["holderIdentity"] != holder);
-    let taken: Timestamp = text(&eventually("another leads", passed).await["acquireTime"]).parse().expect("a time");
-    assert_eq!(standbys.len(), 1);
+    let taken: Timestamp = text(&leader.succeeded().await["acquireTime"]).parse().expect("a time");
     let how = if killed { "a kill" } else { "a clean stop" };
     println!("hand-over after {how}: {:.2} s", taken.duration_since(gone).as_secs_f64());
 }

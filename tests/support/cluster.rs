@@ -1,10 +1,13 @@
-//! Access to one namespace of the cluster under test: reads through the API, writes through kubectl.
+//! Access to one namespace of the cluster under test, through the API and through kubectl.
 
+use std::future::ready;
 use std::net::SocketAddr;
 use std::process::{Command, Stdio};
 
+use futures::{Stream, StreamExt};
 use kube::api::{Api, ApiResource, DynamicObject, GroupVersionKind, ListParams, Patch, PatchParams};
 use kube::config::{KubeConfigOptions, Kubeconfig};
+use kube::runtime::{WatchStreamExt, watcher::watch_object};
 use kube::{Client, Config};
 use serde_json::{Value, json};
 use tokio::io::AsyncWriteExt;
@@ -49,6 +52,7 @@ pub enum Kind {
     Autoscaler,
     Quota,
     Event,
+    Namespace,
     Node,
     Lease,
     Job,
@@ -73,6 +77,7 @@ impl Kind {
             Self::ReplicaSet => ("apps", "v1", "ReplicaSet"),
             Self::Quota => ("", "v1", "ResourceQuota"),
             Self::Event => ("", "v1", "Event"),
+            Self::Namespace => ("", "v1", "Namespace"),
             Self::Node => ("", "v1", "Node"),
             Self::Job => ("batch", "v1", "Job"),
             Self::Lease => ("coordination.k8s.io", "v1", "Lease"),
@@ -83,7 +88,7 @@ impl Kind {
 
 #[derive(Clone)]
 pub struct Cluster {
-    client: Client,
+    pub(super) client: Client,
     pub namespace: String,
 }
 
@@ -100,7 +105,7 @@ impl Cluster {
 
     pub fn api(&self, kind: Kind) -> Api<DynamicObject> {
         match kind {
-            Kind::Node => Api::all_with(self.client.clone(), &kind.resource()),
+            Kind::Namespace | Kind::Node => Api::all_with(self.client.clone(), &kind.resource()),
             _ => Api::namespaced_with(self.client.clone(), &self.namespace, &kind.resource()),
         }
     }
@@ -108,6 +113,12 @@ impl Cluster {
     /// The object, or null if there is none.
     pub async fn get(&self, kind: Kind, name: &str) -> Value {
         json!(self.api(kind).get_opt(name).await.expect("a read"))
+    }
+
+    /// The object after each change, starting with the present. Null stands for none.
+    pub fn follow(&self, kind: Kind, name: &str) -> impl Stream<Item = Value> + use<> {
+        // A watch that breaks starts again.
+        watch_object(self.api(kind), name).default_backoff().filter_map(|object| ready(object.ok().map(|o| json!(o))))
     }
 
     pub async fn list(&self, kind: Kind, labels: &str) -> Vec<Value> {
@@ -142,20 +153,5 @@ impl Cluster {
 
     pub async fn kubectl(&self, args: &[&str]) -> String {
         self.try_kubectl(args, "").await.unwrap_or_else(|complaint| panic!("kubectl {args:?}: {complaint}"))
-    }
-
-    pub async fn try_apply(&self, objects: impl IntoIterator<Item = impl Into<Value>>) -> Result<String, String> {
-        let documents: Vec<_> = objects.into_iter().map(|object| object.into().to_string()).collect();
-        // Reading the OpenAPI document would more than double kubectl's work. The server validates all the same.
-        self.try_kubectl(&["apply", "--openapi-patch=false", "-f", "-"], &documents.join("\n")).await
-    }
-
-    pub async fn apply(&self, objects: impl IntoIterator<Item = impl Into<Value>>) {
-        self.try_apply(objects).await.unwrap_or_else(|complaint| panic!("kubectl apply: {complaint}"));
-    }
-
-    /// Merges `spec` into an object such as `promotion/web`.
-    pub async fn patch(&self, object: &str, spec: Value) {
-        self.kubectl(&["patch", object, "--type=merge", "-p", &json!({"spec": spec}).to_string()]).await;
     }
 }

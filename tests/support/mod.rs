@@ -7,10 +7,12 @@ mod answers;
 mod audit;
 mod browser;
 mod cluster;
+mod edits;
 mod egress;
 mod failures;
 mod footprint;
 mod gateway;
+mod leader;
 mod manifests;
 mod metrics_api;
 pub mod observer;
@@ -34,6 +36,7 @@ pub use browser::Browser;
 pub use cluster::{Cluster, Kind, authority, items, setting, text};
 pub use egress::EgressProxy;
 pub use gateway::{Dialect, GONE_CONTROLLER, PLAYED_CONTROLLER, PlayedGateway, Reply};
+pub use leader::Leader;
 pub use manifests::{
     ENVIRONMENT, MODES, Manifest, Mode, credentials, deployment, job_gate, model, promotion, quota, service, shop,
     shop_service, split, under, validating_webhook,

@@ -2,6 +2,8 @@
 
 use std::ops::Deref;
 
+use futures::StreamExt;
+use parking_lot::Mutex;
 use serde_json::{Value, json};
 
 use super::cluster::{Cluster, Kind, items, text};
@@ -39,7 +41,7 @@ impl Scene {
         failures::announce_at_once();
         let namespace = format!("rollway-{name}-{:05x}", fastrand::u32(..1 << 20));
         let cluster = Cluster::connect(&namespace).await;
-        cluster.kubectl(&["create", "namespace", &namespace]).await;
+        cluster.create_namespace().await;
         let observer = Observer::start(&cluster, limits).await;
         Self { cluster, observer, judged: false }
     }
@@ -69,7 +71,16 @@ impl Scene {
     /// Waits until an object is as wanted, and returns it.
     pub async fn object(&self, kind: Kind, name: &str, what: &str, holds: impl Fn(&Value) -> bool) -> Value {
         let what = format!("{kind:?} {name} {what}");
-        eventually(&what, async || Some(self.get(kind, name).await).filter(&holds)).await
+        let first = self.get(kind, name).await;
+        if holds(&first) {
+            return first;
+        }
+        // A watch spares the API server five reads a second.
+        let latest = Mutex::new(first);
+        tokio::select! {
+            () = self.follow(kind, name).for_each(async |object| *latest.lock() = object) => unreachable!("a watch goes on"),
+            found = eventually(&what, async || Some(latest.lock().clone()).filter(&holds)) => found,
+        }
     }
 
     /// Waits for a status that describes the present spec and is as wanted, and returns it.
