@@ -7,8 +7,9 @@ IMAGE = localhost/rollway:$(VERSION)
 ARCHIVE = $(CARGO_TARGET_DIR)/rollway-image.tar
 DIST = dist
 DIST_URL = https://example.com/rollway/v$(VERSION)
-THREADS = 6
+THREADS = 8
 FILTER =
+MINUTES = 30
 
 # An existing cluster counts only when named on make's command line: a stray CONTEXT in the environment must not pick one.
 $(foreach name,CONTEXT GATEWAY GATEWAY_URL LOAD OPERATOR_IMAGE SERVER_IMAGE, \
@@ -17,12 +18,20 @@ $(foreach name,CONTEXT GATEWAY GATEWAY_URL LOAD OPERATOR_IMAGE SERVER_IMAGE, \
 BIN := $(TESTBED)/bin
 WITH_CLUSTER := tests/testbed/with-cluster
 # The suites' pods stop sooner than by default, so Traefik has to follow sooner too. The demo keeps its default of 2 s.
-SUITE_CLUSTER := TESTBED_GATEWAY_THROTTLE=500ms $(WITH_CLUSTER)
+SUITE_CLUSTER := TESTBED_LEAN=1 TESTBED_GATEWAY_THROTTLE=500ms $(WITH_CLUSTER)
 E2E = cargo test --locked --test e2e -- --test-threads=$(THREADS) $(FILTER)
 # An existing cluster has no audit log, cannot pull from this machine's loopback, and is given no LeaderWorkerSet or picker.
 # Only the whole suite uses every verb.
 E2E_START = $(if $(TESTBED_CONTEXT),,tests/testbed/install-inference &&)
 E2E_END = $(if $(TESTBED_CONTEXT),--skip audit_log --skip groups:: --skip pools:: --skip real_pull,$(if $(FILTER),,&& tests/testbed/unused-verbs))
+BARE = $(SUITE_CLUSTER) --no-gateway-api cargo test --locked --test bare -- --test-threads=1
+# The bare tests take turns and mostly wait, so three clusters share them, in parts of about equal length.
+BARE_1 := absence:: crashes:: dist:: egress:: inference:: installs::
+BARE_2 := keys:: leadership:: lost_namespace:: strangers::
+BARE_3 := $(addprefix --skip=,$(BARE_1) $(BARE_2))
+BARE_PARTS := bare-1 bare-2 bare-3
+CLUSTER_TESTS := --test e2e --test bare --test interop --test endurance --test bench
+SIDE_BY_SIDE := --jobs=4 --output-sync=target --no-print-directory
 SHELL_SCRIPTS = $(shell grep -rlE '^.(!.*sh$$| shellcheck shell)' .ci tests)
 PYTHON_SCRIPTS = $(shell grep -rlE '^.!.*python3$$' tests)
 PAGE := src/bin/kubectl-rollway/dashboard/page
@@ -32,27 +41,35 @@ RUFF_OPTIONS := --no-cache --line-length 120
 INSTALL_MANIFEST = { printf '\043 Generated from the chart by `make crds`.\napiVersion: v1\nkind: Namespace\nmetadata: {name: rollway-system}\n'; \
   $(BIN)/helm template rollway charts/rollway --namespace rollway-system | grep -vE 'helm.sh/|managed-by: Helm'; }
 
-.PHONY: help test unit-then-e2e lint unit e2e bare interop bench soak demo crds packages image dist tools
+.PHONY: help test test-build lint lint-rust lint-others unit unit-in-background e2e bare bare-build $(BARE_PARTS)
+.PHONY: interop endurance bench soak demo crds packages image dist tools
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9]+:.*## / {printf "  make %-9s %s\n", $$1, $$2}' Makefile
 
-# `bare` mostly waits, so it runs beside the others. All is built first, or the compiler would starve its cluster.
-test: lint ## Run the linters and every test
+# All is built first, or the compiler would starve the clusters. The last part of `bare` waits for a free job: with more at
+# once, the gateway falls so far behind on 2 cores that requests fail.
+test: ## Run the linters and every test
+	$(MAKE) --jobs --no-print-directory test-build lint-others
+	@echo 'The suites run side by side, and each reports when it ends.'
+	$(MAKE) $(SIDE_BY_SIDE) e2e unit-in-background $(BARE_PARTS)
+
+test-build: lint-rust
 	cargo test --locked --no-run
 	cargo test --locked --no-run --test e2e --test bare
 	tests/testbed/build-earlier
-	@echo 'The suites run side by side, and each reports when it ends.'
-	$(MAKE) --jobs=2 --output-sync=target bare unit-then-e2e
 
-unit-then-e2e:
-	nice $(MAKE) unit
-	$(MAKE) e2e
+unit-in-background:
+	nice -n 19 $(MAKE) unit
 
-lint: tools ## Check the Rust, shell, Python, JavaScript and Go code and the chart
+lint: lint-rust lint-others ## Check the Rust, shell, Python, JavaScript and Go code and the chart
+
+lint-rust:
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
-	cargo clippy --locked --test e2e --test bare --test interop --test bench -- -D warnings
+	cargo clippy --locked $(CLUSTER_TESTS) -- -D warnings
+
+lint-others: tools
 	$(BIN)/shellcheck --external-sources --source-path SCRIPTDIR $(SHELL_SCRIPTS)
 	$(BIN)/ruff check $(RUFF_OPTIONS) $(PYTHON_SCRIPTS)
 	$(BIN)/ruff format --diff $(RUFF_OPTIONS) $(PYTHON_SCRIPTS)
@@ -72,17 +89,31 @@ unit: tools ## Run the tests that need no cluster
 	$(BIN)/promtool test rules tests/alerts.yaml
 
 # What runs in a cluster is built first, because the cluster's network has no route out.
-e2e: ## Run the end-to-end tests on one shared cluster (FILTER=name THREADS=6)
+e2e: ## Run the end-to-end tests on one shared cluster (FILTER=name THREADS=8)
 	cargo test --locked --test e2e --no-run
 	TESTBED_SIMULATE=1 $(SUITE_CLUSTER) sh -c '$(E2E_START) $(E2E) $(E2E_END)'
 
-bare: ## Run the end-to-end tests that disturb the whole cluster
+bare: ## Run the end-to-end tests that disturb the whole cluster (FILTER=name)
+ifeq ($(FILTER),)
+	$(MAKE) $(SIDE_BY_SIDE) $(BARE_PARTS)
+else
+	$(MAKE) bare-build
+	$(BARE) $(FILTER)
+endif
+
+bare-build:
 	cargo test --locked --test bare --no-run
 	tests/testbed/build-earlier
-	$(SUITE_CLUSTER) --no-gateway-api cargo test --locked --test bare -- --test-threads=1 $(FILTER)
+
+$(BARE_PARTS): bare-%: bare-build
+	$(BARE) $(BARE_$*)
 
 interop: ## Run the tests with Envoy Gateway, Flux, Kubernetes 1.31 and IPv6 (FILTER=name)
 	tests/interop/run $(FILTER)
+
+endurance: ## Promote, cancel and scale at random under load, and kill the operator (MINUTES=30 SEED=n)
+	cargo test --locked --test endurance --no-run
+	MINUTES=$(MINUTES) TESTBED_CONTEXT= $(WITH_CLUSTER) cargo test --locked --test endurance -- --nocapture
 
 bench: ## Run the benchmarks, with a release build of the operator (FILTER=race)
 	cargo build --locked --release --bin rollway --example time-planner --target-dir $(CARGO_TARGET_DIR)
