@@ -613,7 +613,8 @@ spec:
                   deadlineSeconds:
                     default: 7200
                     description: The promotion fails if it takes longer. Time that
-                      is paused, held or at a step does not count. 1-2592000.
+                      is paused, held, at a step or spent waiting for idle pods does
+                      not count. 1-2592000.
                     format: int32
                     maximum: 2592000
                     minimum: 1
@@ -1228,9 +1229,9 @@ spec:
                   drainSeconds: 5
                   preStopSeconds: 5
                   versionHeader: X-Rollway-Version
-                description: How requests reach the versions. With neither gateway
-                  nor proxy, a Service named after the Environment splits them by
-                  whole pods.
+                description: How requests reach the versions. Without gateway, proxy
+                  or inferencePool, a Service named after the Environment splits them
+                  by whole pods.
                 properties:
                   drainSeconds:
                     default: 5
@@ -2726,7 +2727,8 @@ spec:
                             type: string
                           deadlineSeconds:
                             description: The promotion fails if it takes longer. Time
-                              that is paused, held or at a step does not count. 1-2592000.
+                              that is paused, held, at a step or spent waiting for
+                              idle pods does not count. 1-2592000.
                             format: int32
                             maximum: 2592000
                             minimum: 1
@@ -3557,8 +3559,8 @@ spec:
                           format: double
                           type: number
                         p50Milliseconds:
-                          description: The median time to the end of the answer. Absent,
-                            and 0 in Rust, if none came whole.
+                          description: The median time to the end of the answer. Absent
+                            if none came whole.
                           format: double
                           type: number
                         p99Milliseconds:
@@ -3754,7 +3756,8 @@ spec:
                     type: string
                   deadlineSeconds:
                     description: The promotion fails if it takes longer. Time that
-                      is paused, held or at a step does not count. 1-2592000.
+                      is paused, held, at a step or spent waiting for idle pods does
+                      not count. 1-2592000.
                     format: int32
                     maximum: 2592000
                     minimum: 1

@@ -278,8 +278,8 @@ spec:
                   deadlineSeconds:
                     default: 7200
                     description: >-
-                      The promotion fails if it takes longer. Time that is paused, held or at a step
-                      does not count. 1-2592000.
+                      The promotion fails if it takes longer. Time that is paused, held, at a step or
+                      spent waiting for idle pods does not count. 1-2592000.
                     format: int32
                     maximum: 2592000.0
                     minimum: 1.0
@@ -879,8 +879,8 @@ spec:
                   preStopSeconds: 5
                   versionHeader: X-Rollway-Version
                 description: >-
-                  How requests reach the versions. With neither gateway nor proxy, a Service
-                  named after the Environment splits them by whole pods.
+                  How requests reach the versions. Without gateway, proxy or inferencePool, a
+                  Service named after the Environment splits them by whole pods.
                 properties:
                   drainSeconds:
                     default: 5
@@ -2360,8 +2360,8 @@ spec:
                             type: string
                           deadlineSeconds:
                             description: >-
-                              The promotion fails if it takes longer. Time that is paused, held or at a step
-                              does not count. 1-2592000.
+                              The promotion fails if it takes longer. Time that is paused, held, at a step or
+                              spent waiting for idle pods does not count. 1-2592000.
                             format: int32
                             maximum: 2592000.0
                             minimum: 1.0
@@ -3149,9 +3149,7 @@ spec:
                           format: double
                           type: number
                         p50Milliseconds:
-                          description: >-
-                            The median time to the end of the answer. Absent, and 0 in Rust, if none came
-                            whole.
+                          description: The median time to the end of the answer. Absent if none came whole.
                           format: double
                           type: number
                         p99Milliseconds:

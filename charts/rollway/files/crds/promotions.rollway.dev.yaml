@@ -123,8 +123,8 @@ spec:
                     type: string
                   deadlineSeconds:
                     description: >-
-                      The promotion fails if it takes longer. Time that is paused, held or at a step
-                      does not count. 1-2592000.
+                      The promotion fails if it takes longer. Time that is paused, held, at a step or
+                      spent waiting for idle pods does not count. 1-2592000.
                     format: int32
                     maximum: 2592000.0
                     minimum: 1.0
