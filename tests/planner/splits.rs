@@ -123,8 +123,9 @@ fn a_promoted_shadow_that_has_taken_the_room_of_the_overhead_does_not_wait_for_i
     world.input.versions.insert("v2".into(), Default::default());
     world.until(|world| world.ready("v2") == 2);
     world.promote("v2");
-    world.until(|world| world.live.has("v2") || world.phase("v2").is_final());
-    assert_eq!((world.ready("v1"), world.finish("v2"), world.peak), (5, Phase::Succeeded, 7));
+    world.until(|world| world.sizes() == (5, 2));
+    assert!(!world.live.has("v2"), "the one extra pod that fits is awaited");
+    assert_eq!((world.finish("v2"), world.peak), (Phase::Succeeded, 7));
 }
 
 #[test]
