@@ -89,6 +89,8 @@ async fn the_page_follows_a_promotion_and_pauses_and_cancels_it() {
     assert_eq!(browser.evaluate("document.activeElement.id").await, "Cancel");
     assert_eq!(scene.get(Kind::Promotion, "web").await["status"]["lastAction"]["action"], "Pause");
     browser.press(Browser::ENTER).await;
+    // As from quick fingers on a slow machine: it asks again before the page has heard that the dialog closed.
+    browser.evaluate("['keep', 'Cancel'].forEach(id => document.getElementById(id).click())").await;
     browser.tab_to_and_enter("Cancel the promotion").await;
     scene.back_on("Canceled", "v2", 4).await;
     browser.shows("#history", "v3 Canceled").await;

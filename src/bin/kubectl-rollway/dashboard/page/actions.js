@@ -42,7 +42,12 @@ function confirmed(question, label, consequence) {
   byId("do").onclick = () => dialog.close("yes");
   dialog.returnValue = "";
   dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+  return new Promise((resolve) => {
+    dialog.onclose = () => {
+      // The event comes late, so that of the last question can arrive while this one is open.
+      if (!dialog.open) resolve(dialog.returnValue === "yes");
+    };
+  });
 }
 
 /**
