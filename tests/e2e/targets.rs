@@ -30,6 +30,9 @@ async fn a_hold_is_lowered_to_zero_and_raised_straight_to_the_end_in_steps() {
     scene.sees("36 and 4 pods", |view| (view.ready("v1"), view.ready("v2"), view.percent("v2")) == (36, 4, 10)).await;
     scene.hold(deployment("v2").simulated(), 0).await;
     scene.sees("one pod without traffic", |view| view.is_whole("v1", 40) && view.ready("v2") == 1).await;
+    // A first step can take the whole surge only when the pods that left have given up their room.
+    scene.sees("the others are gone", |view| view.pod_count() == 41).await;
+    scene.status(Kind::Environment, "keeps no room for them", |status| status["rollout"]["reserved"].is_null()).await;
 
     scene.patch("promo/web", json!({"targetPercent": 100})).await;
     scene.settled_on("v2").await;
