@@ -8,7 +8,7 @@ use crate::{
     cache::{self, Kind, PodEvent},
     names,
     planner::{Pod, PodState, Snapshot, Symptoms, Trouble, TroubleKind, Version, Wait},
-    router,
+    router::{self, services::by_weight},
     view::{Activity, Reachability, Shutdown, VersionPod, View, WorkloadState},
     write::{Cause, Refusal, WRITE_REFUSED},
 };
@@ -48,6 +48,7 @@ pub fn snapshot(view: &View) -> Snapshot {
         ..Snapshot::default()
     };
     prefetch::add(&mut snapshot, view);
+    by_weight::defer_confirmation(view, &mut snapshot);
     snapshot
 }
 

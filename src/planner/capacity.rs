@@ -119,7 +119,11 @@ impl Capacity {
     pub fn size(&self, version: &str, weights: &Weights) -> u32 {
         match self.own.get(version).filter(|_| weights.has(version)) {
             Some(own) if self.ends.contains(weights) && is_lasting_split(weights) => own.pods,
-            Some(own) if !self.ends.contains(weights) => round_up(own.size_at(weights.share(version))).max(1),
+            // A hold can give a version more traffic than either end does. 2 pods at 10% must not become 12 at 60%.
+            Some(own) if !self.ends.contains(weights) => {
+                let most = own.at_its_larger_share().max(size_for(self.demand, weights, version));
+                round_up(own.size_at(weights.share(version))).min(most).max(1)
+            }
             _ => size_for(self.demand, weights, version),
         }
     }

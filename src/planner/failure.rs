@@ -7,7 +7,7 @@ use super::{
     gates, goal,
     outlook::Outlook,
     pace,
-    progress::AWAITING_IDLE,
+    progress::{AWAITING_IDLE, REMOVING_PODS},
 };
 use crate::api::{Outcome, Phase, Rollback, Rollout, Run};
 
@@ -50,7 +50,7 @@ pub fn judge(
     let overdue = || {
         // Once all the traffic has moved and only old pods remain, going back would be the longer way.
         let is_cleanup =
-            |wait: &&Wait| planned.rollout.split == run.target && ["Draining", "RemovingPods"].contains(&wait.reason);
+            |wait: &&Wait| planned.rollout.split == run.target && ["Draining", REMOVING_PODS].contains(&wait.reason);
         let wait = planned.wait.as_ref().filter(|wait| !rests && !is_cleanup(wait) && wait.reason != AWAITING_IDLE)?;
         let deadline = pace::overdue(planned.rollout.run.as_ref()?, &settings, clock)?;
         Some(Wait::on("DeadlineExceeded", format!("{deadline}: {}", wait.message)))
@@ -79,7 +79,9 @@ fn blockage(
     clock: &Clock,
 ) -> Option<(Wait, u32)> {
     let Move { rollout, course, sizes, wait, .. } = planned;
-    let has_further_to_go = rollout.split != course.aim && course.state != RunState::Paused;
+    // With all the traffic back, the floor may still keep a pod of the candidate.
+    let has_pods_left = wait.as_ref().is_some_and(|wait| wait.reason == REMOVING_PODS);
+    let has_further_to_go = (rollout.split != course.aim || has_pods_left) && course.state != RunState::Paused;
     let wait = wait.as_ref().filter(|wait| has_further_to_go && wait.health == Health::Reconciling)?;
     let outlook = Outlook { rollout, course, census, snapshot, clock };
     let is_blocked = || !course.aim.names().any(|name| outlook.is_under_way(name, sizes));

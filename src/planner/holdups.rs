@@ -164,7 +164,10 @@ pub fn are_endpoints_overdue(Outlook { rollout, course, snapshot, clock, .. }: &
     };
     let may_lack_its_service =
         |version: &Version| version.trouble.as_ref().is_some_and(|it| it.kind.stops_the_workload());
-    let wanted = snapshot.versions.iter().filter(|(name, _)| course.involves(name, &rollout.split));
+    // The floor may keep an old version's pod that would go if it were listed.
+    let has_stood_long = || rollout.active_run().and(rollout.steps.last()).is_some_and(|step| is_overdue(step.at));
+    let is_kept = |version: &Version| version.replicas > Some(0) && has_stood_long();
+    let wanted = snapshot.versions.iter().filter(|(name, it)| course.involves(name, &rollout.split) || is_kept(it));
     let wanted = wanted.map(|(_, version)| version).filter(|version| !may_lack_its_service(version));
     let unconfirmed = rollout.steps.last().filter(|step| step.confirmed_at.is_none() && !step.pods.is_empty());
     wanted.flat_map(|version| &version.pods).any(is_missed) || unconfirmed.is_some_and(|step| is_overdue(step.at))

@@ -34,6 +34,10 @@ impl OwnSize {
         interpolate(share, (self.low.share, self.low.pods), (self.high.share, self.high.pods))
     }
 
+    pub fn at_its_larger_share(&self) -> u32 {
+        self.high.pods as u32
+    }
+
     pub fn pods_needed_for(&self, share: f64) -> f64 {
         (self.size_at(share) * self.needed_fraction).min(self.high.pods)
     }

@@ -10,6 +10,7 @@ use crate::api::{Rollout, Step};
 pub const AWAITING_IDLE: &str = "AwaitingIdle";
 pub const AWAITING_ROOM: &str = "AwaitingRoom";
 pub const AWAITING_ROUTER: &str = "AwaitingRouter";
+pub const REMOVING_PODS: &str = "RemovingPods";
 pub const STUCK_TERMINATING: &str = "StuckTerminating";
 
 /// The most telling thing that is not done yet. `None` means that the course is complete.
@@ -197,5 +198,5 @@ fn leftovers(rollout: &Rollout, course: &Course, census: &Census) -> Option<Wait
         |name, count: &Count| count.replicas.max(count.live).saturating_sub(course.wants(name, &rollout.split));
     let (name, surplus) =
         census.iter().map(|(name, count)| (name, surplus(name, count))).find(|(_, pods)| *pods > 0)?;
-    Some(Wait::on("RemovingPods", format!("removing {surplus} {name} {}s", census.get(name).unit)))
+    Some(Wait::on(REMOVING_PODS, format!("removing {surplus} {name} {}s", census.get(name).unit)))
 }

@@ -1,15 +1,14 @@
 //! The Service that each version has, whatever the router.
 
 use crate::{
-    api::Run,
     cache::Kind,
     names,
-    planner::{Plan, Splitting},
+    planner::Plan,
     router::{
         self,
-        services::{self, Wanted, admission, groups, withdrawal},
+        services::{self, Wanted, admission, by_weight, groups, withdrawal},
     },
-    view::{Shutdown, View},
+    view::View,
     workload::Workloads,
     write::{Effects, Write},
 };
@@ -28,7 +27,7 @@ pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Eff
             Some(shedding) if selects_by_label && shedding.is_expected => {
                 selector.extend(withdrawal::selector(view, plan, &name, effects));
             }
-            None if !selects_by_label && leaves_by_weight(view, plan, version) => {
+            None if !selects_by_label && by_weight::applies(view, &plan.rollout, &plan.weights, version) => {
                 selector.extend(admission::admit(view, plan, &name, Some(version), effects).unwrap_or_default());
             }
             // Requests may still follow its last weight, and must not find the pods that have left for it.
@@ -43,18 +42,6 @@ pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Eff
     let present = view.services.iter().map(|service| &service.meta).filter(|meta| !meta.deleting);
     let retired = present.filter(|meta| meta.version.as_ref().is_some_and(|name| workloads.is_retired(plan, name)));
     effects.writes.extend(retired.map(|meta| Write::delete(Kind::Service, meta)));
-}
-
-/// Pods without a preStop sleep have to leave the Service that brings their requests before they are stopped. Where
-/// the plan does not choose them, as many leave as the weight frees.
-fn leaves_by_weight(view: &View, plan: &Plan, version: &str) -> bool {
-    let stops_at_once = view.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce);
-    let splits_between_services = router::of(&view.spec().traffic).splitting() != Splitting::ByWholePods;
-    let shrinks = |run: &Run| run.returning.is_none() && run.target.share(version) < run.start.share(version);
-    stops_at_once
-        && splits_between_services
-        && plan.weights.has(version)
-        && plan.rollout.active_run().is_some_and(shrinks)
 }
 
 fn has_just_lost_its_weight(plan: &Plan, version: &str) -> bool {

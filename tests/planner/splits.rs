@@ -135,3 +135,22 @@ fn the_first_version_to_leave_a_split_is_not_kept_in_the_room_that_the_others_ne
     world.promote("v3");
     assert_eq!((world.finish("v3"), world.size("v1"), world.size("v2")), (Phase::Succeeded, 0, 1));
 }
+
+#[test]
+fn a_hold_that_hands_traffic_to_a_version_with_its_own_size_gives_it_no_more_than_its_share_of_the_demand() {
+    let mut world = World::serving_split(10, surge(25), weights(&[("v1", 9), ("v2", 1)]));
+    world.input.versions.entry("v2".into()).or_default().own_size = Some(2);
+    world.until(|world| world.ready("v2") == 2);
+    world.promote("v1").target_percent = Some(40);
+    world.reach("v1", Phase::Paused);
+    assert_eq!((world.sizes(), world.live.percent("v2")), ((4, 6), 60));
+}
+
+#[test]
+fn blue_green_reaches_a_hold_below_the_share_that_its_version_had_in_a_split() {
+    let blue_green = Settings { strategy: Some(rollway::api::Strategy::BlueGreen), ..Settings::default() };
+    let mut world = World::serving_split(4, blue_green, weights(&[("v1", 1), ("v2", 3)]));
+    world.promote("v2").target_percent = Some(50);
+    world.reach("v2", Phase::Paused);
+    assert_eq!((world.sizes(), world.live.percent("v2")), ((2, 4), 50));
+}

@@ -274,3 +274,30 @@ fn a_return_with_crashing_pods_is_not_stalled_while_others_are_still_starting() 
     world.run_for(100);
     assert_eq!((health(&world), &*world.reports["v2"].reason), (Health::Reconciling, "CrashLoop"));
 }
+
+#[test]
+fn a_return_is_stalled_if_all_its_traffic_is_back_and_the_floor_keeps_a_pod_of_the_candidate() {
+    let mut world = held(4, surge(25), 0);
+    world.until(|world| world.ready("v2") == 1);
+    spoil(&mut world, "v1", Flaw::Has(TroubleKind::CannotStart), |_| true);
+    world.workloads.get_mut("v1").unwrap().pods.pop();
+    world.order("v2", Action::Cancel);
+    world.run_for(40);
+    assert_eq!((health(&world), world.ready("v2"), world.live.percent("v2")), (Health::Stalled, 1, 0));
+}
+
+#[test]
+fn endpoints_are_prompted_for_an_old_pod_that_they_miss_and_that_the_floor_keeps() {
+    let mut world = by_hand(World::serving(2, unavailable(50)));
+    world.run_for(200);
+    world.promote("v2");
+    world.until(|world| world.sizes() == (1, 1) && world.pods() == 2);
+    // Only the new pod has been ready for long enough to be listed.
+    let now = world.now;
+    world.pace.listing = 100_000;
+    world.live_pods("v1").for_each(|pod| pod.ready_at = now);
+    world.live_pods("v2").for_each(|pod| pod.ready_at = now - 100_000);
+    world.until(|world| world.live.single() == Some("v2"));
+    world.run_for(20);
+    assert_eq!((world.size("v1"), prompts(&world)), (1, true));
+}

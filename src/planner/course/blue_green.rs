@@ -8,7 +8,8 @@ use crate::{
 };
 
 pub struct BlueGreen {
-    pub new_copy: Sizes,
+    /// The new copy, and any old version that has to grow.
+    pub headed_for: Sizes,
     /// Empty once the run has arrived.
     pub old_copy: Sizes,
     /// Where the traffic may go now.
@@ -34,7 +35,10 @@ impl BlueGreen {
             rollout.split.clone()
         };
         let old_copy = if has_arrived { Sizes::new() } else { capacity.sizes(&run.start) };
-        Some(Self { new_copy, old_copy, goal })
+        // Out of a split, a hold can give an old version more traffic than it had.
+        let gainers = aim.names().filter(|name| !run.target.has(name) && aim.share(name) > run.start.share(name));
+        let headed_for = gainers.map(|name| (name.to_owned(), capacity.size(name, aim))).chain(new_copy).collect();
+        Some(Self { headed_for, old_copy, goal })
     }
 }
 

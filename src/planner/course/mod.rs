@@ -147,8 +147,8 @@ impl Strategy {
                 Replicas { headed_for: replicas::headed_for(situation, budget), kept, ..Replicas::default() };
             return Self { replicas, budget, goal: situation.rollout.split.clone() };
         }
-        if let Some(BlueGreen { new_copy, old_copy, goal }) = BlueGreen::of(situation) {
-            let replicas = Replicas { headed_for: new_copy, kept: old_copy, ceilings, ..Replicas::default() };
+        if let Some(BlueGreen { headed_for, old_copy, goal }) = BlueGreen::of(situation) {
+            let replicas = Replicas { headed_for, kept: old_copy, ceilings, ..Replicas::default() };
             return Self { budget: budget.max(blue_green::budget(situation, &replicas)), replicas, goal };
         }
         let headed_for = replicas::headed_for(situation, budget);

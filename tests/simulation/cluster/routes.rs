@@ -82,6 +82,7 @@ impl Cluster {
         }
         let live = self.routing.history.last().map_or(0, |last| last.0).max(self.now + delay);
         self.routing.history.push((live, weights));
+        self.stirred_at = self.now;
         live
     }
 

@@ -36,6 +36,8 @@ pub struct Troubles {
     pub ailments: BTreeMap<String, (u32, bool)>,
     /// When each replica was lost, or lost its readiness.
     pub losses: Vec<Time>,
+    /// When pods that had a flaw were last put right. They start within 5 s.
+    pub mended_at: Option<Time>,
     /// The last moment at which traffic may have had to go where the pods are too few for it.
     pub upset_at: Option<Time>,
 }
@@ -57,7 +59,7 @@ impl Cluster {
         (self.troubles.broken, self.troubles.rejected, self.troubles.gates_fail) = (None, None, false);
         (self.troubles.one_bad_pod, self.stirred_at) = (None, self.now);
         for replica in self.replicas.iter_mut().filter(|replica| replica.flaw.is_some()) {
-            replica.flaw = None;
+            (replica.flaw, self.troubles.mended_at) = (None, Some(self.now));
             let unready = replica.pods.iter_mut().filter(|pod| pod.stage == Stage::Unready);
             unready.for_each(|pod| pod.next = self.now + self.rng.i64(0..5000));
         }

@@ -22,9 +22,10 @@ pub struct Limits {
     pub demand: u32,
     /// N − U.
     pub floor: u32,
-    /// Weights go out before the record that has a new run or an order. These two allow for that.
+    /// Weights go out before the record that has a new run or an order. These three allow for that.
     pub lowest_floor: u32,
     pub may_be_forced: bool,
+    may_begin_without_floor: bool,
     own_sizes: BTreeMap<String, u32>,
 }
 
@@ -51,12 +52,14 @@ impl Limits {
         let demand = run.filter(|run| run.outcome.is_none()).map_or(asked, |run| run.demand);
 
         let (mut lowest_floor, mut may_be_forced) = (floor(demand, &settings), false);
+        let mut may_begin_without_floor = false;
         for (_, promotion) in cache.promotions.all() {
             let is_open = promotion.status.observed_generation != promotion.meta.generation
                 || promotion.status.phase.is_none_or(|phase| !phase.is_final());
             if is_open {
                 let settings = with(promotion.spec.settings.as_ref());
                 lowest_floor = lowest_floor.min(floor(demand, &settings));
+                may_begin_without_floor |= floor(demand, &settings) == 0;
                 may_be_forced |= settings.rollback == Some(Rollback::Immediate);
             }
             may_be_forced |= matches!(promotion.spec.action, Some(Action::ForceCancel | Action::ForceRollForward));
@@ -64,7 +67,17 @@ impl Limits {
         let deployments = cache.deployments.all().into_iter();
         let own_sizes = deployments.filter_map(|(_, it)| Some((it.meta.name.clone(), it.spec.own_size()?))).collect();
         let floor = floor(demand, &settings);
-        Some(Self { settings, asked, demand, floor, lowest_floor, may_be_forced, own_sizes, environment })
+        Some(Self {
+            settings,
+            asked,
+            demand,
+            floor,
+            lowest_floor,
+            may_be_forced,
+            may_begin_without_floor,
+            own_sizes,
+            environment,
+        })
     }
 
     pub fn record(&self) -> &Rollout {
@@ -82,7 +95,7 @@ impl Limits {
 
     /// Whether the user has accepted that too few pods, or none, may serve.
     pub fn allows_a_gap(&self) -> bool {
-        self.demand == 0 || (self.floor == 0 && self.run().is_some())
+        self.demand == 0 || (self.floor == 0 && self.run().is_some()) || self.may_begin_without_floor
     }
 
     pub fn surges(&self) -> bool {

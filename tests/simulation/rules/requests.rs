@@ -14,8 +14,10 @@ const GRACE_SECONDS: u32 = 30;
 impl Rules {
     pub(super) fn check_stop(&self, cluster: &Cluster, limits: &Limits, stop: &Stop) {
         let (now, Stop { name, quiet_for, .. }) = (cluster.now, stop);
-        // A lost pod's successor may be ready before any watch shows it. Withdrawing it then stops another pod.
-        if self.is_forced(now) || cluster.losses_since(now - UNKNOWABLE) > 0 {
+        // A lost pod's successor, or a pod that was given up, may be ready before any watch shows it. Withdrawing it
+        // then stops a pod that serves.
+        let is_mending = cluster.troubles.mended_at.is_some_and(|at| now <= at + 5000 + UNKNOWABLE);
+        if self.is_forced(now) || cluster.losses_since(now - UNKNOWABLE) > 0 || is_mending {
             return;
         }
         if cluster.has_long_answers {

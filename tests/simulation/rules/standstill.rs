@@ -39,6 +39,7 @@ impl Rules {
         let is_plain = settings.strategy != Some(Strategy::BlueGreen)
             && settings.gates.iter().flatten().next().is_none()
             && run.start == limits.record().settled
+            && limits.record().recreations.is_empty()
             && limits.size_as_shadow(old).is_none();
         let is_slow =
             |replica: &Replica| replica.version == new && replica.flaw == Some(Flaw::Slow) && !replica.is_leaving();

@@ -10,7 +10,7 @@ use super::{
     setup::VERSIONS,
 };
 use crate::{
-    cluster::{Routing, WEB},
+    cluster::{Mode, Routing, WEB},
     tally::Event,
 };
 
@@ -85,11 +85,16 @@ impl Story {
     }
 
     fn change_mode(&mut self) {
-        Event::ModeChange.count();
         self.edit(Kind::Environment, WEB, json!({"shadows": null}));
         self.comes_to_rest();
+        let mode = self.setup.draw_mode(&mut self.rng);
+        // The picker's time to start is counted from the API server's stamp on the pool.
+        if mode == Mode::Pool && !self.world().rules.clocks_agree {
+            return;
+        }
+        Event::ModeChange.count();
         self.world().rules.is_mode_changing = true;
-        let (mode, cluster) = (self.setup.draw_mode(&mut self.rng), self.cluster());
+        let cluster = self.cluster();
         if mode != cluster.mode {
             cluster.routing = Routing::default();
         }

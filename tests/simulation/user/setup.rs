@@ -80,6 +80,11 @@ impl Story {
         story.draw_faults();
         story.promote(json!({"deployment": "v1"}), Value::Null);
         story.see_it_through();
+        // Its only pod may have lost its readiness.
+        while story.settled().is_empty() {
+            assert!(story.order("Retry"));
+            story.see_it_through();
+        }
         story.comes_to_rest();
         story
     }

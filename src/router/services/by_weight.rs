@@ -1,0 +1,39 @@
+//! Pods without a preStop sleep have to leave the Service that brings their requests before they are stopped. Where the
+//! plan does not choose them, as many leave as the weight frees.
+
+use crate::{
+    api::{Rollout, Run, Weights},
+    cache::Kind,
+    names,
+    planner::{Confirmation, Snapshot, Splitting},
+    router,
+    view::{Shutdown, View},
+};
+
+/// Whether the version's pods leave its Service in that way.
+pub fn applies(view: &View, rollout: &Rollout, weights: &Weights, version: &str) -> bool {
+    let stops_at_once = view.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce);
+    let splits_between_services = router::of(&view.spec().traffic).splitting() != Splitting::ByWholePods;
+    let shrinks = |run: &Run| run.returning.is_none() && run.target.share(version) < run.start.share(version);
+    stops_at_once && splits_between_services && weights.has(version) && rollout.active_run().is_some_and(shrinks)
+}
+
+/// Keeps new weights from counting as live, and so their drain from beginning, until such a Service asks for the label.
+/// That takes a second from the start of a run, which a version whose pods are ready already does not need for its first
+/// weight.
+pub fn defer_confirmation(view: &View, snapshot: &mut Snapshot) {
+    let Some(step) = view.rollout.steps.last().filter(|step| step.confirmed_at.is_none()) else { return };
+    let is_confirming = matches!(snapshot.router.confirmation, Confirmation::UpTo(_) | Confirmation::Undated);
+    let plan_chooses_pods = snapshot.versions.values().any(|it| it.is_drained() && !it.pods.is_empty());
+    let late_service = |version: &str| {
+        let name = names::child(view.name(), version);
+        let is_refused = |kind, name: &str| view.memory.refusal(kind, name).is_some();
+        let cannot_ask = is_refused(Kind::Service, &name)
+            || view.pods().any(|found| found.version == version && is_refused(found.kind, &found.pod.name));
+        (!view.service(&name)?.admits && !cannot_ask).then_some(name)
+    };
+    let mut leaving = step.weights.names().filter(|version| applies(view, &view.rollout, &step.weights, version));
+    if let Some(name) = leaving.find_map(late_service).filter(|_| is_confirming && !plan_chooses_pods) {
+        snapshot.router.confirmation = Confirmation::Pending(format!("Service {name} still leads to all its pods"));
+    }
+}
