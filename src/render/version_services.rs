@@ -27,7 +27,7 @@ pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Eff
             Some(shedding) if selects_by_label && shedding.is_expected => {
                 selector.extend(withdrawal::selector(view, plan, &name, effects));
             }
-            None if !selects_by_label && by_weight::applies(view, &plan.rollout, &plan.weights, version) => {
+            None if by_weight::applies(view, &plan.rollout, &plan.weights, version) => {
                 selector.extend(admission::admit(view, plan, &name, Some(version), effects).unwrap_or_default());
             }
             // Requests may still follow its last weight, and must not find the pods that have left for it.

@@ -14,6 +14,7 @@ use std::collections::BTreeMap;
 pub use self::interface::{Inventory, Workload};
 use self::{deployment::Deployment, group::LeaderWorkerSet, own::Own, reference::Reference};
 use crate::{
+    api::Step,
     cache::Kind,
     names,
     planner::Plan,
@@ -67,18 +68,19 @@ impl Workloads {
 /// Whether new groups have to wait a moment: a Service is about to ask for ready workers or admitted pods, and cannot
 /// before the last labels have spread. It brings the next pass.
 fn would_expose_leaders(view: &View, plan: &Plan, version: &str) -> bool {
-    let grows = plan.versions.get(version).is_some_and(|it| it.count.ready > 0 && it.replicas > it.count.replicas);
+    let Some(planned) = plan.versions.get(version).filter(|it| it.replicas > it.count.replicas) else { return false };
     let by_its_service = || {
         let takes_any_leader = view.service(&names::child(view.name(), version)).is_some_and(|it| !it.asks_for_workers);
-        takes_any_leader && view.labels_spread_at().is_some()
+        planned.count.ready > 0 && takes_any_leader && view.labels_spread_at().is_some()
     };
     let by_the_environments = || {
         let step = plan.rollout.active_run().and(plan.rollout.steps.last());
-        let is_to_admit = step.is_some_and(|step| step.pods.contains_key(version));
+        // The selector for a split fits the pods of any version.
+        let selects_it = |step: &Step| step.pods.contains_key(version) || step.pods.len() > 1;
         let takes_any_leader = view.service(view.name()).is_some_and(|it| !it.admits && !it.asks_for_workers);
-        is_to_admit && takes_any_leader && view.memory.refusal(Kind::Service, view.name()).is_none()
+        step.is_some_and(selects_it) && takes_any_leader && view.memory.refusal(Kind::Service, view.name()).is_none()
     };
-    grows && view.has_groups(version) && (by_its_service() || by_the_environments())
+    view.has_groups(version) && (by_its_service() || by_the_environments())
 }
 
 /// A group goes with its leader, and its LeaderWorkerSet makes it again.

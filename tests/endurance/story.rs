@@ -115,7 +115,10 @@ impl Story {
     }
 
     async fn promote(&mut self, start: Instant) {
-        let others: Vec<_> = VERSIONS.into_iter().filter(|name| ![self.serving, self.target].contains(name)).collect();
+        // While the operator is down, an edit away from a target and back is no edit to it.
+        let status = self.scene.get(Kind::Promotion, ENVIRONMENT).await["status"].take();
+        let is_new = |name: &&str| ![self.serving, self.target].contains(name) && status["target"] != *name;
+        let others: Vec<_> = VERSIONS.into_iter().filter(is_new).collect();
         self.target = self.random.choice(others).expect("another version");
         self.say(start, &format!("promoting {}", self.target));
         self.scene.promote(deployment(self.target)).await;

@@ -14,7 +14,12 @@ use crate::{
 pub fn applies(view: &View, rollout: &Rollout, weights: &Weights, version: &str) -> bool {
     let stops_at_once = view.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce);
     let splits_between_services = router::of(&view.spec().traffic).splitting() != Splitting::ByWholePods;
-    let shrinks = |run: &Run| run.returning.is_none() && run.target.share(version) < run.start.share(version);
+    // A shadow may have more pods than its first weight needs.
+    let was_shadow = view.spec().shadows.iter().any(|shadow| shadow.deployment == version);
+    let shrinks = |run: &Run| match run.returning {
+        None => run.target.share(version) < run.start.share(version) || was_shadow,
+        Some(_) => rollout.settled.share(version) < run.target.share(version),
+    };
     stops_at_once && splits_between_services && weights.has(version) && rollout.active_run().is_some_and(shrinks)
 }
 
@@ -24,7 +29,6 @@ pub fn applies(view: &View, rollout: &Rollout, weights: &Weights, version: &str)
 pub fn defer_confirmation(view: &View, snapshot: &mut Snapshot) {
     let Some(step) = view.rollout.steps.last().filter(|step| step.confirmed_at.is_none()) else { return };
     let is_confirming = matches!(snapshot.router.confirmation, Confirmation::UpTo(_) | Confirmation::Undated);
-    let plan_chooses_pods = snapshot.versions.values().any(|it| it.is_drained() && !it.pods.is_empty());
     let late_service = |version: &str| {
         let name = names::child(view.name(), version);
         let is_refused = |kind, name: &str| view.memory.refusal(kind, name).is_some();
@@ -32,8 +36,12 @@ pub fn defer_confirmation(view: &View, snapshot: &mut Snapshot) {
             || view.pods().any(|found| found.version == version && is_refused(found.kind, &found.pod.name));
         (!view.service(&name)?.admits && !cannot_ask).then_some(name)
     };
-    let mut leaving = step.weights.names().filter(|version| applies(view, &view.rollout, &step.weights, version));
-    if let Some(name) = leaving.find_map(late_service).filter(|_| is_confirming && !plan_chooses_pods) {
+    let leaves_by_weight = |version: &&str| {
+        applies(view, &view.rollout, &step.weights, version)
+            && snapshot.versions.get(*version).is_some_and(|it| !it.is_drained())
+    };
+    let late = step.weights.names().filter(leaves_by_weight).find_map(late_service);
+    if let Some(name) = late.filter(|_| is_confirming) {
         snapshot.router.confirmation = Confirmation::Pending(format!("Service {name} still leads to all its pods"));
     }
 }

@@ -28,7 +28,8 @@ pub struct Troubles {
     pub the_gateway_stalls: bool,
     pub an_update_is_dropped: bool,
 
-    pub has_demand_changed: bool,
+    /// Whether the user has changed the demand, or the settings in flight.
+    pub has_floor_changed: bool,
     pub failed_checks: u32,
     /// By version, how many replicas were started.
     pub starts: BTreeMap<String, u32>,
@@ -36,8 +37,8 @@ pub struct Troubles {
     pub ailments: BTreeMap<String, (u32, bool)>,
     /// When each replica was lost, or lost its readiness.
     pub losses: Vec<Time>,
-    /// When pods that had a flaw were last put right. They start within 5 s.
-    pub mended_at: Option<Time>,
+    /// When a replica that had ailed last turned ready.
+    pub recovered_at: Option<Time>,
     /// The last moment at which traffic may have had to go where the pods are too few for it.
     pub upset_at: Option<Time>,
 }
@@ -59,13 +60,14 @@ impl Cluster {
         (self.troubles.broken, self.troubles.rejected, self.troubles.gates_fail) = (None, None, false);
         (self.troubles.one_bad_pod, self.stirred_at) = (None, self.now);
         for replica in self.replicas.iter_mut().filter(|replica| replica.flaw.is_some()) {
-            (replica.flaw, self.troubles.mended_at) = (None, Some(self.now));
+            replica.flaw = None;
             let unready = replica.pods.iter_mut().filter(|pod| pod.stage == Stage::Unready);
             unready.for_each(|pod| pod.next = self.now + self.rng.i64(0..5000));
         }
     }
 
     pub(super) fn note_ailment(&mut self, at: usize) {
+        self.replicas[at].has_ailed = true;
         self.troubles.ailments.entry(self.replicas[at].version.clone()).or_default().0 += 1;
     }
 

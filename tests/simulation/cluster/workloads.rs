@@ -150,6 +150,7 @@ impl Cluster {
             index,
             pods,
             flaw,
+            has_ailed: false,
             created: self.now,
             steady_since: self.now,
             template: workload.template,

@@ -16,8 +16,8 @@ impl Rules {
         let (now, Stop { name, quiet_for, .. }) = (cluster.now, stop);
         // A lost pod's successor, or a pod that was given up, may be ready before any watch shows it. Withdrawing it
         // then stops a pod that serves.
-        let is_mending = cluster.troubles.mended_at.is_some_and(|at| now <= at + 5000 + UNKNOWABLE);
-        if self.is_forced(now) || cluster.losses_since(now - UNKNOWABLE) > 0 || is_mending {
+        let has_just_recovered = cluster.troubles.recovered_at.is_some_and(|at| now <= at + UNKNOWABLE);
+        if self.is_forced(now) || cluster.losses_since(now - UNKNOWABLE) > 0 || has_just_recovered {
             return;
         }
         if cluster.has_long_answers {

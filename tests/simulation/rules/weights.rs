@@ -34,11 +34,11 @@ impl Rules {
     }
 }
 
-/// After a rise in demand the pods may be too few in all, and a candidate then hands back what would overload it.
+/// After a rise of the floor the pods may be too few in all, and a candidate then hands back what would overload it.
 fn check_capacity(cluster: &Cluster, limits: &Limits, version: &str, new: &Weights) {
     Event::Rule3.count();
     let (share, ready) = (new.share(version), cluster.ready(version));
-    let is_short = cluster.troubles.has_demand_changed && limits.record().settled.has(version);
+    let is_short = cluster.troubles.has_floor_changed && limits.record().settled.has(version);
     let carriers = if limits.has_own_sizes() || is_short { 1 } else { limits.lowest_floor };
     let is_carried = share * f64::from(carriers) <= f64::from(ready) + rounding(carriers);
     assert!(is_carried, "rule 3 at {}: {version} is raised to {share} on {ready} pods", cluster.now);

@@ -46,7 +46,7 @@ impl Story {
         Event::DemandChange.count();
         let usual = self.setup.replicas;
         let replicas = if self.rng.one_in(12) { 0 } else { self.rng.u32(usual.div_ceil(2)..=usual + 2) };
-        self.cluster().troubles.has_demand_changed = true;
+        self.cluster().troubles.has_floor_changed = true;
         self.edit(Kind::Environment, WEB, json!({"replicas": replicas}));
     }
 

@@ -265,10 +265,12 @@ impl Story {
                 5 if self.target.single().is_some() => self.draw_hold(),
                 6 | 7 => {
                     Event::NewTarget.count();
+                    self.cluster().troubles.has_floor_changed = true;
                     self.promote_anything();
                 }
                 8 => {
                     Event::SettingsEdit.count();
+                    self.cluster().troubles.has_floor_changed = true;
                     self.draw_settings();
                 }
                 9 => self.break_a_version(),

@@ -114,7 +114,9 @@ fn check_traffic(cluster: &Cluster, limits: &Limits) {
     let settled = &limits.record().settled;
     for replica in &cluster.replicas {
         let serves = settled.has(&replica.version);
-        assert_eq!(cluster.is_reachable(replica), serves, "at rest, {} should serve: {serves}", replica.name());
+        // At 0 replicas only versions with a size of their own have pods, and those need not all be admitted.
+        let is_right = cluster.is_reachable(replica) == serves || (serves && limits.demand == 0);
+        assert!(is_right, "at rest, {} should serve: {serves}", replica.name());
     }
     if cluster.mode.has_weights() && limits.demand > 0 {
         let routed = cluster.routing.newest().unwrap();
