@@ -92,7 +92,11 @@ fn grow(sizes: &mut Sizes, rollout: &Rollout, course: &Course, freeze: Option<&W
     let wants = |name: &str| course.wants(name, split);
     // Traffic that is already flowing comes first, then the overhead, then pods that will carry the most, since those
     // free the most.
-    share_out(&mut room, sizes, |name| capacity.needs_for(name, split).min(wants(name)));
+    let for_traffic = |name: &str| capacity.needs_for(name, split).min(wants(name));
+    // A pod for an earlier run's candidate could take the only room in which to replace it.
+    let is_left_over = |name: &str| !course.aim.has(name) && !rollout.settled.has(name);
+    share_out(&mut room, sizes, |name| if is_left_over(name) { 0 } else { for_traffic(name) });
+    share_out(&mut room, sizes, for_traffic);
     if freeze.is_none() {
         let has_overhead = |name: &str| course.overhead.as_ref().is_some_and(|overhead| overhead.version == name);
         share_out(&mut room, sizes, |name| if has_overhead(name) { wants(name) } else { 0 });

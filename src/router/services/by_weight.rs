@@ -2,7 +2,7 @@
 //! plan does not choose them, as many leave as the weight frees.
 
 use crate::{
-    api::{Rollout, Run, Weights},
+    api::{Rollout, Weights},
     cache::Kind,
     names,
     planner::{Confirmation, Snapshot, Splitting},
@@ -10,17 +10,13 @@ use crate::{
     view::{Shutdown, View},
 };
 
-/// Whether the version's pods leave its Service in that way.
+/// Whether the version's pods leave its Service in that way. One that gains traffic may give up pods too: as a former
+/// shadow, with the overhead, or once the run turns round.
 pub fn applies(view: &View, rollout: &Rollout, weights: &Weights, version: &str) -> bool {
     let stops_at_once = view.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce);
     let splits_between_services = router::of(&view.spec().traffic).splitting() != Splitting::ByWholePods;
-    // A shadow may have more pods than its first weight needs.
-    let was_shadow = view.spec().shadows.iter().any(|shadow| shadow.deployment == version);
-    let shrinks = |run: &Run| match run.returning {
-        None => run.target.share(version) < run.start.share(version) || was_shadow,
-        Some(_) => rollout.settled.share(version) < run.target.share(version),
-    };
-    stops_at_once && splits_between_services && weights.has(version) && rollout.active_run().is_some_and(shrinks)
+    let replaces_something = rollout.active_run().is_some_and(|run| !run.start.is_empty());
+    stops_at_once && splits_between_services && weights.has(version) && replaces_something
 }
 
 /// Keeps new weights from counting as live, and so their drain from beginning, until such a Service asks for the label.
