@@ -196,7 +196,9 @@ fn leftovers(rollout: &Rollout, course: &Course, census: &Census) -> Option<Wait
     }
     let surplus =
         |name, count: &Count| count.replicas.max(count.live).saturating_sub(course.wants(name, &rollout.split));
-    let (name, surplus) =
-        census.iter().map(|(name, count)| (name, surplus(name, count))).find(|(_, pods)| *pods > 0)?;
+    // For that weight they keep pods, as long as they are to have any.
+    let may_shrink = |(name, _): &(&str, &Count)| course.demand > 0 || course.size(name) == 0;
+    let mut surpluses = census.iter().filter(may_shrink).map(|(name, count)| (name, surplus(name, count)));
+    let (name, surplus) = surpluses.find(|(_, pods)| *pods > 0)?;
     Some(Wait::on(REMOVING_PODS, format!("removing {surplus} {name} {}s", census.get(name).unit)))
 }

@@ -65,9 +65,11 @@ fn selector_for_last_step(view: &View, plan: &Plan) -> Option<Labels> {
     let name = run.target.single().filter(|name| plan.weights.single() == Some(name) && !view.has_groups(name))?;
     let version = plan.versions.get(name)?;
     let is_whole = version.count.available >= version.admitted.max(version.replicas).max(version.count.live);
+    let has_no_spare = version.replicas <= version.admitted;
     let is_alone = plan.versions.iter().all(|(other, version)| other == name || !version.wanted);
     let has_settled_labels = !plan.expects_withdrawals() && admission::arriving(view).is_empty();
-    let may_take_it = is_whole && is_alone && has_settled_labels && services::unwritable(view).is_none();
+    let may_take_it =
+        is_whole && has_no_spare && is_alone && has_settled_labels && services::unwritable(view).is_none();
     services::static_selector(view, plan).filter(|_| may_take_it)
 }
 

@@ -154,7 +154,9 @@ impl Workload for Reference {
     /// the last must be gone, or the budget would miss it. And a run that may yet return to it needs its Service's ports.
     fn is_retired(&self, plan: &Plan) -> bool {
         let nothing_is_promoted = plan.rollout.split.is_empty() && !plan.rollout.is_blank();
-        let is_needed = plan.holds_room(&self.version) || plan.rollout.settled.has(&self.version);
+        let may_be_returned_to = plan.rollout.settled.has(&self.version)
+            || plan.rollout.active_run().is_some_and(|run| run.start.has(&self.version));
+        let is_needed = plan.holds_room(&self.version) || may_be_returned_to;
         nothing_is_promoted || (plan.is_unused(&self.version) && !is_needed)
     }
 }

@@ -154,3 +154,13 @@ fn blue_green_reaches_a_hold_below_the_share_that_its_version_had_in_a_split() {
     world.reach("v2", Phase::Paused);
     assert_eq!((world.sizes(), world.live.percent("v2")), ((2, 4), 50));
 }
+
+#[test]
+fn a_hold_is_reached_at_0_replicas_although_a_version_with_its_own_size_has_all_the_weight() {
+    let mut world = World::serving_split(0, surge(25), weights(&[("v1", 1), ("v2", 1)]));
+    world.input.versions.entry("v2".into()).or_default().own_size = Some(2);
+    world.until(|world| world.live.single() == Some("v2"));
+    world.promote("v3").target_percent = Some(60);
+    world.reach("v3", Phase::Paused);
+    assert_eq!(world.ready("v2"), 2);
+}

@@ -20,7 +20,6 @@ pub struct Replica {
     /// The leader first. It has the flaw only if it is alone, and otherwise the last worker has.
     pub pods: Vec<Pod>,
     pub flaw: Option<Flaw>,
-    pub has_ailed: bool,
     pub created: Time,
     /// When one of its pods last turned ready.
     pub steady_since: Time,
@@ -109,9 +108,6 @@ impl Cluster {
             }
             _ => {
                 (pod.stage, replica.steady_since) = (Stage::Ready, now);
-                if replica.has_ailed {
-                    self.troubles.recovered_at = Some(now);
-                }
                 let ready = json!({"type": "Ready", "status": "True", "lastTransitionTime": rough_stamp(now)});
                 json!({"phase": "Running", "conditions": [ready], "podIP": (member == 0).then_some(replica.address)})
             }

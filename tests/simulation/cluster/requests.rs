@@ -17,6 +17,8 @@ pub struct Stop {
     pub is_busy: bool,
     /// For how long no new request could reach it.
     pub quiet_for: Time,
+    /// When the last of its version's ready replicas turned so.
+    pub newest_ready_at: Option<Time>,
 }
 
 impl Cluster {
@@ -48,7 +50,9 @@ impl Cluster {
     /// Removes a replica for a smaller size.
     pub(super) fn stop(&mut self, at: usize) {
         let replica = &self.replicas[at];
+        let newest_ready_at = self.live(&replica.version).filter(|it| it.is_ready()).map(|it| it.steady_since).max();
         self.stops.push(Stop {
+            newest_ready_at,
             name: replica.name().into(),
             is_adopted: replica.kind == Kind::ForeignPod,
             is_busy: replica.busy_until > self.now,

@@ -37,8 +37,6 @@ pub struct Troubles {
     pub ailments: BTreeMap<String, (u32, bool)>,
     /// When each replica was lost, or lost its readiness.
     pub losses: Vec<Time>,
-    /// When a replica that had ailed last turned ready.
-    pub recovered_at: Option<Time>,
     /// The last moment at which traffic may have had to go where the pods are too few for it.
     pub upset_at: Option<Time>,
 }
@@ -67,7 +65,6 @@ impl Cluster {
     }
 
     pub(super) fn note_ailment(&mut self, at: usize) {
-        self.replicas[at].has_ailed = true;
         self.troubles.ailments.entry(self.replicas[at].version.clone()).or_default().0 += 1;
     }
 

@@ -150,7 +150,6 @@ impl Cluster {
             index,
             pods,
             flaw,
-            has_ailed: false,
             created: self.now,
             steady_since: self.now,
             template: workload.template,

@@ -92,6 +92,8 @@ fn check_overhead(cluster: &Cluster, limits: &Limits, new: &Value) {
         limits.record().settled == run.start && !run.target.has(previous) && run.demand == new["demand"]
     };
     let is_ahead = new["returning"].is_null() && new["forced"].is_null();
+    // The record of a pause has a larger budget than the pass that ends it.
+    let is_ahead = is_ahead && limits.run().is_some_and(|run| !run.paused);
     let Some(previous) = limits.run().and_then(|run| run.start.single()).filter(replaces_one) else { return };
     let is_healthy = !cluster.is_upset() && !cluster.troubles.ailments.contains_key(previous);
     if limits.overhead() > 0 && is_ahead && is_healthy {

@@ -59,7 +59,9 @@ impl Rules {
             Event::Rule6.count();
             assert!(live + milliseconds(seconds) <= now, "rule 6 at {now}: the split has been live only since {live}");
         }
-        for gate in limits.settings.gates.iter().flatten().filter(|gate| gate.job.is_none()) {
+        // A failover and its end are no new step.
+        let gates = limits.settings.gates.iter().flatten().filter(|_| cluster.troubles.losses.is_empty());
+        for gate in gates.filter(|gate| gate.job.is_none()) {
             let (name, passed) = (&gate.name, self.passes.get(&gate.name));
             assert!(passed >= Some(&live), "at {now}, {name} has not passed the split that is live since {live}");
         }

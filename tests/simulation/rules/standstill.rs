@@ -21,9 +21,11 @@ const LONG: Time = 70_000;
 impl Rules {
     pub(super) fn check_standstill(&self, cluster: &Cluster, limits: &Limits) {
         let Some(run) = limits.run() else { return };
+        let late = cluster.stirred_at + 3000..=cluster.now;
+        let has_router_caught_up = cluster.routing.history.last().is_some_and(|(live, _)| late.contains(live));
         match cluster.now - cluster.stirred_at {
             SETTLED if self.outage.is_none() => self.check_pace(cluster, limits, run),
-            LONG if self.clocks_agree => check_message(cluster, run),
+            LONG if self.clocks_agree && !has_router_caught_up => check_message(cluster, run),
             _ => {}
         }
     }

@@ -38,9 +38,9 @@ impl Rules {
 fn check_capacity(cluster: &Cluster, limits: &Limits, version: &str, new: &Weights) {
     Event::Rule3.count();
     let (share, ready) = (new.share(version), cluster.ready(version));
-    // A crash may come between the record and the proxies.
+    // The router may be getting a split that was recorded under the earlier floor.
     let record = limits.record();
-    let was_decided_before = cluster.mode == Mode::Proxy && record.split == *new;
+    let was_decided_before = record.split == *new;
     let is_short = cluster.troubles.has_floor_changed && (record.settled.has(version) || was_decided_before);
     let carriers = if limits.has_own_sizes() || is_short { 1 } else { limits.lowest_floor };
     let is_carried = share * f64::from(carriers) <= f64::from(ready) + rounding(carriers);

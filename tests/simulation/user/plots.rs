@@ -103,7 +103,7 @@ impl Story {
     /// some ran already or were lost.
     fn extra_starts_for(&mut self, version: &str, flaw: Flaw, after: u32) -> Option<u32> {
         let (demand, cluster) = (self.demand(), self.cluster());
-        let had_none = cluster.size(version) == 0;
+        let had_none = cluster.size(version) == 0 && cluster.live(version).next().is_none();
         cluster.troubles.one_bad_pod = Some((version.into(), flaw, after));
         self.see_it_through();
         let troubles = &self.cluster().troubles;
