@@ -3,7 +3,7 @@
 use crate::{
     cache::Kind,
     names,
-    planner::Plan,
+    planner::{Plan, Splitting},
     router::{
         self,
         services::{self, Wanted, admission, by_weight, groups, withdrawal},
@@ -14,8 +14,9 @@ use crate::{
 };
 
 pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Effects) {
-    let selects_by_label =
-        router::of(&view.spec().traffic).routes_through_version_services() && plan.expects_withdrawals();
+    let router = router::of(&view.spec().traffic);
+    let has_weights = router.splitting() != Splitting::ByWholePods;
+    let selects_by_label = router.routes_through_version_services() && plan.expects_withdrawals();
     if selects_by_label {
         effects.writes.extend(withdrawal::admit_the_rest(view, plan));
     }
@@ -27,7 +28,7 @@ pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Eff
             Some(shedding) if selects_by_label && shedding.is_expected => {
                 selector.extend(withdrawal::selector(view, plan, &name, effects));
             }
-            None if by_weight::applies(view, &plan.rollout, &plan.weights, version) => {
+            None if has_weights && by_weight::applies(view, &plan.rollout, &plan.weights, version) => {
                 selector.extend(admission::admit(view, plan, &name, Some(version), effects).unwrap_or_default());
             }
             // Requests may still follow its last weight, and must not find the pods that have left for it.

@@ -6,24 +6,25 @@ use crate::{
     cache::Kind,
     names,
     planner::{Confirmation, Snapshot, Splitting},
-    router,
     view::{Shutdown, View},
 };
 
-/// Whether the version's pods leave its Service in that way. One that gains traffic may give up pods too: as a former
-/// shadow, with the overhead, or once the run turns round.
+/// Whether the version's pods leave its Service in that way, behind a router that has weights. One that gains traffic
+/// may give up pods too: as a former shadow, with the overhead, or once the run turns round.
 pub fn applies(view: &View, rollout: &Rollout, weights: &Weights, version: &str) -> bool {
     let stops_at_once = view.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce);
-    let splits_between_services = router::of(&view.spec().traffic).splitting() != Splitting::ByWholePods;
     let replaces_something = rollout.active_run().is_some_and(|run| !run.start.is_empty());
-    stops_at_once && splits_between_services && weights.has(version) && replaces_something
+    stops_at_once && weights.has(version) && replaces_something
 }
 
 /// Keeps new weights from counting as live, and so their drain from beginning, until such a Service asks for the label.
 /// That takes a second from the start of a run, which a version whose pods are ready already does not need for its first
 /// weight.
 pub fn defer_confirmation(view: &View, snapshot: &mut Snapshot) {
-    let Some(step) = view.rollout.steps.last().filter(|step| step.confirmed_at.is_none()) else { return };
+    let has_weights = snapshot.router.splitting != Splitting::ByWholePods;
+    let Some(step) = view.rollout.steps.last().filter(|step| has_weights && step.confirmed_at.is_none()) else {
+        return;
+    };
     let is_confirming = matches!(snapshot.router.confirmation, Confirmation::UpTo(_) | Confirmation::Undated);
     let late_service = |version: &str| {
         let name = names::child(view.name(), version);
