@@ -57,6 +57,11 @@ impl Rollout {
         self.run.as_ref().filter(|run| run.outcome.is_none())
     }
 
+    /// The newest weights, while a run is in flight.
+    pub(crate) fn step_in_flight(&self) -> Option<&Step> {
+        self.active_run().and(self.steps.last())
+    }
+
     /// Whether the version has traffic, or the run in flight is to give it some.
     pub(crate) fn is_headed_for_or_on(&self, version: &str) -> bool {
         self.split.has(version) || self.active_run().is_some_and(|run| run.target.has(version))

@@ -13,7 +13,7 @@ use crate::{
     cache::Pod,
     names,
     outbound::{Answer, PortCheck},
-    planner::{Splitting, Trouble, TroubleKind},
+    planner::{Trouble, TroubleKind},
     router,
     view::{KeptPorts, Ports, Reachability, VersionPorts, View},
 };
@@ -161,7 +161,7 @@ impl<'a> Observer<'a> {
 
     /// In Service mode one Service leads to all versions, and it has one `targetPort` for them.
     fn conflict(&self, version: &str, ports: &Ports) -> Option<String> {
-        let shares_one_service = router::of(&self.view.spec().traffic).splitting() == Splitting::ByWholePods;
+        let shares_one_service = !router::of(&self.view.spec().traffic).splitting().has_weights();
         if !shares_one_service || ports.versions.values().all(|v| v.kept.is_none()) {
             return None;
         }

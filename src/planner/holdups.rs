@@ -165,7 +165,7 @@ pub fn are_endpoints_overdue(Outlook { rollout, course, snapshot, clock, .. }: &
     let may_lack_its_service =
         |version: &Version| version.trouble.as_ref().is_some_and(|it| it.kind.stops_the_workload());
     // The floor may keep an old version's pod that would go if it were listed.
-    let has_stood_long = || rollout.active_run().and(rollout.steps.last()).is_some_and(|step| is_overdue(step.at));
+    let has_stood_long = || rollout.step_in_flight().is_some_and(|step| is_overdue(step.at));
     let is_kept = |version: &Version| version.replicas > Some(0) && has_stood_long();
     let wanted = snapshot.versions.iter().filter(|(name, it)| course.involves(name, &rollout.split) || is_kept(it));
     let wanted = wanted.map(|(_, version)| version).filter(|version| !may_lack_its_service(version));

@@ -265,7 +265,7 @@ pub fn plan(snapshot: &Snapshot, now: Timestamp) -> Plan {
     let admissible = course.whole_pods(&course.goal);
     let shares = if matches!(snapshot.router.confirmation, Confirmation::Unwritable(_)) {
         snapshot.router.weights.clone()
-    } else if snapshot.router.splitting == Splitting::ByWholePods && course.demand > 0 {
+    } else if !snapshot.router.splitting.has_weights() && course.demand > 0 {
         admitted.iter().map(|(name, pods)| (name, census.get(name).serving.min(*pods).into())).collect()
     } else {
         weights.clone()

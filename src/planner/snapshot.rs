@@ -275,6 +275,12 @@ pub enum Splitting {
     ByWholePods,
 }
 
+impl Splitting {
+    pub fn has_weights(self) -> bool {
+        self != Self::ByWholePods
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Confirmation {
     /// It follows every revision up to this one.

@@ -17,7 +17,7 @@ use self::status::Pacing;
 use crate::{
     cache::Promotion,
     observe::Observation,
-    planner::{Plan, Snapshot, Splitting},
+    planner::{Plan, Snapshot},
     router::{
         self,
         services::{groups, prompt, withdrawal},
@@ -52,7 +52,7 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
     // follow the record.
     let is_recorded = view.rollout.steps.last().is_none_or(|last| last.weights == snapshot.router.weights);
     let ends_a_drain = view.rollout.drains.keys().any(|pod| !plan.withdraws(pod));
-    if is_recorded && !ends_a_drain && snapshot.router.splitting != Splitting::ByWholePods {
+    if is_recorded && !ends_a_drain && snapshot.router.splitting.has_weights() {
         traffic(&mut effects);
         record(&mut effects);
     } else {

@@ -3,7 +3,7 @@
 use crate::{
     cache::Kind,
     names,
-    planner::{Plan, Splitting},
+    planner::Plan,
     router::{
         self,
         services::{self, Wanted, admission, by_weight, groups, withdrawal},
@@ -15,7 +15,7 @@ use crate::{
 
 pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Effects) {
     let router = router::of(&view.spec().traffic);
-    let has_weights = router.splitting() != Splitting::ByWholePods;
+    let has_weights = router.splitting().has_weights();
     let selects_by_label = router.routes_through_version_services() && plan.expects_withdrawals();
     if selects_by_label {
         effects.writes.extend(withdrawal::admit_the_rest(view, plan));

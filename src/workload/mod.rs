@@ -74,7 +74,7 @@ fn would_expose_leaders(view: &View, plan: &Plan, version: &str) -> bool {
         planned.count.ready > 0 && takes_any_leader && view.labels_spread_at().is_some()
     };
     let by_the_environments = || {
-        let step = plan.rollout.active_run().and(plan.rollout.steps.last());
+        let step = plan.rollout.step_in_flight();
         // The selector for a split fits the pods of any version.
         let selects_it = |step: &Step| step.pods.contains_key(version) || step.pods.len() > 1;
         let takes_any_leader = view.service(view.name()).is_some_and(|it| !it.admits && !it.asks_for_workers);

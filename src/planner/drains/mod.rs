@@ -169,7 +169,7 @@ impl<'a> Shedder<'a> {
 
     /// How many of its pods a router of whole pods is to keep, while a run moves traffic by them.
     fn to_admit(&self) -> Option<u32> {
-        self.rollout.active_run().and(self.rollout.steps.last())?.pods.get(self.name).copied()
+        self.rollout.step_in_flight()?.pods.get(self.name).copied()
     }
 
     /// Frees the pods that may stop and that the workload would take, and returns its size without them.

@@ -5,7 +5,7 @@ use crate::{
     api::{Rollout, Weights},
     cache::Kind,
     names,
-    planner::{Confirmation, Snapshot, Splitting},
+    planner::{Confirmation, Snapshot},
     view::{Shutdown, View},
 };
 
@@ -21,24 +21,25 @@ pub fn applies(view: &View, rollout: &Rollout, weights: &Weights, version: &str)
 /// That takes a second from the start of a run, which a version whose pods are ready already does not need for its first
 /// weight.
 pub fn defer_confirmation(view: &View, snapshot: &mut Snapshot) {
-    let has_weights = snapshot.router.splitting != Splitting::ByWholePods;
-    let Some(step) = view.rollout.steps.last().filter(|step| has_weights && step.confirmed_at.is_none()) else {
+    let confirms_weights = snapshot.router.splitting.has_weights()
+        && matches!(snapshot.router.confirmation, Confirmation::UpTo(_) | Confirmation::Undated);
+    let Some(step) = view.rollout.steps.last().filter(|step| confirms_weights && step.confirmed_at.is_none()) else {
         return;
     };
-    let is_confirming = matches!(snapshot.router.confirmation, Confirmation::UpTo(_) | Confirmation::Undated);
     let late_service = |version: &str| {
         let name = names::child(view.name(), version);
         let is_refused = |kind, name: &str| view.memory.refusal(kind, name).is_some();
-        let cannot_ask = is_refused(Kind::Service, &name)
-            || view.pods().any(|found| found.version == version && is_refused(found.kind, &found.pod.name));
-        (!view.service(&name)?.admits && !cannot_ask).then_some(name)
+        let cannot_ask = || {
+            is_refused(Kind::Service, &name)
+                || view.pods().any(|found| found.version == version && is_refused(found.kind, &found.pod.name))
+        };
+        (!view.service(&name)?.admits && !cannot_ask()).then_some(name)
     };
     let leaves_by_weight = |version: &&str| {
         applies(view, &view.rollout, &step.weights, version)
             && snapshot.versions.get(*version).is_some_and(|it| !it.is_drained())
     };
-    let late = step.weights.names().filter(leaves_by_weight).find_map(late_service);
-    if let Some(name) = late.filter(|_| is_confirming) {
+    if let Some(name) = step.weights.names().filter(leaves_by_weight).find_map(late_service) {
         snapshot.router.confirmation = Confirmation::Pending(format!("Service {name} still leads to all its pods"));
     }
 }

@@ -64,6 +64,8 @@ pub struct Cluster {
     pub stops: Vec<Stop>,
     /// When an object of Kubernetes last changed, the user wrote, or a fault struck.
     pub stirred_at: Time,
+    /// The last moment at which the operator had heard all news of pods.
+    pub pods_shown_until: Time,
     started_replicas: u32,
     pub finished_jobs: u32,
     /// When a pod that prefetches last came to an end, for good or ill.
@@ -96,6 +98,7 @@ impl Cluster {
             has_long_answers: false,
             stops: Vec::new(),
             stirred_at: 0,
+            pods_shown_until: 0,
             started_replicas: 0,
             finished_jobs: 0,
             pulled_at: None,

@@ -7,7 +7,7 @@ use rollway::{
     outbound::{ClusterCounts, EndpointCounts, Figures, ProxyCounts, Scrape, Subject},
 };
 
-use super::{Cluster, Mode, Replica};
+use super::{Cluster, Mode, Replica, Workload};
 use crate::Time;
 
 /// A replica at the moment that its workload removes it.
@@ -17,8 +17,8 @@ pub struct Stop {
     pub is_busy: bool,
     /// For how long no new request could reach it.
     pub quiet_for: Time,
-    /// When the last of its version's ready replicas turned so.
-    pub newest_ready_at: Option<Time>,
+    /// Whether a replica of its version had turned ready, and the watches had not shown that when the size was written.
+    pub is_beside_unseen: bool,
 }
 
 impl Cluster {
@@ -48,11 +48,12 @@ impl Cluster {
     }
 
     /// Removes a replica for a smaller size.
-    pub(super) fn stop(&mut self, at: usize) {
+    pub(super) fn stop(&mut self, at: usize, workload: &Workload) {
         let replica = &self.replicas[at];
-        let newest_ready_at = self.live(&replica.version).filter(|it| it.is_ready()).map(|it| it.steady_since).max();
+        let is_beside_unseen =
+            self.live(&replica.version).any(|it| it.is_ready() && it.steady_since > workload.sized_as_of);
         self.stops.push(Stop {
-            newest_ready_at,
+            is_beside_unseen,
             name: replica.name().into(),
             is_adopted: replica.kind == Kind::ForeignPod,
             is_busy: replica.busy_until > self.now,

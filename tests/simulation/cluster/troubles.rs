@@ -82,7 +82,11 @@ impl Cluster {
 
     /// Whether the traffic may still be getting over an upset.
     pub fn is_upset(&self) -> bool {
-        self.troubles.upset_at.is_some_and(|at| self.now <= at + 40_000)
+        self.has_been_upset_since(self.now)
+    }
+
+    pub fn has_been_upset_since(&self, since: Time) -> bool {
+        self.troubles.upset_at.is_some_and(|at| since <= at + 40_000)
     }
 
     pub fn losses_since(&self, since: Time) -> u32 {

@@ -21,6 +21,8 @@ pub struct Workload {
     pub name: String,
     pub version: String,
     pub size: u32,
+    /// Up to when the watches had shown the pods, as it got that size.
+    pub sized_as_of: Time,
     /// Stands for its pods' templates.
     pub template: u64,
     /// What its status was last made of.
@@ -42,7 +44,15 @@ impl Workload {
         (&spec["template"], &spec["leaderWorkerTemplate"]).hash(&mut template);
         let version = metadata["labels"][names::DEPLOYMENT].as_str().or(name.strip_prefix("shop-")).unwrap();
         let size = spec["replicas"].as_u64().unwrap() as u32;
-        Self { kind, name: name.into(), version: version.into(), size, template: template.finish(), reported: None }
+        Self {
+            kind,
+            name: name.into(),
+            version: version.into(),
+            size,
+            sized_as_of: 0,
+            template: template.finish(),
+            reported: None,
+        }
     }
 
     pub fn is_adopted(&self) -> bool {
@@ -56,9 +66,14 @@ impl Workload {
 
 impl Cluster {
     pub(super) fn note_workload(&mut self, kind: Kind, name: &str) {
-        self.workloads.retain(|workload| workload.kind != kind || workload.name != name);
+        let old = self.workloads.extract_if(.., |workload| workload.kind == kind && workload.name == name).next();
         let object = self.api.get(kind, name);
-        self.workloads.extend(object.is_object().then(|| Workload::of(kind, object)));
+        if object.is_object() {
+            let new = Workload::of(kind, object);
+            let sized_as_of =
+                old.filter(|old| old.size == new.size).map_or(self.pods_shown_until, |old| old.sized_as_of);
+            self.workloads.push(Workload { sized_as_of, ..new });
+        }
     }
 
     pub(super) fn run_workloads(&mut self) {
@@ -93,7 +108,7 @@ impl Cluster {
             };
             let mut places = self.places(&workload.version);
             places.sort_by_cached_key(|at| (!self.replicas[*at].is_ready(), Reverse::<i32>(cost(&self.replicas[*at]))));
-            places[size..].iter().for_each(|at| self.stop(*at));
+            places[size..].iter().for_each(|at| self.stop(*at, workload));
         }
     }
 
@@ -101,7 +116,7 @@ impl Cluster {
     fn scale_groups(&mut self, workload: &Workload) {
         for at in self.places(&workload.version) {
             if self.replicas[at].index >= Some(workload.size) {
-                self.stop(at);
+                self.stop(at, workload);
             }
         }
         for index in (0..workload.size).map(Some) {

@@ -54,6 +54,10 @@ impl Simulation {
             }
         }
         self.start_foreign_watches();
+        let cluster = &mut self.world.get_mut().cluster;
+        if [Kind::Pod, Kind::ForeignPod].iter().all(|kind| !cluster.api.unseen.contains_key(kind)) {
+            cluster.pods_shown_until = now;
+        }
     }
 
     /// Other people's workloads are listed a moment after the rest.

@@ -116,6 +116,11 @@ impl Limits {
         !self.own_sizes.is_empty()
     }
 
+    /// The fewest pods that may be taken to carry all traffic.
+    pub fn carriers(&self) -> u32 {
+        if self.has_own_sizes() { 1 } else { self.lowest_floor }
+    }
+
     /// A version's full size in an allocation.
     pub fn size_in(&self, allocation: &Weights, version: &str) -> u32 {
         let own = self.own_sizes.get(version).filter(|_| allocation.single().is_none() && allocation.has(version));

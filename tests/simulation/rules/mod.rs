@@ -57,6 +57,8 @@ pub struct Rules {
     run_started_at: Time,
     /// When it last showed a forced move, which may end in the very pass that begins it.
     forced_at: Option<Time>,
+    /// How many pods had to carry all traffic when the record got its split.
+    carriers_of_split: u32,
     /// When each gate was asked for its last pass.
     passes: BTreeMap<String, Time>,
     /// The last moment at which an outage kept a selector from being written.

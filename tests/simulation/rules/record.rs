@@ -31,6 +31,9 @@ impl Rules {
         if run["forced"] == true && run != last {
             self.forced_at = Some(now);
         }
+        if new["split"] != old["split"] {
+            self.carriers_of_split = self.limits.as_ref().map_or(0, Limits::carriers);
+        }
         let Some(limits) = self.in_force() else { return };
         if new["settled"] != old["settled"] {
             let has_succeeded = run["outcome"]["phase"] == "Succeeded" && new["settled"] == run["target"];

@@ -15,8 +15,7 @@ impl Rules {
     pub(super) fn check_stop(&self, cluster: &Cluster, limits: &Limits, stop: &Stop) {
         let (now, Stop { name, quiet_for, .. }) = (cluster.now, stop);
         // A pod may be ready before any watch shows it. Withdrawing it then stops one that serves.
-        let may_be_unseen = stop.newest_ready_at.is_some_and(|at| now <= at + UNKNOWABLE);
-        if self.is_forced(now) || cluster.losses_since(now - UNKNOWABLE) > 0 || may_be_unseen {
+        if self.is_forced(now) || cluster.losses_since(now - UNKNOWABLE) > 0 || stop.is_beside_unseen {
             return;
         }
         if cluster.has_long_answers {

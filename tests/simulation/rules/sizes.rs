@@ -60,7 +60,7 @@ impl Rules {
             assert!(live + milliseconds(seconds) <= now, "rule 6 at {now}: the split has been live only since {live}");
         }
         // A failover and its end are no new step.
-        let gates = limits.settings.gates.iter().flatten().filter(|_| cluster.troubles.losses.is_empty());
+        let gates = limits.settings.gates.iter().flatten().filter(|_| !cluster.has_been_upset_since(live));
         for gate in gates.filter(|gate| gate.job.is_none()) {
             let (name, passed) = (&gate.name, self.passes.get(&gate.name));
             assert!(passed >= Some(&live), "at {now}, {name} has not passed the split that is live since {live}");

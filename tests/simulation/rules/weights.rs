@@ -25,26 +25,28 @@ impl Rules {
         for version in new.names().filter(|version| gain_in_pods(version) > rounding(carriers) || !old.has(version)) {
             check_trust(cluster, limits, version, new);
             if !cluster.is_upset() {
-                check_capacity(cluster, limits, version, new);
+                self.check_capacity(cluster, limits, version, new);
             }
             if !cluster.is_upset() && !old.has(version) && cluster.mode == Mode::Gateway {
                 check_warm_up(cluster, limits, version);
             }
         }
     }
-}
 
-/// After a rise of the floor the pods may be too few in all, and a candidate then hands back what would overload it.
-fn check_capacity(cluster: &Cluster, limits: &Limits, version: &str, new: &Weights) {
-    Event::Rule3.count();
-    let (share, ready) = (new.share(version), cluster.ready(version));
-    // The router may be getting a split that was recorded under the earlier floor.
-    let record = limits.record();
-    let was_decided_before = record.split == *new;
-    let is_short = cluster.troubles.has_floor_changed && (record.settled.has(version) || was_decided_before);
-    let carriers = if limits.has_own_sizes() || is_short { 1 } else { limits.lowest_floor };
-    let is_carried = share * f64::from(carriers) <= f64::from(ready) + rounding(carriers);
-    assert!(is_carried, "rule 3 at {}: {version} is raised to {share} on {ready} pods", cluster.now);
+    fn check_capacity(&self, cluster: &Cluster, limits: &Limits, version: &str, new: &Weights) {
+        Event::Rule3.count();
+        let (share, ready, record) = (new.share(version), cluster.ready(version), limits.record());
+        let carriers = if cluster.troubles.has_floor_changed && record.settled.has(version) {
+            // The pods may be too few in all for the new floor, and a candidate hands back what would overload it.
+            1
+        } else if record.split == *new {
+            limits.carriers().min(self.carriers_of_split)
+        } else {
+            limits.carriers()
+        };
+        let is_carried = share * f64::from(carriers) <= f64::from(ready) + rounding(carriers);
+        assert!(is_carried, "rule 3 at {}: {version} is raised to {share} on {ready} pods", cluster.now);
+    }
 }
 
 fn check_warm_up(cluster: &Cluster, limits: &Limits, version: &str) {

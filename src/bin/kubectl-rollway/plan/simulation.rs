@@ -7,9 +7,7 @@ use jiff::Timestamp;
 use kube::ResourceExt;
 use rollway::{
     api::{Action, Autoscaling, Phase, Settings},
-    planner::{
-        self, Confirmation, Health, Order, Plan, Promotion, Report, Reported, Snapshot, Splitting, Unit, Version,
-    },
+    planner::{self, Confirmation, Health, Order, Plan, Promotion, Report, Reported, Snapshot, Unit, Version},
     router,
 };
 
@@ -167,7 +165,7 @@ impl World {
         };
         snapshot.router.name = "the router";
         snapshot.router.splitting = router::of(&spec.traffic).splitting();
-        if snapshot.router.splitting != Splitting::ByWholePods {
+        if snapshot.router.splitting.has_weights() {
             snapshot.shadows = spec.shadows.iter().map(|shadow| (shadow.deployment.clone(), shadow.percent)).collect();
         }
         for (name, shape) in &scenario.versions {
