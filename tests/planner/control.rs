@@ -1,7 +1,7 @@
 //! Orders, holds, new targets, failures and changes of demand, case by case.
 
 use rollway::{
-    api::{Action::*, Phase, Rollback, Settings, Weights},
+    api::{Action::*, Outcome, Phase, Rollback, Settings, Weights},
     planner::{Reported, Trouble, TroubleKind, Version},
 };
 
@@ -397,5 +397,36 @@ fn a_canceled_target_runs_again_only_if_the_promotion_has_had_another_since() {
         promotion.generation = 3;
         world.tick();
         assert_eq!(world.phase("v2"), phase);
+    }
+}
+
+#[test]
+fn a_promotion_that_had_ended_before_a_restore_says_how_and_runs_only_on_a_retry() {
+    let mut world = World::serving(4, surge(25));
+    world.promote("v2").ended_before = Some(Outcome::new(Phase::Failed, "GateFailed", "gate a failed"));
+    world.run_for(10);
+    assert_eq!((world.phase("v2"), world.message("v2"), world.sizes()), (Phase::Failed, "gate a failed", (4, 0)));
+    assert!(world.order("v2", Retry));
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
+}
+
+#[test]
+fn of_two_promotions_that_come_at_once_only_the_newer_runs() {
+    let mut world = World::serving(4, surge(25));
+    world.promote("v2");
+    world.promote("v3");
+    assert_eq!(world.finish("v3"), Phase::Succeeded);
+    assert_eq!((world.phase("v2"), world.message("v2"), world.made), (Phase::Canceled, "superseded by v3", 8));
+}
+
+#[test]
+fn a_retry_that_cannot_start_is_answered_with_what_is_in_its_way() {
+    let mut world = held(4, surge(25), 50);
+    world.order("v2", Cancel);
+    world.finish("v2");
+    world.promotion("v2").obstacle = Some("there is no Deployment v2".into());
+    for (action, hint) in [(Retry, "there is no Deployment v2"), (Pause, "only Retry applies")] {
+        assert!(!world.order("v2", action));
+        assert_eq!(world.answers["v2"].message, format!("the promotion has ended Canceled: {hint}"));
     }
 }

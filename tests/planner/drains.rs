@@ -2,7 +2,7 @@
 
 use rollway::{
     api::{Action, Phase, Settings},
-    planner::{self, PodState},
+    planner::{self, PodState, Reading, Splitting},
 };
 
 use crate::world::{NEVER, World, stamp, surge, unavailable};
@@ -245,4 +245,45 @@ fn a_candidate_s_pod_is_withdrawn_before_it_stops_even_at_a_hold_of_0_where_only
     world.run_for(9);
     assert_eq!(world.size("v2"), 2);
     world.until(|world| world.size("v2") == 1);
+}
+
+#[test]
+fn a_pod_that_its_workload_has_not_removed_after_two_seconds_comes_back_when_it_is_needed() {
+    let mut world = in_mid_drain(surge(50));
+    world.input.rollout.drains.get_mut("v1-1").unwrap().freed_at = Some(stamp(world.now));
+    world.lapse("v2", 2);
+    let is_withdrawn = |later| planner::plan(&world.snapshot(), stamp(world.now + later)).withdraws("v1-1");
+    assert_eq!((is_withdrawn(1999), is_withdrawn(2000)), (true, false));
+}
+
+/// The pods of v1 that are chosen once the demand falls from 4 to 3.
+fn chosen_in_a_fall(edit: impl Fn(&mut [planner::Pod])) -> Vec<String> {
+    let mut world = busy(0, surge(50));
+    world.run_for(5);
+    world.input.demand = 3;
+    let mut snapshot = world.snapshot();
+    edit(&mut snapshot.versions.get_mut("v1").unwrap().pods);
+    planner::plan(&snapshot, stamp(world.now)).rollout.drains.into_keys().collect()
+}
+
+#[test]
+fn the_choice_waits_for_all_readings_unless_one_has_failed_or_a_pod_is_out_of_the_traffic_already() {
+    let reading = |open| Some(Reading { at: stamp(0), open });
+    assert!(chosen_in_a_fall(|pods| pods[2].reading = reading(Ok(0))).is_empty());
+    let one_has_failed = |pods: &mut [planner::Pod]| {
+        (pods[1].reading, pods[2].reading) = (reading(Err("no answer".into())), reading(Ok(5)));
+    };
+    assert_eq!(chosen_in_a_fall(one_has_failed), ["v1-3"]);
+    assert_eq!(chosen_in_a_fall(|pods| pods[3].withdrawn = Some(true)), ["v1-4"]);
+}
+
+#[test]
+fn a_router_of_whole_pods_has_the_readings_before_it_withdraws_one() {
+    for (splitting, is_read) in [(Splitting::ByWholePods, true), (Splitting::ByWeight, false)] {
+        let mut world = busy(0, surge(25));
+        (world.input.router.splitting, world.pace.router) = (splitting, 60_000);
+        world.promote("v2");
+        world.run_for(10);
+        assert_eq!(world.plan.unwrap().shedding("v1").unwrap().compares_pods, is_read);
+    }
 }

@@ -120,3 +120,54 @@ fn a_gate_without_a_verdict_is_asked_again_only_after_its_interval() {
     world.until(|world| world.plan.as_ref().is_some_and(|plan| !plan.checks.is_empty()));
     assert_eq!(stamp(world.now).duration_since(answered).as_secs(), 10);
 }
+
+fn with_gate(gate: serde_json::Value, settings: Settings, demand: u32) -> World {
+    let gate = serde_json::from_value(gate).unwrap();
+    let mut world = World::serving(demand, Settings { gates: Some(vec![gate]), ..settings });
+    world.promote("v2");
+    world
+}
+
+fn comparing() -> serde_json::Value {
+    json!({"name": "a", "compare": {"errors": {"maxIncreasePercent": 1}}})
+}
+
+#[test]
+fn only_a_gate_that_measures_one_version_waits_an_interval_before_its_first_look() {
+    for (gate, delay) in [
+        (json!({"name": "a", "requests": {"maxErrorPercent": 1}}), 10_000),
+        (json!({"name": "a", "webhook": {"url": "http://judge.shop/"}}), 0),
+        (comparing(), 0),
+    ] {
+        let mut world = with_gate(gate.clone(), surge(25), 4);
+        world.until(|world| world.live.has("v2"));
+        let live = world.now;
+        while world.plan.as_ref().unwrap().checks.is_empty() && world.now < live + 60_000 {
+            world.tick();
+        }
+        assert_eq!(world.now - live, delay, "{gate}");
+    }
+}
+
+#[test]
+fn a_candidate_is_compared_with_the_version_that_loses_most() {
+    let mut world = World::serving_split(10, surge(25), weights(&[("v1", 50), ("v2", 30), ("v3", 20)]));
+    world.input.settings.gates = Some(vec![serde_json::from_value(comparing()).unwrap()]);
+    world.promote_split("next", weights(&[("v1", 40), ("v2", 10), ("v3", 50)]));
+    world.until(|world| !world.plan.as_ref().unwrap().checks.is_empty());
+    assert!(world.plan.unwrap().checks[0].versions().eq(["v3", "v2"]));
+}
+
+#[test]
+fn a_comparing_gate_is_warned_of_if_all_the_traffic_moves_at_once() {
+    for (settings, demand, is_warned) in [
+        (surge(25), 1, true),
+        (surge(25), 2, false),
+        (blue_green(&[100], 0), 4, true),
+        (blue_green(&[10, 100], 0), 4, false),
+    ] {
+        let mut world = with_gate(comparing(), settings, demand);
+        world.tick();
+        assert_eq!(world.reports["v2"].warnings.iter().any(|it| it.reason == "NothingToCompare"), is_warned);
+    }
+}

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use rollway::{
     api::{Phase, Weights},
-    planner::{Confirmation, Trouble, TroubleKind},
+    planner::{self, Confirmation, PodState, Trouble, TroubleKind},
 };
 
-use crate::world::{NEVER, World, surge, unavailable, weights};
+use crate::world::{NEVER, World, stamp, surge, unavailable, weights};
 
 /// Pods start only when the test says so.
 pub fn by_hand(mut world: World) -> World {
@@ -176,7 +176,7 @@ fn a_pod_that_only_the_workload_s_status_shows_takes_room() {
     let requested = |reported| {
         let mut snapshot = world.snapshot();
         snapshot.versions.entry("v1".into()).or_default().pods_reported = reported;
-        rollway::planner::plan(&snapshot, crate::world::stamp(world.now)).versions["v2"].replicas
+        planner::plan(&snapshot, crate::world::stamp(world.now)).versions["v2"].replicas
     };
     assert_eq!([4, 5, 6].map(requested), [2, 1, 0]);
 }
@@ -212,4 +212,29 @@ fn a_pod_that_a_fall_in_demand_is_taking_keeps_its_room_when_the_demand_rises_ag
         world.pass_before_the_cluster_acts();
         assert_eq!(world.size("v1"), 5);
     }
+}
+
+#[test]
+fn a_pod_on_a_lost_node_holds_its_room_until_its_grace_period_is_over() {
+    let mut world = World::serving(4, surge(25));
+    world.promote("v2");
+    let (mut snapshot, until) = (world.snapshot(), stamp(world.now + 30_000));
+    let abandoned = planner::Pod { state: PodState::Abandoned { until }, ..planner::Pod::default() };
+    snapshot.versions.get_mut("v1").unwrap().pods.push(abandoned);
+    snapshot.versions.get_mut("v2").unwrap().replicas = Some(0);
+    let before = planner::plan(&snapshot, stamp(world.now));
+    assert_eq!((before.versions["v2"].replicas, before.wake), (0, Some(until)));
+    assert_eq!(planner::plan(&snapshot, until).versions["v2"].replicas, 1);
+}
+
+#[test]
+fn a_candidate_without_a_readiness_probe_gets_a_warning_and_the_previous_version_none() {
+    let mut world = World::serving(4, surge(25));
+    for name in ["v1", "v2"] {
+        world.input.versions.entry(name.into()).or_default().lacks_probe = true;
+    }
+    world.promote("v2");
+    world.tick();
+    let [warning] = &world.reports["v2"].warnings[..] else { panic!("{:?}", world.reports["v2"]) };
+    assert!(warning.message.starts_with("v2 has no readiness probe"), "{warning:?}");
 }

@@ -5,7 +5,7 @@ use rollway::api::{Action, Cleanup, Phase, Settings, Weights};
 
 use crate::{
     properties::{any_demand, any_mode, assert_settles, for_seeds, shake, survives_disturbance},
-    world::{World, surge, unavailable, weights},
+    world::{NEVER, World, surge, unavailable, weights},
 };
 
 /// Up to 10 of 14 versions, with whole percents that sum to 100.
@@ -163,4 +163,36 @@ fn a_hold_is_reached_at_0_replicas_although_a_version_with_its_own_size_has_all_
     world.promote("v3").target_percent = Some(60);
     world.reach("v3", Phase::Paused);
     assert_eq!(world.ready("v2"), 2);
+}
+
+#[test]
+fn own_sizes_far_above_the_demand_still_move_traffic_pod_by_pod() {
+    let mut world = World::serving(1, surge(100));
+    world.input.versions.entry("v2".into()).or_default().own_size = Some(300);
+    world.pace.start = NEVER..=NEVER;
+    world.promote_split("next", weights(&[("v1", 1), ("v2", 1)]));
+    world.tick();
+    world.start("v2", 1);
+    world.run_for(5);
+    assert!((world.live.share("v2") - 0.5 / 300.0).abs() < 1e-4, "{}", world.live);
+}
+
+#[test]
+fn traffic_follows_an_own_size_in_a_straight_line_through_both_ends() {
+    // 10 pods at 100%, to 4 at 20%: 7 at 60%, and below that end 2 at 10%.
+    let mut world = World::serving(10, surge(100));
+    world.input.versions.entry("v1".into()).or_default().own_size = Some(4);
+    world.pace.start = NEVER..=NEVER;
+    world.promote_split("next", weights(&[("v1", 1), ("v2", 4)]));
+    world.tick();
+    world.start("v2", 4);
+    world.run_for(10);
+    assert_eq!((world.live.percent("v1"), world.size("v1")), (60, 7));
+
+    world.start("v2", 4);
+    assert_eq!((world.finish("next"), world.sizes()), (Phase::Succeeded, (4, 8)));
+    world.pace.start = 1000..=1000;
+    world.promote("v1").target_percent = Some(10);
+    world.reach("v1", Phase::Paused);
+    assert_eq!((world.live.percent("v1"), world.size("v1")), (10, 2));
 }

@@ -1,8 +1,9 @@
 //! No silent wait: what is named, and when a run is stalled.
 
+use jiff::Timestamp;
 use rollway::{
     api::{Action, Phase, Settings, Weights},
-    planner::{Confirmation, Health, Splitting, TroubleKind},
+    planner::{self, Confirmation, Health, PodState, Splitting, Trouble, TroubleKind, Version},
 };
 
 use crate::{
@@ -10,7 +11,7 @@ use crate::{
     control::held,
     flaws::Flaw,
     rolling::by_hand,
-    world::{NEVER, World, surge, unavailable},
+    world::{NEVER, World, stamp, surge, unavailable},
 };
 
 fn holdups<'a>(world: &'a World, version: &str) -> Vec<(&'a str, &'a str)> {
@@ -195,7 +196,7 @@ fn a_workload_whose_controller_does_nothing_is_named_after_a_minute() {
     let mut snapshot = world.snapshot();
     let version = snapshot.versions.get_mut("v2").unwrap();
     (version.pods, version.status_lags) = (Vec::new(), true);
-    let wait = rollway::planner::plan(&snapshot, crate::world::stamp(world.now)).wait.unwrap();
+    let wait = planner::plan(&snapshot, stamp(world.now)).wait.unwrap();
     assert!(wait.message.ends_with("; the controller manager has yet to act on the workload of v2"), "{wait:?}");
 }
 
@@ -300,4 +301,66 @@ fn endpoints_are_prompted_for_an_old_pod_that_they_miss_and_that_the_floor_keeps
     world.until(|world| world.live.single() == Some("v2"));
     world.run_for(20);
     assert_eq!((world.size("v1"), prompts(&world)), (1, true));
+}
+
+#[test]
+fn trouble_with_a_workload_is_named_and_stalls_the_run_if_it_will_not_pass_by_itself() {
+    for (kind, reason, stalls, message) in [
+        (TroubleKind::WriteFailing, "WriteFailing", false, "v2 has to wait: why"),
+        (TroubleKind::Clash, "NameClash", true, "v2 cannot run: why"),
+        (TroubleKind::Blocked, "WorkloadBlocked", true, "v2 cannot run: why"),
+    ] {
+        let mut world = by_hand(World::serving(4, unavailable(25)));
+        world.input.versions.entry("v2".into()).or_default().trouble = Some(Trouble::new(kind, "why"));
+        world.promote("v2");
+        world.run_for(10);
+        assert_eq!((&*world.reports["v2"].reason, world.message("v2"), world.sizes()), (reason, message, (4, 0)));
+        assert_eq!(health(&world) == Health::Stalled, stalls, "{reason}");
+    }
+}
+
+/// A return that has waited for a minute on two pods without a node, once the cluster shows one more thing.
+fn health_of_a_blocked_return(edit: impl Fn(&mut Version, Timestamp)) -> Health {
+    let mut world = held(8, surge(25), 75);
+    world.run_for(5);
+    spoil(&mut world, "v1", Flaw::Has(TroubleKind::Unschedulable), |_| true);
+    world.order("v2", Action::Cancel);
+    world.run_for(70);
+    let (mut snapshot, now) = (world.snapshot(), stamp(world.now));
+    edit(snapshot.versions.get_mut("v1").unwrap(), now);
+    planner::plan(&snapshot, now).reports["v2"].health
+}
+
+#[test]
+fn a_return_is_not_stalled_while_a_pod_is_being_made_or_room_is_coming_free() {
+    let abandoned = |seconds| {
+        move |version: &mut Version, now: Timestamp| {
+            let state = PodState::Abandoned { until: now + jiff::SignedDuration::from_secs(seconds) };
+            version.pods.push(planner::Pod { state, ..planner::Pod::default() });
+        }
+    };
+    assert_eq!(health_of_a_blocked_return(abandoned(0)), Health::Stalled);
+    assert_eq!(health_of_a_blocked_return(abandoned(1)), Health::Reconciling);
+
+    let one_is_missing = |version: &mut Version, _| drop(version.pods.pop());
+    assert_eq!(health_of_a_blocked_return(one_is_missing), Health::Reconciling);
+    let one_is_to_go = |version: &mut Version, _| version.pods.push(version.pods[3].clone());
+    assert_eq!(health_of_a_blocked_return(one_is_to_go), Health::Reconciling);
+    let over_quota = |version: &mut Version, now| {
+        one_is_missing(version, now);
+        version.trouble = Some(Trouble::new(TroubleKind::Quota, "why"));
+    };
+    assert_eq!(health_of_a_blocked_return(over_quota), Health::Stalled);
+}
+
+#[test]
+fn a_return_that_waits_for_long_answers_is_not_stalled_by_its_deadline() {
+    let mut world = held(4, Settings { deadline_seconds: Some(60), ..surge(25) }, 75);
+    world.idle_limit = 300;
+    world.live_pods("v2").for_each(|pod| pod.busy_until = NEVER);
+    world.order("v2", Action::Cancel);
+    world.until(|world| {
+        assert!(world.phase("v2").is_final() || health(world) == Health::Reconciling, "{}", world.message("v2"));
+        world.phase("v2").is_final()
+    });
 }

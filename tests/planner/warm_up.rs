@@ -72,3 +72,13 @@ fn a_gateway_that_accepts_a_change_and_then_fails_to_build_it_gets_the_warm_up_a
     assert_eq!(world.sizes(), (4, 4));
     assert_eq!(world.finish("v2"), Phase::Succeeded);
 }
+
+#[test]
+fn the_wait_begins_at_once_with_a_gateway_that_names_no_revision_and_not_before_one_has_answered() {
+    for (verdict, percent) in [(Confirmation::Undated, 25), (Confirmation::Pending("no status".into()), 0)] {
+        let mut world = behind_a_cloud_gateway(surge(25));
+        world.verdict = Some(verdict);
+        world.run_for(65);
+        assert_eq!(world.live.percent("v2"), percent);
+    }
+}
