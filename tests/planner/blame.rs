@@ -1,7 +1,7 @@
 //! A bad pod, or a bad version.
 
 use rollway::{
-    api::{Action, Phase, Settings},
+    api::{Action, Fault, Phase, Settings},
     planner::{
         self, Trouble,
         TroubleKind::{self, CannotStart, Evicted, NodePressure, NodeSetup, Refused, Rejected, Unschedulable},
@@ -336,4 +336,35 @@ fn a_template_that_kubernetes_rejects_fails_the_run_within_seconds() {
     world.input.versions.entry("v2".into()).or_default().trouble = Some(Trouble::new(Rejected, "no containers"));
     world.promote("v2");
     assert_eq!((seconds_to_fail(&mut world), &*world.reports["v2"].reason), (2, "TemplateRejected"));
+}
+
+#[test]
+fn a_pod_that_a_quota_has_held_up_keeps_its_room_when_the_size_falls_for_a_bad_one() {
+    let mut world = release(surge(25), CRASHES, |turn| turn == 1);
+    world.until(|world| world.plan.as_ref().unwrap().versions["v2"].removals.len() == 1);
+    let mut snapshot = world.snapshot();
+    let version = snapshot.versions.get_mut("v2").unwrap();
+    version.pods.pop();
+    version.trouble = Some(Trouble::new(TroubleKind::Quota, "why"));
+    let plan = planner::plan(&snapshot, stamp(world.now + 2000));
+    assert_eq!((plan.versions["v2"].replicas, plan.rollout.reserved["v2"].pods), (3, 5));
+}
+
+#[test]
+fn a_full_record_of_faults_forgets_an_old_one_and_never_a_recent_one() {
+    for (age, is_noted) in [(601_000, true), (599_000, false)] {
+        let mut world = held(20, surge(25), 50);
+        world.run_for(700);
+        world.lapse("v2", 1);
+        let mut snapshot = world.snapshot();
+        let faults =
+            |snapshot: &planner::Snapshot| planner::plan(snapshot, stamp(world.now)).rollout.run.unwrap().faults;
+        let fault = faults(&snapshot).remove(0);
+        let given_up_at = Some(stamp(world.now - age));
+        let earlier =
+            |number| Fault { pod: format!("v3-{number}"), version: "v3".into(), given_up_at, ..fault.clone() };
+        snapshot.rollout.run.as_mut().unwrap().faults = (0..100).map(earlier).collect();
+        let after = faults(&snapshot);
+        assert_eq!((after.len(), after.contains(&fault)), (100, is_noted));
+    }
 }

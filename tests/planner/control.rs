@@ -430,3 +430,12 @@ fn a_retry_that_cannot_start_is_answered_with_what_is_in_its_way() {
         assert_eq!(world.answers["v2"].message, format!("the promotion has ended Canceled: {hint}"));
     }
 }
+
+#[test]
+fn a_return_does_not_wait_for_a_pod_that_had_lost_its_readiness() {
+    let mut world = held(4, unavailable(50), 25);
+    world.lapse("v1", 1);
+    world.order("v2", Cancel);
+    world.run_for(15);
+    assert_eq!((world.phase("v2"), world.ready("v1")), (Phase::Canceled, 3));
+}

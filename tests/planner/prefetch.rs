@@ -10,7 +10,7 @@ use rollway::{
 use crate::{
     properties::{any_demand, for_seeds, shake},
     strategies::blue_green,
-    world::{Time, World, surge, unavailable, weights},
+    world::{NEVER, Time, World, surge, unavailable, weights},
 };
 
 const PULL: Time = 20_000;
@@ -199,4 +199,38 @@ fn a_version_that_is_out_of_use_stays_so_while_the_first_pods_wait() {
     world.run_for(15);
     assert_eq!(world.reports["v3"].reason, "Prefetching");
     assert!(world.plan.as_ref().unwrap().is_unused("v1"));
+}
+
+#[test]
+fn a_failed_pull_is_the_node_s_own_once_a_pod_of_the_candidate_runs_although_it_is_not_ready() {
+    let mut world = cold(10, surge(10));
+    world.input.settings.unhealthy_after_seconds = Some(60);
+    world.pace.start = NEVER..=NEVER;
+    world.images.stuck.insert("all".into(), PullState::Failing("no space left".into()));
+    world.promote("v2");
+    world.run_for(90);
+    assert_eq!(world.phase("v2"), Phase::Releasing);
+    assert!(status(&world).warning.as_ref().unwrap().ends_with("goes without prefetch: no space left"));
+}
+
+#[test]
+fn a_node_whose_pull_keeps_breaking_off_goes_without_after_half_an_hour() {
+    let mut world = cold(10, surge(10));
+    world.pace.start = NEVER..=NEVER;
+    world.images.stuck.insert("node-1".into(), PullState::Interrupted("reset by peer".into()));
+    world.promote("v2");
+    world.run_for(1790);
+    assert_eq!(status(&world).warning, None);
+    world.run_for(20);
+    assert_eq!(status(&world).warning.as_deref(), Some("node node-1 goes without prefetch: reset by peer"));
+}
+
+#[test]
+fn a_refusal_is_no_warning_once_every_node_has_had_its_turn() {
+    let mut world = cold(4, unavailable(25));
+    world.promote("v2");
+    world.run_for(5);
+    world.input.prefetch_obstacle = Some(PrefetchObstacle { message: "no quota".into(), ends_running_pulls: false });
+    world.run_for(30);
+    assert_eq!((status(&world).warm_nodes, &status(&world).warning), (4, &None));
 }
