@@ -88,7 +88,7 @@ fn a_return_to_a_version_whose_new_pods_fail_is_stalled_while_the_candidate_serv
             if is_revert {
                 world.promote_split("v2", Weights::only("v1")).target_percent = None;
             } else {
-                world.promotion("v2").order = Some(rollway::planner::Order { action: Action::Cancel, generation: 1 });
+                world.promotion("v2").order = Some(planner::Order { action: Action::Cancel, generation: 1 });
             }
             world.run_for(seconds);
             for _ in 0..100 {
@@ -363,4 +363,15 @@ fn a_return_that_waits_for_long_answers_is_not_stalled_by_its_deadline() {
         assert!(world.phase("v2").is_final() || health(world) == Health::Reconciling, "{}", world.message("v2"));
         world.phase("v2").is_final()
     });
+}
+
+#[test]
+fn a_return_that_is_resumed_after_a_long_pause_is_not_stalled_even_for_a_pass() {
+    let mut world = by_hand(held(4, Settings { deadline_seconds: Some(60), ..surge(25) }, 75));
+    world.order("v2", Action::Cancel);
+    world.order("v2", Action::Pause);
+    world.run_for(200);
+    world.promotion("v2").order = Some(planner::Order { action: Action::Resume, generation: world.now });
+    world.pass_before_the_cluster_acts();
+    assert_eq!((world.phase("v2"), health(&world)), (Phase::RampingDown, Health::Reconciling));
 }
