@@ -93,6 +93,14 @@ impl Capacity {
         units.min(self.total())
     }
 
+    /// The same, but a version that has its full size in an allocation carries its share of that, however sizes and
+    /// units round.
+    pub fn carries_in(&self, version: &str, pods: u32, allocation: &Weights) -> u64 {
+        let is_whole = pods >= self.size(version, allocation).max(1);
+        let its_share = if is_whole { units_of(&self.units(allocation), version) } else { 0 };
+        self.carries(version, pods).max(its_share)
+    }
+
     /// The pods that a version needs for this much traffic.
     pub fn needs(&self, version: &str, units: u64) -> u32 {
         match self.own.get(version) {

@@ -147,7 +147,10 @@ impl Census {
 
     /// The wait is pointless while nothing else serves.
     fn delay_first_weights(&mut self, rollout: &mut Rollout, snapshot: &Snapshot, clock: &Clock) {
-        let is_routed = |name: &&str| rollout.steps.last().is_some_and(|step| step.weights.has(name));
+        // The router may have weights that missed the record.
+        let is_routed = |name: &&str| {
+            snapshot.router.weights.has(name) || rollout.steps.last().is_some_and(|step| step.weights.has(name))
+        };
         let serving = snapshot.versions.keys().map(String::as_str).filter(|name| self.get(name).serving > 0);
         let (routed, unrouted): (Vec<_>, Vec<_>) = serving.partition(is_routed);
         let cold = warm_up::observe(rollout, &unrouted, snapshot, clock);

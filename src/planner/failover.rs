@@ -49,7 +49,7 @@ pub fn weights(rollout: &Rollout, course: &Course, census: &Census, snapshot: &S
     let takers: Weights = takers.iter().map(|(name, count)| (*name, count.serving.into())).collect();
 
     let (intended, present) = (capacity.units(split), capacity.units(&routed));
-    let carries = |name: &str| capacity.carries(name, census.get(name).serving);
+    let carries = |name: &str| capacity.carries_in(name, census.get(name).serving, split);
     let had = |name: &str| units_of(&present, name).min(relieved.get(name).copied().unwrap_or(u64::MAX));
     let steps_in = |name: &str| takers.has(name) && (split.has(name) || !relieved.is_empty());
     let mut handout = Handout::among(&serving, capacity.total());

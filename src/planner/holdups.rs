@@ -53,7 +53,10 @@ pub fn explain(wait: &mut Option<Wait>, outlook: &Outlook) -> Holdups {
 fn of_version(name: &str, version: &Version, lacks_room: bool, outlook: &Outlook) -> Vec<Holdup> {
     let Outlook { rollout, course, census, clock, .. } = outlook;
     let as_shadow = course.replicas.shadows.get(name).copied().unwrap_or(0);
-    let is_short = census.get(name).available < course.size(name).max(as_shadow);
+    let awaits_overhead = course.overhead.as_ref().is_some_and(|overhead| overhead.version == name)
+        && rollout.active_run().is_some_and(|run| run.moves == 0);
+    let with_overhead = if awaits_overhead { course.wants(name, &rollout.split) } else { 0 };
+    let is_short = census.get(name).available < course.size(name).max(as_shadow).max(with_overhead);
     let is_awaited = |pod: &&Pod| match pod.state {
         PodState::Terminating => lacks_room || pod.is_stuck(clock),
         PodState::Abandoned { .. } => false,

@@ -91,10 +91,7 @@ impl<'a> Shift<'a> {
     }
 
     fn carries(&self, name: &str) -> u64 {
-        // A version at its full size carries its share, however the units round.
-        let available = self.census.get(name).available;
-        let whole = available >= self.course.capacity.size(name, &self.course.goal).max(1);
-        self.course.capacity.carries(name, available).max(if whole { units_of(&self.goal, name) } else { 0 })
+        self.course.capacity.carries_in(name, self.census.get(name).available, &self.course.goal)
     }
 
     fn excess(&self, name: &str) -> u64 {

@@ -351,3 +351,14 @@ fn a_first_canary_does_not_wait_for_the_settled_version_to_grow() {
     world.pass_before_the_cluster_acts();
     assert_eq!(world.sizes(), (8, 2));
 }
+
+#[test]
+fn the_pod_of_a_step_of_0_gives_way_if_the_settled_version_needs_its_room_to_replace_an_earlier_candidate() {
+    let mut world = crate::control::held(6, surge(10), 34);
+    world.promote("v3");
+    world.until(|world| world.size("v3") == 1);
+    let steps = serde_json::from_value(serde_json::json!([{"percent": 0, "approval": true}])).unwrap();
+    world.promotion("v3").settings = Some(Settings { steps, ..Settings::default() });
+    world.run_for(60);
+    assert_eq!((world.phase("v3"), world.sizes(), world.size("v3")), (Phase::Paused, (6, 0), 1));
+}

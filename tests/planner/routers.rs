@@ -94,3 +94,12 @@ fn behind_a_silent_router_the_record_stays_small_and_keeps_each_version_s_highes
     world.run_for(2);
     assert_eq!(percents(world.plan.as_ref().unwrap()), [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 30, 20]);
 }
+
+#[test]
+fn a_version_whose_weight_reached_the_router_and_missed_the_record_keeps_it() {
+    let mut world = held(4, surge(25), 50);
+    let mut snapshot = world.snapshot();
+    snapshot.rollout.steps.iter_mut().for_each(|step| step.weights = Weights::only("v2"));
+    world.tick();
+    assert_eq!(planner::plan(&snapshot, stamp(world.now)).weights.percent("v1"), 50);
+}

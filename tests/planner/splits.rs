@@ -196,3 +196,17 @@ fn traffic_follows_an_own_size_in_a_straight_line_through_both_ends() {
     world.reach("v1", Phase::Paused);
     assert_eq!((world.live.percent("v1"), world.size("v1")), (10, 2));
 }
+
+#[test]
+fn a_version_at_its_full_size_gets_back_a_share_that_is_more_than_its_own_size_stands_for() {
+    let mut world = World::serving_split(4, surge(50), weights(&[("v1", 9), ("v2", 1)]));
+    world.input.versions.entry("v2".into()).or_default().own_size = Some(2);
+    world.until(|world| world.ready("v2") == 2);
+    world.promote("v1").target_percent = Some(50);
+    world.reach("v1", Phase::Paused);
+    world.lapse("v2", 2);
+    world.until(|world| !world.live.has("v2"));
+    world.start("v2", 2);
+    world.run_for(5);
+    assert_eq!(world.live.percent("v2"), 50);
+}

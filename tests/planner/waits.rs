@@ -375,3 +375,13 @@ fn a_return_that_is_resumed_after_a_long_pause_is_not_stalled_even_for_a_pass() 
     world.pass_before_the_cluster_acts();
     assert_eq!((world.phase("v2"), health(&world)), (Phase::RampingDown, Health::Reconciling));
 }
+
+#[test]
+fn a_slow_pod_of_the_overhead_is_named() {
+    let mut world = by_hand(World::serving(4, Settings { replica_overhead_percent: Some(25), ..surge(25) }));
+    world.promote("v2");
+    world.tick();
+    world.start("v2", 1);
+    world.run_for(61);
+    assert_eq!(world.message("v2"), "waiting for v1 pods: 4 of 5 ready; pod v1-5 on node node-5: its state");
+}

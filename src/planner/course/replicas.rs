@@ -48,7 +48,7 @@ pub fn headed_for(situation: &Situation, budget: u32) -> Sizes {
     match situation.run {
         Some(_) if holds_its_split(situation) => while_paused(situation, &at_aim),
         Some(run) if goal::has_steps(run) && goal::hold(run, situation.rollout).is_some() => {
-            settled_versions_first(situation, run, at_aim)
+            settled_versions_first(situation, run, at_aim, budget)
         }
         Some(run) if goal::hold(run, situation.rollout) == Some(0) => {
             with_preview(situation, run, &at_aim, budget).unwrap_or(at_aim)
@@ -74,12 +74,17 @@ fn while_paused(situation: &Situation, at_aim: &Sizes) -> Sizes {
 }
 
 /// While an earlier run's candidate has traffic, the room goes first to the settled versions' pods. Otherwise the new
-/// version would have to take that traffic, and get more than its step.
-fn settled_versions_first(Situation { rollout, census, .. }: &Situation, run: &Run, mut sizes: Sizes) -> Sizes {
+/// version would have to take that traffic, and get more than its step. At a step of 0% it can take none, so it
+/// gives up its pod if that has the last of the room.
+fn settled_versions_first(situation: &Situation, run: &Run, mut sizes: Sizes, budget: u32) -> Sizes {
+    let Situation { rollout, census, capacity, aim, .. } = situation;
     let has_leftover = rollout.split.names().any(|name| !sizes.contains_key(name));
     if has_leftover && sizes.iter().any(|(name, size)| !run.target.has(name) && census.get(name).replicas < *size) {
-        let new = sizes.iter_mut().filter(|(name, _)| run.target.has(name));
-        new.for_each(|(name, size)| *size = census.get(name).replicas.min(*size));
+        let for_traffic: u32 = rollout.split.names().map(|name| capacity.needs_for(name, &rollout.split)).sum();
+        for (name, size) in sizes.iter_mut().filter(|(name, _)| run.target.has(name)) {
+            let is_in_the_way = !aim.has(name) && for_traffic + *size >= budget;
+            *size = if is_in_the_way { 0 } else { census.get(name).replicas.min(*size) };
+        }
     }
     sizes
 }

@@ -55,6 +55,8 @@ pub struct Rules {
     pub is_steered: bool,
     /// When the record first had the run.
     run_started_at: Time,
+    /// When it last got an outcome.
+    run_ended_at: Option<Time>,
     /// When it last showed a forced move, which may end in the very pass that begins it.
     forced_at: Option<Time>,
     /// How many pods had to carry all traffic when the record got its split.

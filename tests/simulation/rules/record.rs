@@ -28,6 +28,9 @@ impl Rules {
             Event::Run.count();
             self.run_started_at = now;
         }
+        if run["outcome"].is_object() && run != last {
+            self.run_ended_at = Some(now);
+        }
         if run["forced"] == true && run != last {
             self.forced_at = Some(now);
         }

@@ -31,7 +31,10 @@ impl Rules {
         let is_known = |replica: &&Replica| replica.steady_since + MOST_LAG < now || replica.reachable_until.is_some();
         let known_to_be_ready = cluster.live(version).filter(is_known).count() as u32;
         if new.size > size {
-            check_budget(cluster, limits, new.size - size);
+            // The pass that ends a run still goes by that run's demand.
+            let ended = limits.record().run.as_ref().filter(|_| self.run_ended_at == Some(now));
+            let fall_in_demand = ended.map_or(0, |run| run.demand.saturating_sub(limits.demand));
+            check_budget(cluster, limits, new.size - size, limits.budget() + fall_in_demand);
         } else if kept < cluster.ready_at(version, size).min(known_to_be_ready) {
             check_floor(cluster, limits, version, kept);
             let Some(run) = limits.run() else { return };
@@ -77,7 +80,7 @@ impl Rules {
     }
 }
 
-fn check_budget(cluster: &Cluster, limits: &Limits, more: u32) {
+fn check_budget(cluster: &Cluster, limits: &Limits, more: u32, budget: u32) {
     Event::Rule1.count();
     let is_kept = |version: &str| {
         let keeps = limits.settings.cleanup_strategy == Some(Cleanup::Keep);
@@ -94,7 +97,7 @@ fn check_budget(cluster: &Cluster, limits: &Limits, more: u32) {
     let taken: u32 = cluster.workloads.iter().filter(|workload| counts(&workload.version)).map(taken_by).sum();
     // A pod that is drained gets its successor at once, while it terminates.
     let unknowable = cluster.losses_since(cluster.now - UNKNOWABLE);
-    let (pods, budget) = (taken + leaving.len() as u32 + more, limits.budget());
+    let pods = taken + leaving.len() as u32 + more;
     assert!(pods <= budget + unknowable, "rule 1 at {}: {pods} pods, with a budget of {budget}", cluster.now);
 }
 

@@ -60,6 +60,10 @@ impl Story {
         let status = &self.promotion()["status"];
         let has_had_it = status["target"] == weights.to_string() && status["phase"] != "Succeeded";
         if has_had_it || weights == self.target || self.rng.one_in(8) {
+            // Kubernetes does not say which of two objects from one second is the newer.
+            while self.promotion()["metadata"]["creationTimestamp"].clone() == json!(self.cluster().api.now) {
+                self.simulation.tick();
+            }
             self.promotion = format!("p{}", self.cluster().api.revision);
         }
         if let Some(version) = weights.single() {
