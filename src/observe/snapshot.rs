@@ -8,7 +8,7 @@ use crate::{
     cache::{self, Kind, PodEvent},
     names,
     planner::{Pod, PodState, Snapshot, Symptoms, Trouble, TroubleKind, Version, Wait},
-    router::{self, services::by_weight},
+    router,
     view::{Activity, Reachability, Shutdown, VersionPod, View, WorkloadState},
     write::{Cause, Refusal, WRITE_REFUSED},
 };
@@ -25,7 +25,7 @@ pub fn snapshot(view: &View) -> Snapshot {
     for found in view.pods().filter(|found| found.pod.state.is_some() || found.pod.symptoms.is_some()) {
         if let Some(version) = versions.get_mut(found.version) {
             let activity = activities.as_mut().and_then(|all| all.remove(&found.pod.id)).unwrap_or_default();
-            let pod = pod(view, found, version, activity, events.get(&found.pod.culprit().id).map(|event| &**event));
+            let pod = pod(view, found, activity, events.get(&found.pod.culprit().id).map(|event| &**event));
             version.may_ignore_marks |= view.memory.refusal(found.kind, &found.pod.name).is_some();
             if found.pod.state.is_some() { &mut version.pods } else { &mut version.ended }.push(pod);
         }
@@ -48,11 +48,10 @@ pub fn snapshot(view: &View) -> Snapshot {
         ..Snapshot::default()
     };
     prefetch::add(&mut snapshot, view);
-    by_weight::defer_confirmation(view, &mut snapshot);
     snapshot
 }
 
-fn pod(view: &View, found: VersionPod, of: &Version, activity: Activity, event: Option<&PodEvent>) -> Pod {
+fn pod(view: &View, found: VersionPod, activity: Activity, event: Option<&PodEvent>) -> Pod {
     let VersionPod { version, kind, pod } = found;
     let with_event = event.zip(pod.symptoms.as_deref()).and_then(|(event, symptoms)| event.added_to(symptoms));
     let symptoms = with_event.map(Arc::new).or_else(|| pod.symptoms.clone());
@@ -67,7 +66,6 @@ fn pod(view: &View, found: VersionPod, of: &Version, activity: Activity, event: 
     let is_unreachable = pod.is_ready() && view.ports.is_closed(version);
     let state = pod.state.filter(|_| !is_unreachable).unwrap_or(PodState::Starting);
     let cannot_be_marked = view.memory.refusal(kind, &pod.name).is_some_and(|refusal| !refusal.cause.is_failure());
-    let is_held_back = !pod.admitted && !of.is_drained() && view.holds_pods_back(version);
     // A mark postpones the write of the selector, so that a failure of that would go unseen during the last chance.
     let awaits_selector = || {
         let lacks_it = view.service(view.name()).is_some_and(|service| !service.admits && !service.proxied);
@@ -78,7 +76,7 @@ fn pod(view: &View, found: VersionPod, of: &Version, activity: Activity, event: 
         group: pod.group.as_ref().map(|group| group.planned.clone()),
         state,
         created: pod.created,
-        listed: view.endpoints.pods.contains(&pod.id) || is_held_back,
+        listed: view.endpoints.pods.contains(&pod.id),
         node: pod.node.clone(),
         symptoms: symptoms.map(|symptoms| if is_kept_out { with_way_out(view, &symptoms) } else { symptoms }),
         partly_up: pod.state == Some(PodState::Starting) && pod.address.is_some() && !pod.is_stopping(),
@@ -113,6 +111,7 @@ fn version(view: &View, name: &str, workload: &WorkloadState) -> Version {
         has_endpoints: view.endpoints.versions.contains(name),
         failing_withdrawal: failing_withdrawal(view, name, workload),
         idle_limit: 0,
+        stops_at_once: workload.shutdown == Shutdown::AtOnce,
         images: Default::default(),
         pods: Vec::new(),
         ended: Vec::new(),
@@ -126,8 +125,6 @@ fn version(view: &View, name: &str, workload: &WorkloadState) -> Version {
 /// A write that keeps failing, among those that take a version's pods out of the traffic and mark them.
 fn failing_withdrawal(view: &View, name: &str, workload: &WorkloadState) -> Option<Wait> {
     let failure = |kind, name: &str| view.memory.refusal(kind, name).filter(|refusal| refusal.cause.is_failure());
-    let leaves_by_selector =
-        view.spec().traffic.until_idle.is_some() || workload.shutdown == Shutdown::AtOnce || view.has_groups(name);
     let of_services = || {
         let of_environment = failure(Kind::Service, view.name()).or(failure(Kind::InferencePool, view.name()));
         of_environment.or(failure(Kind::Service, &names::child(view.name(), name)))
@@ -135,7 +132,7 @@ fn failing_withdrawal(view: &View, name: &str, workload: &WorkloadState) -> Opti
     let of_pods =
         view.pods().filter(|found| found.version == name).find_map(|found| failure(found.kind, &found.pod.name));
     let has_pods = workload.scale.as_ref().is_some_and(|scale| scale.replicas > 0);
-    Some(of_pods.or_else(|| of_services().filter(|_| leaves_by_selector && has_pods))?.wait(WRITE_REFUSED))
+    Some(of_pods.or_else(|| of_services().filter(|_| has_pods && view.leaves_by_selector(name)))?.wait(WRITE_REFUSED))
 }
 
 /// What keeps Rollway from running a version, or requests from reaching it.

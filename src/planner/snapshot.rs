@@ -55,6 +55,8 @@ pub struct Version {
     pub own_size: Option<u32>,
     /// The most seconds for which a pod that is to go is waited for, to become idle.
     pub idle_limit: u32,
+    /// Whether its pods may lack a preStop sleep, and then drop the requests that are still on their way.
+    pub stops_at_once: bool,
     pub unit: Unit,
     /// What a node has to pull for it. They are only filled in while some settings ask for prefetch.
     pub images: BTreeSet<String>,
@@ -83,7 +85,7 @@ impl Version {
     ///
     /// A group always is: the last one stops first, and need not be the one that the weights have freed.
     pub fn is_drained(&self) -> bool {
-        self.idle_limit > 0 || self.unit == Unit::Group
+        self.idle_limit > 0 || self.stops_at_once || self.unit == Unit::Group
     }
 
     /// The median time that its ready pods took to start, of those created from then on. `None` with too few of them.

@@ -5,7 +5,7 @@ use super::{
     interface::Mode,
     open_requests::by_gauges::{self, Entrances},
     routes::{self, parents, pins, spec, weights},
-    services::{self, admission, groups, withdrawal},
+    services::{self, groups, withdrawal},
 };
 use crate::{
     api::Gateway,
@@ -92,10 +92,6 @@ fn service_beside_route(view: &View, plan: &Plan, effects: &mut Effects) -> Opti
         selector.extend(groups::selector(view, plan, view.name(), &selected, effects));
         if needs_label {
             selector.extend(withdrawal::selector(view, plan, view.name(), effects));
-        }
-        // Pods with no preStop sleep are stopped once they have left their version's Service, so they leave this one too.
-        if matches!(selected[..], [only] if plan.shedding(only).is_none() && view.holds_pods_back(only)) {
-            selector.extend(admission::selector(view));
         }
     }
     services::for_environment(view, selector, ports)

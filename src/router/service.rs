@@ -65,7 +65,7 @@ fn selector_for_last_step(view: &View, plan: &Plan) -> Option<Labels> {
     let name = run.target.single().filter(|name| plan.weights.single() == Some(name) && !view.has_groups(name))?;
     let version = plan.versions.get(name)?;
     let is_whole = version.count.available >= version.admitted.max(version.replicas).max(version.count.live);
-    let has_no_spare = version.replicas <= version.admitted;
+    let has_no_spare = version.replicas.max(version.count.live) <= version.admitted;
     let is_alone = plan.versions.iter().all(|(other, version)| other == name || !version.wanted);
     let has_settled_labels = !plan.expects_withdrawals() && admission::arriving(view).is_empty();
     let may_take_it =
@@ -90,7 +90,7 @@ pub fn render_service(view: &View, plan: &Plan, effects: &mut Effects) -> Option
 
 fn admit(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Labels> {
     // Pods are labelled at rest too, so that a promotion can switch to the labels at once.
-    let by_label = admission::admit(view, plan, view.name(), None, effects).filter(|_| !plan.weights.is_empty());
+    let by_label = admission::admit(view, plan, effects).filter(|_| !plan.weights.is_empty());
     let is_at_rest = plan.rollout.active_run().is_none() && !plan.expects_withdrawals();
     let Some(mut selector) = services::static_selector(view, plan).filter(|_| is_at_rest) else { return by_label };
     selector.extend(groups::selector(view, plan, view.name(), &Vec::from_iter(plan.rollout.split.names()), effects));
@@ -109,7 +109,7 @@ fn is_in_force(view: &View, step: &Step) -> bool {
     if !exists || step.confirmed_at.is_some() {
         return exists;
     }
-    let listed = admission::listed(view, None);
+    let listed = admission::listed(view);
     let mut counts = BTreeMap::<&str, Pods>::new();
     for found in view.pods().filter(|found| found.pod.is_ready()) {
         let pods = counts.entry(found.version).or_default();

@@ -181,9 +181,10 @@ impl View<'_> {
         [Kind::Pod, Kind::ForeignPod].into_iter().filter_map(|kind| self.memory.spreads_until(kind, self.now)).max()
     }
 
-    /// Whether the version's Service has only as many of its pods as its weight needs. The others could serve at once.
-    pub fn holds_pods_back(&self, version: &str) -> bool {
-        self.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce)
-            && self.service(&names::child(self.name(), version)).is_some_and(|service| service.admits)
+    /// Whether the version's pods have to leave the Services before they are stopped.
+    pub fn leaves_by_selector(&self, version: &str) -> bool {
+        self.spec().traffic.until_idle.is_some()
+            || self.has_groups(version)
+            || self.versions.get(version).is_some_and(|workload| workload.shutdown == Shutdown::AtOnce)
     }
 }

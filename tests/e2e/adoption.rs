@@ -53,6 +53,23 @@ async fn beside_a_route_an_adopted_pod_leaves_the_environments_service_before_it
 }
 
 #[tokio::test]
+async fn an_adopted_workload_loses_no_request_to_a_fall_in_demand_or_to_a_promotion_without_surge() {
+    let scene = Scene::new("adopt-fall", Limits::new(3, 1)).await;
+    let old = running(&scene, "Deployment", deployment("")).await;
+    let environment = |replicas| {
+        scene.environment(replicas).drain(3).set("/spec/promotionSettings", json!({"maxUnavailablePercent": 50}))
+    };
+    scene.serve(environment(3), old).await;
+    let load = scene.load("old").await;
+    scene.apply([environment(2)]).await;
+    scene.sees("one pod is gone", |view| view.pod_count() == 2).await;
+    scene.promote(deployment("v2")).await;
+    scene.settled_on("v2").await;
+    load.finish(&["old", "v2"]).await;
+    scene.finish().await;
+}
+
+#[tokio::test]
 async fn a_replica_set_is_scaled_and_outlives_the_environment() {
     let scene = Scene::new("adopt-rs", Limits::new(3, 2)).await;
     let old = running(&scene, "ReplicaSet", deployment("").simulated()).await;

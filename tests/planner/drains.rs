@@ -179,6 +179,20 @@ fn the_limit_does_not_run_while_a_service_that_may_lead_to_the_pod_cannot_be_wri
 }
 
 #[test]
+fn a_pod_with_no_pre_stop_sleep_is_out_of_the_traffic_for_the_drain_before_it_stops() {
+    let changes: [fn(&mut World); 2] = [|world| world.input.demand = 3, |world| _ = world.promote("v2")];
+    for change in changes {
+        let mut world = World::serving(4, unavailable(25));
+        (world.stops_at_once, world.input.drain_seconds) = (true, 5);
+        change(&mut world);
+        world.until(|world| !draining(world).is_empty());
+        let (pod, chosen_at) = (draining(&world)[0].to_owned(), world.now);
+        world.until(|world| world.ready("v1") == 3);
+        assert!(world.now >= chosen_at + 5000 && world.live_pods("v1").all(|it| it.name != pod));
+    }
+}
+
+#[test]
 fn a_forced_move_does_not_wait() {
     let mut world = in_mid_drain(surge(50));
     assert!(world.order("v2", Action::ForceRollForward));

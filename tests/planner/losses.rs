@@ -132,6 +132,21 @@ fn a_single_loss_costs_no_spare() {
 }
 
 #[test]
+fn a_shadow_is_no_old_version_that_a_spare_would_replace() {
+    let mut world = World::serving(4, surge(50));
+    world.input.shadows.insert("shadow".into(), 50);
+    world.input.versions.entry("shadow".into()).or_default();
+    world.until(|world| world.ready("shadow") == 2);
+    world.promote("v2");
+    world.until(|world| world.size("v1") == 0);
+    world.input.rollout.run.as_mut().unwrap().progress.spares.insert("v2".into(), 1);
+    world.evict("v2", 1);
+    let made = world.made;
+    world.run_for(60);
+    assert_eq!((world.phase("v2"), world.made - made), (Phase::Succeeded, 1));
+}
+
+#[test]
 fn spares_that_one_version_of_a_split_has_earned_leave_the_others_their_room() {
     for_seeds(200, |mut rng| {
         let demand = any_demand(&mut rng).clamp(4, 60);

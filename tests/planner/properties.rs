@@ -55,6 +55,7 @@ pub fn shake(world: &mut World, mut rng: Rng) {
     if rng.u8(..3) == 0 {
         (world.images.pull_time, world.input.settings.prefetch) = (rng.i64(500..10_000), Some(true));
     }
+    world.stops_at_once = rng.u8(..4) == 0;
     world.rng = rng;
 }
 

@@ -3,6 +3,7 @@
 
 use super::{
     limits::holds_its_split,
+    replicas,
     situation::{RunState, Situation},
 };
 use crate::planner::{
@@ -52,10 +53,13 @@ fn for_given_up_pods(Situation { run, census, snapshot, .. }: &Situation, headed
 /// A version that loses pods faster than they start never has all of them ready, and the floor then keeps the last old
 /// pod for ever. So it gets as many more as it keeps lacking, while old pods remain to be replaced and no other
 /// version lacks the room for its own.
-fn for_lost_pods(Situation { run, census, .. }: &Situation, headed_for: &Sizes) -> Sizes {
+fn for_lost_pods(situation: &Situation, headed_for: &Sizes) -> Sizes {
+    let Situation { run, census, .. } = situation;
     let Some(spares) = run.map(|run| &run.progress.spares) else { return Sizes::new() };
     let size = |name: &str| headed_for.get(name).copied().unwrap_or(0);
-    let old_pods_remain = census.iter().any(|(name, count)| !spares.contains_key(name) && count.replicas > size(name));
+    let shadows = replicas::shadows(situation, headed_for);
+    let may_be_old = |name: &str| !spares.contains_key(name) && !shadows.contains_key(name);
+    let old_pods_remain = census.iter().any(|(name, count)| may_be_old(name) && count.replicas > size(name));
     let others_have_room =
         |name: &str| headed_for.iter().all(|(other, size)| other == name || census.get(other).replicas >= *size);
     let short = spares.iter().filter(|(name, _)| old_pods_remain && size(name) > 0 && others_have_room(name));

@@ -54,12 +54,12 @@ pub fn choose<'a>(
     how_many: u32,
     to_admit: Option<u32>,
     rollout: &Rollout,
-    is_forced: bool,
+    counts_requests: bool,
 ) -> Choice<'a> {
     let serving: Vec<_> = live.iter().filter(|pod| rank(pod, rollout) == Rank::Serving).collect();
     let others = live.len() - serving.len();
     let is_some_but_not_all = |pods: usize| (1..serving.len()).contains(&pods);
-    let compares_pods = !is_forced
+    let compares_pods = counts_requests
         && (is_some_but_not_all((how_many as usize).saturating_sub(others))
             || to_admit.is_some_and(|pods| is_some_but_not_all(pods as usize)));
     // Where one reading fails, the rest may each take their whole time to fail too.

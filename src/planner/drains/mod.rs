@@ -118,8 +118,9 @@ impl<'a> Shedder<'a> {
     fn run(&self, record: &mut BTreeMap<String, Drain>) -> (u32, Shedding) {
         let live: Vec<_> = self.version.pods.iter().filter(|pod| !pod.state.is_leaving()).collect();
         let how_many = self.how_many(&live);
+        let counts_requests = self.version.idle_limit > 0 && !self.terms.is_forced;
         let choice = match self.version.unit {
-            Unit::Pod => choice::choose(&live, how_many, self.to_admit(), self.rollout, self.terms.is_forced),
+            Unit::Pod => choice::choose(&live, how_many, self.to_admit(), self.rollout, counts_requests),
             Unit::Group => choice::last_groups(&live, how_many),
         };
         let judge = |pod: &&'a Pod| {

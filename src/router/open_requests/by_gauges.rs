@@ -1,10 +1,11 @@
 //! Each pod tells of its own requests. It is withdrawn when no Service leads to it.
 
+use std::collections::HashSet;
+
 use crate::{
     names,
     outbound::{Figures, METRICS_PATH, Scrape, Subject},
     planner::{Plan, Reading, Shedding},
-    router::services::admission,
     view::{Activities, Activity, VersionPod, View},
 };
 
@@ -17,20 +18,23 @@ pub enum Entrances {
 
 pub fn observe(view: &View, entrances: Entrances) -> Activities {
     let settings = view.spec().traffic.until_idle.as_ref();
-    let may_be_drained = |found: &VersionPod| settings.is_some() || found.pod.group.is_some();
+    let drained: Vec<_> = view.versions.keys().map(String::as_str).filter(|it| view.leaves_by_selector(it)).collect();
+    let may_be_drained = |found: &VersionPod| drained.contains(&found.version);
     if !view.pods().any(|found| may_be_drained(&found)) {
         return Activities::new();
     }
-    let (scraped, listed) = (view.sources.scrapes.of(view.key), admission::listed(view, None));
+    let has_both = entrances == Entrances::EnvironmentAndVersions;
+    // Any entry counts, be it on a port that is in doubt.
+    let slices = view.slices.iter().filter(|slice| has_both || slice.version.is_none());
+    let listed: HashSet<_> = slices.flat_map(|slice| &slice.ready).collect();
+    let scraped = view.sources.scrapes.of(view.key);
     let asks_for_label = |service: &str| view.service(service).is_none_or(|service| service.admits);
     let activity = |found: VersionPod| {
         let VersionPod { version, pod, .. } = found;
-        let has_left_version =
-            || !view.endpoints.pods.contains(&pod.id) && asks_for_label(&names::child(view.name(), version));
         let withdrawn = !pod.admitted
             && !listed.contains(&pod.id)
             && asks_for_label(view.name())
-            && (entrances == Entrances::Environment || has_left_version());
+            && (!has_both || asks_for_label(&names::child(view.name(), version)));
         let address = settings.map(|settings| view.metrics_address(found, settings.port.as_ref()));
         let reading = match (address, scraped.get(&pod.name)) {
             (None, _) => None,

@@ -70,9 +70,7 @@ pub fn configuration(view: &View, plan: &Plan) -> Proxies {
 
 fn addresses(view: &View, plan: &Plan, version: &str, port: Option<&Port>) -> Addresses {
     let Some(port) = port else { return Addresses::default() };
-    // The slices' watch may be behind, and a drain is counted from when a pod has lost its label.
-    let needs_label = view.holds_pods_back(version);
-    let is_out = |pod: &&Pod| plan.withdraws(&pod.name) || pod.lacks_workers() || (needs_label && !pod.admitted);
+    let is_out = |pod: &&Pod| plan.withdraws(&pod.name) || pod.lacks_workers();
     let withdrawn: BTreeSet<_> = view.pods_of(version).filter(is_out).filter_map(|pod| pod.address).collect();
     // A pod of two families is drained and counted by its first address, so it must be called at no other.
     let first: HashMap<_, _> = view.pods_of(version).filter_map(|pod| Some((pod.id, pod.address?))).collect();

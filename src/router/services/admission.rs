@@ -1,4 +1,4 @@
-//! Admits ready pods to a Service one by one, with a label that its selector asks for.
+//! Admits ready pods to the Environment's Service one by one, with a label that its selector asks for.
 
 use std::collections::HashSet;
 
@@ -17,9 +17,9 @@ pub fn selector(view: &View) -> Labels {
     names::labels([(names::ADMITTED, view.name())])
 }
 
-/// The pods that a Service's EndpointSlices list as ready: a version's Service, or the Environment's.
-pub fn listed(view: &View, version: Option<&str>) -> HashSet<u64> {
-    let slices = view.slices.iter().filter(|slice| slice.version.as_deref() == version);
+/// The pods that the Service's EndpointSlices list as ready.
+pub fn listed(view: &View) -> HashSet<u64> {
+    let slices = view.slices.iter().filter(|slice| slice.version.is_none());
     slices.flat_map(|slice| slice.ready.iter().copied()).collect()
 }
 
@@ -29,7 +29,7 @@ pub fn arriving(view: &View) -> HashSet<u64> {
     if !view.service(view.name()).is_some_and(|service| service.admits) {
         return HashSet::new();
     }
-    let listed = listed(view, None);
+    let listed = listed(view);
     // A version that loses its weight has its port checked again. Its pods are no less on their way meanwhile.
     let can_be_listed =
         |found: &VersionPod| view.endpoints.pods.contains(&found.pod.id) || view.ports.is_being_checked(found.version);
@@ -37,12 +37,10 @@ pub fn arriving(view: &View) -> HashSet<u64> {
     labelled.filter(can_be_listed).map(|found| found.pod.id).filter(|id| !listed.contains(id)).collect()
 }
 
-/// Brings the labels of one version's pods, or of all, in line with the plan. Returns the selector for those labels,
-/// once the Service may have it.
-pub fn admit(view: &View, plan: &Plan, service: &str, version: Option<&str>, effects: &mut Effects) -> Option<Labels> {
-    let arriving = if version.is_none() { arriving(view) } else { HashSet::new() };
-    let Choice { staying, mut leaving } = choice::of_ready(view, plan, version, &arriving);
-    let gated = choice::of_gated(view, plan, version, &staying);
+/// Brings the pods' labels in line with the plan. Returns the selector for those labels, once the Service may have it.
+pub fn admit(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Labels> {
+    let Choice { staying, mut leaving } = choice::of_ready(view, plan, &arriving(view));
+    let gated = choice::of_gated(view, plan, &staying);
     leaving.extend(gated.leaving);
     let joining: Vec<_> = staying.iter().chain(&gated.staying).filter(|found| !found.pod.admitted).collect();
     let labels_are_right = joining.is_empty() && leaving.is_empty();
@@ -52,12 +50,12 @@ pub fn admit(view: &View, plan: &Plan, service: &str, version: Option<&str>, eff
     let cost = withdrawn.map(|pod| pod.deletion_cost).max().unwrap_or(0).clamp(0, ADMITTED_COST - 2) + 1;
     let withdrawals = leaving.iter().map(|found| label(found, None, cost));
 
-    if view.service(service).is_some_and(|service| !service.admits) {
+    if view.service(view.name()).is_some_and(|service| !service.admits) {
         effects.writes.extend(withdrawals);
         return (labels_have_spread(view, effects) && labels_are_right).then(|| selector(view));
     }
     // As with the selector, no pod leaves before those that take its place are listed.
-    let listed = listed(view, version);
+    let listed = listed(view);
     if staying.iter().all(|found| listed.contains(&found.pod.id)) {
         effects.writes.extend(withdrawals);
     }

@@ -1,4 +1,4 @@
-//! Which pods are to be admitted to a Service.
+//! Which pods are to be admitted to the Environment's Service.
 
 use std::{
     cmp::Reverse,
@@ -19,11 +19,11 @@ pub struct Choice<'a> {
     pub leaving: Vec<VersionPod<'a>>,
 }
 
-/// Among the ready pods of one version, or of all. Those that are `arriving` do not leave.
-pub fn of_ready<'a>(view: &'a View, plan: &Plan, only: Option<&str>, arriving: &HashSet<u64>) -> Choice<'a> {
+/// Among the ready pods. Those that are `arriving` do not leave.
+pub fn of_ready<'a>(view: &'a View, plan: &Plan, arriving: &HashSet<u64>) -> Choice<'a> {
     let mut by_version = BTreeMap::<&str, Vec<VersionPod>>::new();
     let may_be_admitted = |found: &VersionPod| found.pod.is_ready() && !plan.withdraws(&found.pod.name);
-    for found in view.pods().filter(may_be_admitted).filter(|found| only.is_none_or(|only| only == found.version)) {
+    for found in view.pods().filter(may_be_admitted) {
         by_version.entry(found.version).or_default().push(found);
     }
     let mut choice = Choice::default();
@@ -35,7 +35,16 @@ pub fn of_ready<'a>(view: &'a View, plan: &Plan, only: Option<&str>, arriving: &
             // The last groups stop first.
             let index = pod.group.as_ref().map(|group| group.planned.index);
             let is_unlisted = !view.endpoints.pods.contains(&pod.id);
-            (index, !pod.admitted, is_unlisted, plan.is_warm(pod.node.as_deref()), busiest_first(*pod))
+            // The pod that left last has had the least time to drain, so it is the first to come back.
+            let left_in_turn = if pod.admitted { 0 } else { pod.deletion_cost.max(0) };
+            (
+                index,
+                !pod.admitted,
+                is_unlisted,
+                Reverse(left_in_turn),
+                plan.is_warm(pod.node.as_deref()),
+                busiest_first(*pod),
+            )
         });
         // One that was let in early stays, or its gate would close again before its weight had followed.
         let came_early =
@@ -56,9 +65,9 @@ pub fn of_ready<'a>(view: &'a View, plan: &Plan, only: Option<&str>, arriving: &
 
 /// A load balancer's readiness gate opens only for pods that the Service selects. So a pod that waits for nothing but a
 /// gate is admitted before it is ready, as far as its version may have more than those that are `staying`.
-pub fn of_gated<'a>(view: &'a View, plan: &Plan, only: Option<&str>, staying: &[VersionPod]) -> Choice<'a> {
+pub fn of_gated<'a>(view: &'a View, plan: &Plan, staying: &[VersionPod]) -> Choice<'a> {
     let mut choice = Choice::default();
-    for (name, version) in plan.versions.iter().filter(|(name, _)| only.is_none_or(|only| only == *name)) {
+    for (name, version) in &plan.versions {
         let waits =
             |found: &VersionPod| found.version == name && found.pod.awaits_gate && !plan.withdraws(&found.pod.name);
         let mut gated: Vec<_> = view.pods().filter(waits).filter(|found| is_known_to_listen(view, found)).collect();

@@ -1,7 +1,6 @@
 //! Services: the one named after the Environment, and what it has in common with the versions'.
 
 pub mod admission;
-pub mod by_weight;
 mod choice;
 pub mod groups;
 pub mod ports;

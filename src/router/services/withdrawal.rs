@@ -5,10 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{
-    admission::{self, ADMITTED_COST},
-    by_weight,
-};
+use super::admission::{self, ADMITTED_COST};
 use crate::{
     names::{self, DRAINING_COST, FREED_COST, Labels, NEXT_COST, WARM_COST},
     planner::{Fate, Leaver, Plan},
@@ -80,16 +77,8 @@ pub fn would_shut_out(view: &View, plan: &Plan, versions: &[&str]) -> bool {
         && !view.pods().filter(can_serve).any(|found| found.pod.admitted)
 }
 
-/// Of a version whose pods leave [`by_weight`], some are meant to lack the label.
 fn unlabelled<'a>(view: &'a View, plan: &'a Plan) -> impl Iterator<Item = VersionPod<'a>> {
     let needs_a_service = |VersionPod { pod, .. }: &VersionPod| pod.is_ready() || pod.awaits_gate;
-    let has_its_own_labels = |version: &&str| {
-        let has_one = || view.pods_of(version).any(|pod| pod.admitted && pod.is_ready());
-        plan.shedding(version).is_none() && by_weight::applies(view, &plan.rollout, &plan.weights, version) && has_one()
-    };
-    let left_alone: Vec<_> = plan.weights.names().filter(has_its_own_labels).collect();
-    let lacks_label = move |VersionPod { version, pod, .. }: &VersionPod| {
-        !pod.admitted && !plan.withdraws(&pod.name) && !left_alone.contains(version)
-    };
+    let lacks_label = |VersionPod { pod, .. }: &VersionPod| !pod.admitted && !plan.withdraws(&pod.name);
     view.pods().filter(needs_a_service).filter(lacks_label)
 }

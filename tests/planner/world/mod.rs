@@ -109,6 +109,7 @@ pub struct World {
     pub made: u32,
     /// Every version's limit on the wait for an idle pod.
     pub idle_limit: u32,
+    pub stops_at_once: bool,
     /// Pods that get traffic are given requests of up to this length all the time.
     pub longest_answer: Time,
     /// Why no pod's requests can be counted.
@@ -154,6 +155,7 @@ impl World {
             pull: 0,
             images: Images::default(),
             idle_limit: 0,
+            stops_at_once: false,
             longest_answer: 0,
             unreadable: None,
             cut: Vec::new(),

@@ -35,7 +35,7 @@ impl World {
             let version = snapshot.versions.entry(name.clone()).or_default();
             version.replicas = Some(workload.replicas);
             version.unit = if self.groups.contains(name) { Unit::Group } else { Unit::Pod };
-            version.idle_limit = self.idle_limit;
+            (version.idle_limit, version.stops_at_once) = (self.idle_limit, self.stops_at_once);
             version.pods = workload.pods.iter().map(|pod| self.observe(name, pod)).collect();
             version.ended = workload.ended.iter().map(|pod| self.observe(name, pod)).collect();
         }
@@ -73,7 +73,7 @@ impl World {
             partly_up: false,
             withdrawn: Some(pod.is_withdrawn(self.now, self.pace.router)),
             marked: pod.marked,
-            reading: is_read.then(|| Reading { at: stamp(self.now), open }),
+            reading: (is_read && self.idle_limit > 0).then(|| Reading { at: stamp(self.now), open }),
             state,
             created: stamp(pod.created),
             listed: pod.ready_at + self.pace.listing <= self.now && !is_being_recreated,

@@ -73,6 +73,9 @@ impl Cluster {
             let sized_as_of =
                 old.filter(|old| old.size == new.size).map_or(self.pods_shown_until, |old| old.sized_as_of);
             self.workloads.push(Workload { sized_as_of, ..new });
+        } else if let Some(deleted) = old {
+            // The garbage collector takes its pods.
+            self.places(&deleted.version).into_iter().for_each(|at| self.stop(at, &deleted));
         }
     }
 

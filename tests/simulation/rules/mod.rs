@@ -55,14 +55,16 @@ pub struct Rules {
     pub is_steered: bool,
     /// When the record first had the run.
     run_started_at: Time,
-    /// When it last got an outcome.
-    run_ended_at: Option<Time>,
+    /// When it last got an outcome, and the budget until then.
+    run_ended: Option<(Time, u32)>,
     /// When it last showed a forced move, which may end in the very pass that begins it.
     forced_at: Option<Time>,
     /// How many pods had to carry all traffic when the record got its split.
     carriers_of_split: u32,
     /// When each gate was asked for its last pass.
     passes: BTreeMap<String, Time>,
+    /// The versions that got traffic on a wrong port at a time when nothing could have shown that.
+    unknowably_misrouted: Vec<String>,
     /// The last moment at which an outage kept a selector from being written.
     selector_delayed_at: Option<Time>,
 }
@@ -122,6 +124,9 @@ impl Rules {
         }
         if self.is_mode_changing && !cluster.is_upset() {
             requests::check_service(cluster);
+        }
+        if cluster.stirred_at == cluster.now && !self.ports_are_declared && cluster.is_upset() {
+            self.unknowably_misrouted = requests::misrouted(cluster).map(|(version, _)| version.into()).collect();
         }
         let stops = std::mem::take(&mut cluster.stops);
         let Some(limits) = self.in_force() else { return };

@@ -29,7 +29,7 @@ impl Rules {
             self.run_started_at = now;
         }
         if run["outcome"].is_object() && run != last {
-            self.run_ended_at = Some(now);
+            self.run_ended = self.limits.as_ref().map(|limits| (now, limits.budget()));
         }
         if run["forced"] == true && run != last {
             self.forced_at = Some(now);

@@ -30,9 +30,10 @@ impl Rules {
             );
         }
         // Other pods are left to their preStop sleep.
-        let leaves_first = !cluster.mode.has_weights() || stop.is_adopted;
+        let leaves_first =
+            stop.is_adopted || (!cluster.mode.has_weights() && limits.surges() && limits.run().is_some());
         let is_steady = !self.is_steered && !cluster.is_upset();
-        if leaves_first && is_steady && limits.surges() && limits.run().is_some() {
+        if leaves_first && is_steady {
             Event::Rule4.count();
             let has_drained = *quiet_for >= milliseconds(limits.drain_seconds());
             assert!(has_drained, "rule 4 at {now}: {name} stops {quiet_for} ms after it could last get a request");
@@ -40,8 +41,8 @@ impl Rules {
     }
 
     pub(super) fn check_reach(&self, cluster: &Cluster, limits: &Limits) {
-        if cluster.stirred_at == cluster.now && (self.ports_are_declared || !cluster.is_upset()) {
-            check_ports(cluster);
+        if cluster.stirred_at == cluster.now {
+            self.check_ports(cluster);
         }
         if cluster.is_upset() || limits.demand == 0 {
             return;
@@ -55,6 +56,14 @@ impl Rules {
             }
         }
     }
+
+    /// With no version serving and no port declared, the operator cannot tell a closed port from a network policy.
+    fn check_ports(&self, cluster: &Cluster) {
+        let is_knowable = |(version, _): &(&str, u64)| !self.unknowably_misrouted.iter().any(|it| it == version);
+        if let Some((version, routed)) = misrouted(cluster).find(is_knowable) {
+            panic!("at {}, {version} listens on {} and is routed to {routed}", cluster.now, cluster.ports[version]);
+        }
+    }
 }
 
 /// The Environment's Service leads to a ready pod, be it by way of the proxies.
@@ -64,13 +73,11 @@ pub fn check_service(cluster: &Cluster) {
     assert!(serves, "at {}, the Environment's Service leads to no pod", cluster.now);
 }
 
-/// The weights that the router follows, or is about to, lead to the ports that the pods listen on. With no version
-/// serving and no port declared, the operator cannot tell a closed port from a network policy.
-fn check_ports(cluster: &Cluster) {
-    for version in cluster.routing.since(cluster.now).flat_map(|weights| weights.names()) {
+/// The versions that have a weight, or are about to, on a port that their pods do not listen on. Each is with that port.
+pub fn misrouted(cluster: &Cluster) -> impl Iterator<Item = (&str, u64)> {
+    cluster.routing.since(cluster.now).flat_map(|weights| weights.names()).filter_map(|version| {
         let slice = cluster.api.get(Kind::Slice, &names::child(WEB, version));
-        let (routed, listening) = (slice["ports"][0]["port"].as_u64(), u64::from(cluster.ports[version]));
-        let is_right = routed.is_none_or(|routed| routed == listening) || slice["endpoints"][0].is_null();
-        assert!(is_right, "at {}, {version} listens on {listening} and is routed to {routed:?}", cluster.now);
-    }
+        let routed = slice["ports"][0]["port"].as_u64().filter(|_| !slice["endpoints"][0].is_null())?;
+        (routed != u64::from(cluster.ports[version])).then_some((version, routed))
+    })
 }

@@ -31,10 +31,9 @@ impl Rules {
         let is_known = |replica: &&Replica| replica.steady_since + MOST_LAG < now || replica.reachable_until.is_some();
         let known_to_be_ready = cluster.live(version).filter(is_known).count() as u32;
         if new.size > size {
-            // The pass that ends a run still goes by that run's demand.
-            let ended = limits.record().run.as_ref().filter(|_| self.run_ended_at == Some(now));
-            let fall_in_demand = ended.map_or(0, |run| run.demand.saturating_sub(limits.demand));
-            check_budget(cluster, limits, new.size - size, limits.budget() + fall_in_demand);
+            // The pass that ends a run still goes by that run's budget.
+            let of_ended_run = self.run_ended.filter(|(at, _)| *at == now).map_or(0, |(_, budget)| budget);
+            check_budget(cluster, limits, new.size - size, limits.budget().max(of_ended_run));
         } else if kept < cluster.ready_at(version, size).min(known_to_be_ready) {
             check_floor(cluster, limits, version, kept);
             let Some(run) = limits.run() else { return };
