@@ -403,7 +403,8 @@ fn a_canceled_target_runs_again_only_if_the_promotion_has_had_another_since() {
 #[test]
 fn a_promotion_that_had_ended_before_a_restore_says_how_and_runs_only_on_a_retry() {
     let mut world = World::serving(4, surge(25));
-    world.promote("v2").ended_before = Some(Outcome::new(Phase::Failed, "GateFailed", "gate a failed"));
+    world.promote("v2").ended_before =
+        Some(Outcome { phase: Phase::Failed, reason: "GateFailed".into(), message: "gate a failed".into() });
     world.run_for(10);
     assert_eq!((world.phase("v2"), world.message("v2"), world.sizes()), (Phase::Failed, "gate a failed", (4, 0)));
     assert!(world.order("v2", Retry));
