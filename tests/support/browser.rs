@@ -129,11 +129,14 @@ impl Browser {
     }
 
     /// The errors in its console since the last call.
+    ///
+    /// Each pod gives the node another address, for which Chromium drops any connection that it is just opening. That is
+    /// not the page's error.
     pub async fn errors(&self) -> Vec<String> {
         let log = self.post("/se/log", json!({"type": "browser"})).await;
         items(&log)
             .iter()
-            .filter(|entry| entry["level"] == "SEVERE")
+            .filter(|entry| entry["level"] == "SEVERE" && !text(&entry["message"]).contains("ERR_NETWORK_CHANGED"))
             .map(|entry| text(&entry["message"]).into())
             .collect()
     }
