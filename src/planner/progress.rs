@@ -46,6 +46,7 @@ pub fn awaited(
         .or_else(|| drain(rollout, snapshot))
         .or_else(|| idle(drains, snapshot))
         .or_else(|| course.awaits_images(&rollout.split).then(|| first_batch::wait(rollout, snapshot))?)
+        .or_else(|| refused_scale_down(census, sizes))
         .or_else(|| short.first().map(|(name, _)| room(name, course, census)))
         .or_else(|| rollout.active_run().and_then(|_| leftovers(rollout, course, census)))
 }
@@ -91,6 +92,12 @@ pub(super) fn trouble(name: &str, count: &Count) -> Option<Wait> {
     let (reason, message) = (trouble.kind.reason(), trouble.describe(name, count.unit, *affected, count.replicas));
     let needs_someone = trouble.kind.stops_the_workload() && trouble.kind != TroubleKind::WriteFailing;
     Some(if needs_someone { Wait::stalled(reason, &message) } else { Wait::trouble(reason, message) })
+}
+
+fn refused_scale_down(census: &Census, sizes: &Sizes) -> Option<Wait> {
+    let is_refused = |count: &Count| count.trouble.as_ref().is_some_and(|(it, _)| it.kind.stops_the_workload());
+    let (name, count) = census.iter().find(|(name, count)| sizes[*name] < count.replicas && is_refused(count))?;
+    trouble(name, count)
 }
 
 fn confirmation(rollout: &Rollout, snapshot: &Snapshot) -> Option<Wait> {

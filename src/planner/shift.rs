@@ -135,9 +135,13 @@ impl<'a> Shift<'a> {
         };
         let coming =
             |name: &str| self.units[name] < self.goal[name].min(capacity.carries(name, self.census.get(name).replicas));
-        self.goal.keys().any(|name| held(name) < self.course.size(name))
-            && !self.goal.keys().any(|name| coming(name))
-            && self.census.iter().map(|(name, _)| held(name)).sum::<u32>() >= self.course.budget
+        let all_held: u32 = self.census.iter().map(|(name, _)| held(name)).sum();
+        // After a rise in demand, a version's next pod may be one that its traffic needs already.
+        let lacks_room = |name: &str| {
+            let size = self.course.size(name);
+            self.census.get(name).replicas < size && all_held + u32::from(held(name) < size) > self.course.budget
+        };
+        self.goal.keys().any(|name| lacks_room(name)) && !self.goal.keys().any(|name| coming(name))
     }
 
     /// Frees one pod by packing its traffic into the other versions' spare capacity. For example, 4 pods at 50/50 in

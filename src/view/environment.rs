@@ -99,16 +99,17 @@ impl View<'_> {
         self.pods_of(version).any(Pod::is_ready)
     }
 
-    /// Whether the router was last given a weight for the version. One that came back to it after a failover may have
-    /// reached the route and, for a crash, not the record.
+    /// Whether the router was last given a weight for the version. One that Rollway would give may have reached the
+    /// route and, for a crash, not the record.
     pub fn is_routed(&self, version: &str) -> bool {
         let is_in_route = |route: &Route| {
             let service = names::child(self.name(), version);
             route.meta.name == self.name()
                 && route.backends.iter().any(|(name, weight)| *name == service && *weight > 0)
         };
+        let may_be_ours = || self.rollout.is_headed_for_or_on(version) || self.rollout.settled.has(version);
         self.rollout.steps.last().is_some_and(|step| step.weights.has(version))
-            || (self.rollout.split.has(version) && self.routes.iter().any(|(_, route)| is_in_route(route)))
+            || (may_be_ours() && self.routes.iter().any(|(_, route)| is_in_route(route)))
     }
 
     /// The host name of a version's own Service.

@@ -12,7 +12,7 @@ use crate::{
     properties::{any_demand, any_mode, for_seeds, shake},
     rolling::by_hand,
     strategies::blue_green,
-    world::{World, surge, unavailable, weights},
+    world::{World, stamp, surge, unavailable, weights},
 };
 
 /// The nodes of this many of a version's ready pods fall silent.
@@ -139,11 +139,10 @@ fn a_shadow_is_no_old_version_that_a_spare_would_replace() {
     world.until(|world| world.ready("shadow") == 2);
     world.promote("v2");
     world.until(|world| world.size("v1") == 0);
-    world.input.rollout.run.as_mut().unwrap().progress.spares.insert("v2".into(), 1);
-    world.evict("v2", 1);
-    let made = world.made;
-    world.run_for(60);
-    assert_eq!((world.phase("v2"), world.made - made), (Phase::Succeeded, 1));
+    let mut snapshot = world.snapshot();
+    snapshot.versions.get_mut("v1").unwrap().pods.clear();
+    snapshot.rollout.run.as_mut().unwrap().progress.spares.insert("v2".into(), 1);
+    assert_eq!(rollway::planner::plan(&snapshot, stamp(world.now)).versions["v2"].replicas, 4);
 }
 
 #[test]

@@ -210,3 +210,20 @@ fn a_version_at_its_full_size_gets_back_a_share_that_is_more_than_its_own_size_s
     world.run_for(5);
     assert_eq!(world.live.percent("v2"), 50);
 }
+
+#[test]
+fn a_return_goes_on_when_a_rise_in_demand_leaves_the_traffic_in_need_of_more_pods_than_the_budget() {
+    let mut world = World::serving_split(4, surge(22), weights(&[("v2", 24), ("v3", 76)]));
+    world.input.versions.entry("v3".into()).or_default().own_size = Some(3);
+    world.promote("v4").target_percent = Some(50);
+    world.until(|world| world.ready("v4") == 2 && world.live.percent("v4") == 50);
+    world.run_for(10);
+    assert_eq!(["v2", "v3", "v4"].map(|name| world.size(name)), [1, 2, 2]);
+    // v3 and v4 each have a hair more than their pods carry, or than one pod fewer would.
+    let split = weights(&[("v2", 18), ("v3", 38), ("v4", 19)]);
+    (world.input.rollout.split, world.input.rollout.steps[0].weights) = (split.clone(), split.clone());
+    (world.input.router.weights, world.live) = (split.clone(), split);
+    world.order("v4", Action::Cancel);
+    world.run_for(60);
+    assert_eq!((world.phase("v4"), world.size("v3")), (Phase::Canceled, 3), "{}", world.message("v4"));
+}

@@ -117,3 +117,15 @@ fn the_previous_version_is_in_use_until_its_last_pod_goes_and_is_deactivated_onl
         assert_eq!(plan.deactivates(), cleanup == Cleanup::Deactivate);
     }
 }
+
+#[test]
+fn blue_green_does_not_give_an_earlier_candidate_back_the_pods_that_it_has_lost() {
+    let mut world = World::serving(4, surge(25));
+    world.promote("v2").target_percent = Some(75);
+    world.until(|world| world.sizes() == (1, 3));
+    world.promote("v3");
+    world.until(|world| world.size("v2") == 2);
+    world.input.settings = blue_green(&[], 0);
+    world.until(|world| world.size("v3") == 4);
+    assert_eq!(world.size("v2"), 2);
+}

@@ -319,6 +319,17 @@ fn trouble_with_a_workload_is_named_and_stalls_the_run_if_it_will_not_pass_by_it
     }
 }
 
+#[test]
+fn a_scale_down_that_cannot_be_written_is_named_as_what_holds_the_room() {
+    let mut world = World::serving(4, unavailable(25));
+    world.promote("v2");
+    world.until(|world| world.plan.as_ref().is_some_and(|plan| plan.versions["v1"].replicas == 3));
+    let mut snapshot = world.snapshot();
+    let previous = snapshot.versions.get_mut("v1").unwrap();
+    (previous.replicas, previous.trouble) = (Some(4), Some(Trouble::new(TroubleKind::WriteFailing, "why")));
+    assert_eq!(planner::plan(&snapshot, stamp(world.now)).wait.unwrap().message, "v1 has to wait: why");
+}
+
 /// A return that has waited for a minute on two pods without a node, once the cluster shows one more thing.
 fn health_of_a_blocked_return(edit: impl Fn(&mut Version, Timestamp)) -> Health {
     let mut world = held(8, surge(25), 75);

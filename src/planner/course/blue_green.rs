@@ -34,7 +34,11 @@ impl BlueGreen {
         } else {
             rollout.split.clone()
         };
-        let old_copy = if has_arrived { Sizes::new() } else { capacity.sizes(&run.start) };
+        let mut old_copy = if has_arrived { Sizes::new() } else { capacity.sizes(&run.start) };
+        // A cancel does not return to an earlier run's candidate, so that grows only for a hold.
+        for (name, size) in old_copy.iter_mut().filter(|(name, _)| !rollout.settled.has(name)) {
+            *size = census.get(name).replicas.max(capacity.size(name, aim)).min(*size);
+        }
         // Out of a split, a hold can give an old version more traffic than it had.
         let gainers = aim.names().filter(|name| !run.target.has(name) && aim.share(name) > run.start.share(name));
         let headed_for = gainers.map(|name| (name.to_owned(), capacity.size(name, aim))).chain(new_copy).collect();

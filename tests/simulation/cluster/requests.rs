@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use rollway::{
     cache::Kind,
+    names,
     outbound::{ClusterCounts, EndpointCounts, Figures, ProxyCounts, Scrape, Subject},
 };
 
-use super::{Cluster, Mode, Replica, Workload};
+use super::{Cluster, Mode, Replica, WEB, Workload};
 use crate::Time;
 
 /// A replica at the moment that its workload removes it.
@@ -33,6 +34,13 @@ impl Cluster {
         }
     }
 
+    /// The port that a version's Service leads to, if its pods do not listen there.
+    pub fn wrong_port(&self, version: &str) -> Option<u64> {
+        let slice = self.api.get(Kind::Slice, &names::child(WEB, version));
+        let routed = slice["ports"][0]["port"].as_u64().filter(|_| !slice["endpoints"][0].is_null());
+        routed.filter(|routed| *routed != u64::from(self.ports[version]))
+    }
+
     pub(super) fn send_requests(&mut self) {
         for at in 0..self.replicas.len() {
             if !self.replicas[at].is_ready() || !self.is_reachable(&self.replicas[at]) {
@@ -50,14 +58,15 @@ impl Cluster {
     /// Removes a replica for a smaller size.
     pub(super) fn stop(&mut self, at: usize, workload: &Workload) {
         let replica = &self.replicas[at];
+        let has_had_requests = self.wrong_port(&replica.version).is_none();
         let is_beside_unseen =
             self.live(&replica.version).any(|it| it.is_ready() && it.steady_since > workload.sized_as_of);
         self.stops.push(Stop {
             is_beside_unseen,
             name: replica.name().into(),
             is_adopted: replica.kind == Kind::ForeignPod,
-            is_busy: replica.busy_until > self.now,
-            quiet_for: replica.reachable_until.map_or(Time::MAX, |until| self.now - until),
+            is_busy: has_had_requests && replica.busy_until > self.now,
+            quiet_for: replica.reachable_until.filter(|_| has_had_requests).map_or(Time::MAX, |until| self.now - until),
         });
         self.terminate(at, 1);
     }

@@ -1,10 +1,8 @@
 //! What callers meet: pods that stop, and where their requests can go.
 
-use rollway::{cache::Kind, names};
-
 use super::{Limits, Rules, UNKNOWABLE, milliseconds};
 use crate::{
-    cluster::{Cluster, Replica, Stop, WEB},
+    cluster::{Cluster, Replica, Stop},
     tally::Event,
 };
 
@@ -75,9 +73,6 @@ pub fn check_service(cluster: &Cluster) {
 
 /// The versions that have a weight, or are about to, on a port that their pods do not listen on. Each is with that port.
 pub fn misrouted(cluster: &Cluster) -> impl Iterator<Item = (&str, u64)> {
-    cluster.routing.since(cluster.now).flat_map(|weights| weights.names()).filter_map(|version| {
-        let slice = cluster.api.get(Kind::Slice, &names::child(WEB, version));
-        let routed = slice["ports"][0]["port"].as_u64().filter(|_| !slice["endpoints"][0].is_null())?;
-        (routed != u64::from(cluster.ports[version])).then_some((version, routed))
-    })
+    let routed = cluster.routing.since(cluster.now).flat_map(|weights| weights.names());
+    routed.filter_map(|version| Some((version, cluster.wrong_port(version)?)))
 }

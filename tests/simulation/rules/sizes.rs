@@ -23,12 +23,19 @@ impl Rules {
             assert!(limits.run().is_none(), "at {now}, the pods of {version} are restarted during a promotion");
         }
         let is_promoted = |run: &Run| run.target.has(version) && run.returning.is_none();
-        let is_outside = limits.size_as_shadow(version).is_some() && !limits.run().is_some_and(is_promoted);
+        // A run that has no pod of it to start, as at a step that it cannot take, leaves it a shadow.
+        let is_outside = limits
+            .size_as_shadow(version)
+            .is_some_and(|size| size == new.size || !limits.run().is_some_and(is_promoted));
         if self.is_forced(now) || is_outside {
             return;
         }
         let (size, kept) = (cluster.size(version), cluster.ready_at(version, new.size));
-        let is_known = |replica: &&Replica| replica.steady_since + MOST_LAG < now || replica.reachable_until.is_some();
+        let is_known = |replica: &&Replica| {
+            let serves_and_is_shown =
+                replica.reachable_until.is_some() && replica.steady_since <= cluster.pods_shown_until;
+            serves_and_is_shown || replica.steady_since + MOST_LAG < now
+        };
         let known_to_be_ready = cluster.live(version).filter(is_known).count() as u32;
         if new.size > size {
             // The pass that ends a run still goes by that run's budget.
