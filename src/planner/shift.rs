@@ -77,13 +77,17 @@ impl<'a> Shift<'a> {
             gained += gain;
         }
         self.take_from_losers(gained);
-        if gained == 0 && self.is_deadlocked() {
+        let is_deadlocked = gained == 0 && self.is_deadlocked();
+        // A share that rounds to no unit holds a pod, and is gone once the weights are in units.
+        let rounding_frees_a_pod = is_deadlocked
+            && self.from.names().any(|name| units_of(&self.units, name) == 0 && self.course.size(name) == 0);
+        if is_deadlocked && !rounding_frees_a_pod {
             self.consolidate();
         }
         // The exact ratios are kept where possible, since units round.
         if self.units.iter().all(|(name, units)| *units == units_of(&self.goal, name)) {
             self.course.goal.clone()
-        } else if self.units == before {
+        } else if self.units == before && !rounding_frees_a_pod {
             self.from.clone()
         } else {
             self.units.into_iter().collect()
@@ -129,9 +133,8 @@ impl<'a> Shift<'a> {
     fn is_deadlocked(&self) -> bool {
         let capacity = &self.course.capacity;
         let held = |name: &str| {
-            capacity
-                .needs(name, units_of(&self.units, name))
-                .max(self.census.get(name).replicas.min(self.course.size(name)))
+            let units = units_of(&self.units, name).max(self.from.has(name).into());
+            capacity.needs(name, units).max(self.census.get(name).replicas.min(self.course.size(name)))
         };
         let coming =
             |name: &str| self.units[name] < self.goal[name].min(capacity.carries(name, self.census.get(name).replicas));

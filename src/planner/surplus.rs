@@ -99,7 +99,9 @@ fn weights_are_known(rollout: &Rollout, course: &Course, snapshot: &Snapshot) ->
 fn needed_for_weights(name: &str, count: &Count, stage: Stage, rollout: &Rollout, course: &Course) -> u32 {
     let Some((present, earlier)) = rollout.steps.split_last() else { return 0 };
     let needs = |step: &Step| course.capacity.needs_for(name, &step.weights);
-    let most_needed = |steps: &[Step]| steps.iter().map(needs).max().unwrap_or(0);
+    // A router of whole pods may have been given more of them than the weight needs.
+    let had = |step: &Step| needs(step).max(step.pods.get(name).copied().unwrap_or(0));
+    let most_needed = |steps: &[Step]| steps.iter().map(had).max().unwrap_or(0);
     let for_earlier = match stage {
         Stage::Planned => 0,
         Stage::Confirmed => {

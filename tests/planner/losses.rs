@@ -138,9 +138,9 @@ fn a_shadow_is_no_old_version_that_a_spare_would_replace() {
     world.input.versions.entry("shadow".into()).or_default();
     world.until(|world| world.ready("shadow") == 2);
     world.promote("v2");
-    world.until(|world| world.size("v1") == 0);
+    world.until(|world| world.input.rollout.split.single() == Some("v2"));
     let mut snapshot = world.snapshot();
-    snapshot.versions.get_mut("v1").unwrap().pods.clear();
+    snapshot.versions.remove("v1");
     snapshot.rollout.run.as_mut().unwrap().progress.spares.insert("v2".into(), 1);
     assert_eq!(rollway::planner::plan(&snapshot, stamp(world.now)).versions["v2"].replicas, 4);
 }

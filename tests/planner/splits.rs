@@ -1,7 +1,10 @@
 //! Moves between allocations of many versions.
 
 use fastrand::Rng;
-use rollway::api::{Action, Cleanup, Phase, Settings, Weights};
+use rollway::{
+    api::{Action, Cleanup, Phase, Settings, Weights},
+    planner::Splitting,
+};
 
 use crate::{
     properties::{any_demand, any_mode, assert_settles, for_seeds, shake, survives_disturbance},
@@ -226,4 +229,26 @@ fn a_return_goes_on_when_a_rise_in_demand_leaves_the_traffic_in_need_of_more_pod
     world.order("v4", Action::Cancel);
     world.run_for(60);
     assert_eq!((world.phase("v4"), world.size("v3")), (Phase::Canceled, 3), "{}", world.message("v4"));
+}
+
+#[test]
+fn shares_that_are_too_small_for_one_unit_give_up_their_pods_when_a_run_needs_the_room() {
+    let mut world = World::serving_split(2, surge(10), weights(&[("v1", 90), ("v2", 8), ("v3", 2)]));
+    world.promote("v4").target_percent = Some(99);
+    world.until(|world| world.live.percent("v4") == 99);
+    world.promote("v5");
+    world.run_for(120);
+    assert_eq!(world.phase("v5"), Phase::Succeeded, "{}", world.message("v5"));
+}
+
+#[test]
+fn with_whole_pods_a_version_that_gains_traffic_and_loses_pods_keeps_those_for_the_drain() {
+    let mut world = World::serving_split(4, surge(25), weights(&[("v1", 80), ("v2", 20)]));
+    (world.input.router.splitting, world.input.drain_seconds) = (Splitting::ByWholePods, 10);
+    world.input.versions.entry("v2".into()).or_default().own_size = Some(6);
+    world.until(|world| world.ready("v2") == 6);
+    world.promote("v2");
+    world.run_for(9);
+    assert_eq!(world.size("v2"), 6);
+    assert_eq!((world.finish("v2"), world.sizes()), (Phase::Succeeded, (0, 4)));
 }
