@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::{
-    Cached, Index, Object, Pod, PodNetwork, PullSpec, ReplicaShape, Templates, Workload, label, workload::Spec,
+    Cached, Declared, Index, Object, Pod, PodNetwork, PullSpec, ReplicaShape, Templates, Workload, label,
+    workload::Spec,
 };
 use crate::{
     json::text,
@@ -18,6 +19,8 @@ pub struct ForeignWorkload {
     /// What controls it, and would undo its scaling.
     pub controller: Option<String>,
     pub lacks_probe: bool,
+    /// By its template.
+    pub declared: Declared,
     pub shape: ReplicaShape,
     /// `None` for one that has a controller, and so cannot be a version. Most ReplicaSets have.
     pub pull_spec: Option<Arc<PullSpec>>,
@@ -37,6 +40,7 @@ impl Cached for ForeignWorkload {
         let templates = Templates::of_workload_spec(&object.spec.value()?);
         let pod = PodNetwork::of(templates.serving());
         let lacks_probe = pod.as_ref().is_some_and(PodNetwork::lacks_probe);
+        let declared = pod.as_ref().map(PodNetwork::declared).unwrap_or_default();
         let misfit = if workload.groups.is_some_and(|groups| groups.surges) {
             Some("has a maxSurge, with which it may answer a smaller size by starting groups: set that to 0")
         } else if spec.startup_policy == "LeaderReady" && pod.is_some_and(|pod| !pod.readiness_gates.is_empty()) {
@@ -54,7 +58,7 @@ impl Cached for ForeignWorkload {
         let shape = ReplicaShape::of(&templates);
         let controller = controller(object);
         let pull_spec = controller.is_none().then(|| PullSpec::of(&templates).into());
-        Ok(Self { selector, controller, workload, lacks_probe, shape, pull_spec, misfit })
+        Ok(Self { selector, controller, workload, lacks_probe, declared, shape, pull_spec, misfit })
     }
 
     fn indexes(&self) -> Vec<Index> {

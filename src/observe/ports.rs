@@ -196,7 +196,9 @@ impl<'a> Observer<'a> {
         if staying.peek().is_some() {
             return staying.all(|pod| pod.declared.has(port));
         }
-        self.view.network_in_template(version).is_some_and(|pod| pod.declared().has(port))
+        let of_adopted = self.view.versions.get(version).and_then(|workload| workload.declared.clone());
+        let of_template = of_adopted.or_else(|| Some(self.view.network_in_template(version)?.declared()));
+        of_template.is_some_and(|declared| declared.has(port))
     }
 
     /// `None` until there is a ready pod, and its answer.

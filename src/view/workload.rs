@@ -1,7 +1,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use crate::{
-    cache::{Kind, Lookup, Pod, PullSpec, ReplicaShape, Workload},
+    cache::{Declared, Kind, Lookup, Pod, PullSpec, ReplicaShape, Workload},
     names::Labels,
     planner::{Trouble, Unit},
     write::Refusal,
@@ -26,6 +26,8 @@ pub struct WorkloadState {
     /// Its pods that lack the Environment's label. Those that have it are found by it.
     pub unlabelled_pods: Vec<Arc<Pod>>,
     pub shutdown: Shutdown,
+    /// The ports in the template of an adopted workload.
+    pub declared: Option<Declared>,
     pub template: TemplateState,
     /// Whether nothing tells Kubernetes when its pods are ready.
     pub lacks_probe: bool,

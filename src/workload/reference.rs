@@ -129,6 +129,7 @@ impl Workload for Reference {
             unlabelled_pods: self.pods.iter().filter(|_| self.is_taken_over).map(|found| found.pod.clone()).collect(),
             shutdown: Shutdown::AtOnce,
             lacks_probe: self.found.as_ref().is_some_and(|found| found.lacks_probe),
+            declared: self.found.as_ref().map(|found| found.declared.clone()),
             obstacle: self.obstacle.clone(),
             conflicts: self.conflicts(inventory),
             service_annotations: names::labels([(names::WORKLOAD_REF, &*to_value(&self.target).to_string())]),

@@ -106,7 +106,9 @@ fn check_overhead(cluster: &Cluster, limits: &Limits, new: &Value) {
         Event::Rule7.count();
         // A version that ran already, as a shadow does, may have taken some of the room.
         let others = cluster.workloads.iter().filter(|workload| workload.version != previous);
-        let room = limits.budget().saturating_sub(others.map(|workload| workload.size).sum());
+        // The budget allows for a hold that rounds up, and this one may not.
+        let rounding = u32::from(limits.run().is_some_and(|run| run.hold.is_some()));
+        let room = limits.budget().saturating_sub(rounding + others.map(|workload| workload.size).sum::<u32>());
         let (ready, wanted) = (cluster.ready(previous), room.min(limits.floor + limits.overhead()));
         assert!(ready >= wanted, "rule 7 at {}: traffic moves with {ready} of {wanted} pods ready", cluster.now);
     }
