@@ -68,17 +68,16 @@ fn shrink(sizes: &mut Sizes, stage: Stage, rollout: &Rollout, course: &Course, c
         let for_weights = needed_for_weights(name, count, stage, rollout, course).min(*size);
         let may_have_any_share = !weights_are_known && rollout.steps.iter().any(|step| step.weights.has(name));
         let for_router = if may_have_any_share { for_weights.max(count.ready) } else { for_weights };
+        // At rest there is no floor, and a fall in demand must not leave unready groups in the place of ready ones.
+        let for_demand = if course.state == RunState::Resting { wanted } else { 0 };
         // Pods that are not counted as available for a moment are not missed while the others fill the floor.
         if count.first_weight_waits && to_spare >= 0 {
-            *size = wanted.max(count.size_to_keep(for_router));
+            *size = wanted.max(count.size_to_keep(for_router.max(for_demand)));
             continue;
         }
         let counts_toward_floor = course.floor > 0 && !course.is_shadow(name);
         let staying = i64::from(count.staying());
         let for_floor = if counts_toward_floor { (staying - to_spare).clamp(0, count.ready.into()) as u32 } else { 0 };
-
-        // At rest there is no floor, and a fall in demand must not leave unready groups in the place of ready ones.
-        let for_demand = if course.state == RunState::Resting { wanted } else { 0 };
 
         *size = wanted.max(count.size_to_keep(for_router.max(for_floor).max(for_demand)));
         to_spare -= staying - i64::from(count.ready_at(*size));

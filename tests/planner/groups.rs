@@ -243,3 +243,17 @@ fn an_unready_old_group_is_not_named_while_the_run_has_room() {
     world.run_for(10);
     assert_eq!(world.message("v2"), "waiting for v2 groups: 0 of 1 ready");
 }
+
+#[test]
+fn a_shadow_that_shrinks_keeps_its_one_ready_group_even_while_the_router_warms_up_to_it() {
+    let mut world = World::serving(4, surge(25));
+    world.warm_up(600);
+    world.make_groups("shadow");
+    world.input.shadows.insert("shadow".into(), 50);
+    world.input.versions.entry("shadow".into()).or_default();
+    world.until(|world| world.ready("shadow") == 2);
+    world.group("shadow", 0).ready_at = NEVER;
+    world.input.demand = 2;
+    let plan = rollway::planner::plan(&world.snapshot(), stamp(world.now));
+    assert!(plan.versions["shadow"].count.first_weight_waits && !plan.withdraws("shadow-group-1"));
+}

@@ -31,7 +31,8 @@ impl Rules {
         if run["outcome"].is_object() && run != last {
             self.run_ended = self.limits.as_ref().map(|limits| (now, limits.budget()));
         }
-        if run["forced"] == true && run != last {
+        let was_forced = last["forced"] == true && last["outcome"].is_null();
+        if (run["forced"] == true || was_forced) && run != last {
             self.forced_at = Some(now);
         }
         if new["split"] != old["split"] {

@@ -79,7 +79,9 @@ impl Story {
 fn needs_the_operator(cluster: &Cluster, settled: &Weights) -> bool {
     let running = || cluster.workloads.iter().filter(|workload| workload.size > 0);
     let is_odd = running().any(|workload| workload.is_adopted() || !settled.has(&workload.version));
-    let is_mixed = running().any(|workload| workload.has_groups()) && !running().all(|workload| workload.has_groups());
+    let in_split = || cluster.workloads.iter().filter(|workload| settled.has(&workload.version));
+    let is_mixed =
+        in_split().any(|workload| workload.has_groups()) && !in_split().all(|workload| workload.has_groups());
     !cluster.mode.has_weights() && settled.single().is_none() && (is_odd || is_mixed)
 }
 
