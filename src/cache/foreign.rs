@@ -19,7 +19,7 @@ pub struct ForeignWorkload {
     /// What controls it, and would undo its scaling.
     pub controller: Option<String>,
     pub lacks_probe: bool,
-    /// By its template.
+    /// By its template. Empty for one that has a controller.
     pub declared: Declared,
     pub shape: ReplicaShape,
     /// `None` for one that has a controller, and so cannot be a version. Most ReplicaSets have.
@@ -40,7 +40,8 @@ impl Cached for ForeignWorkload {
         let templates = Templates::of_workload_spec(&object.spec.value()?);
         let pod = PodNetwork::of(templates.serving());
         let lacks_probe = pod.as_ref().is_some_and(PodNetwork::lacks_probe);
-        let declared = pod.as_ref().map(PodNetwork::declared).unwrap_or_default();
+        let controller = controller(object);
+        let declared = pod.as_ref().filter(|_| controller.is_none()).map(PodNetwork::declared).unwrap_or_default();
         let misfit = if workload.groups.is_some_and(|groups| groups.surges) {
             Some("has a maxSurge, with which it may answer a smaller size by starting groups: set that to 0")
         } else if spec.startup_policy == "LeaderReady" && pod.is_some_and(|pod| !pod.readiness_gates.is_empty()) {
@@ -56,7 +57,6 @@ impl Cached for ForeignWorkload {
             None => (!has_expressions).then(|| spec.selector.match_labels.unwrap_or_default()),
         };
         let shape = ReplicaShape::of(&templates);
-        let controller = controller(object);
         let pull_spec = controller.is_none().then(|| PullSpec::of(&templates).into());
         Ok(Self { selector, controller, workload, lacks_probe, declared, shape, pull_spec, misfit })
     }

@@ -196,9 +196,10 @@ impl<'a> Observer<'a> {
         if staying.peek().is_some() {
             return staying.all(|pod| pod.declared.has(port));
         }
-        let of_adopted = self.view.versions.get(version).and_then(|workload| workload.declared.clone());
-        let of_template = of_adopted.or_else(|| Some(self.view.network_in_template(version)?.declared()));
-        of_template.is_some_and(|declared| declared.has(port))
+        match self.view.versions.get(version).and_then(|workload| workload.declared.as_ref()) {
+            Some(by_adopted_workload) => by_adopted_workload.has(port),
+            None => self.view.network_in_template(version).is_some_and(|network| network.declared().has(port)),
+        }
     }
 
     /// `None` until there is a ready pod, and its answer.

@@ -103,6 +103,11 @@ impl Count {
         self.ready - self.draining
     }
 
+    /// Whether its trouble is one that keeps its workload from following a new size.
+    pub(super) fn is_stopped(&self) -> bool {
+        self.trouble.as_ref().is_some_and(|(trouble, _)| trouble.kind.stops_the_workload())
+    }
+
     /// How many of its ready replicas a workload of this size keeps.
     pub fn ready_at(&self, size: u32) -> u32 {
         match self.unit {

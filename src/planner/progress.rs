@@ -95,8 +95,7 @@ pub(super) fn trouble(name: &str, count: &Count) -> Option<Wait> {
 }
 
 fn refused_scale_down(census: &Census, sizes: &Sizes) -> Option<Wait> {
-    let is_refused = |count: &Count| count.trouble.as_ref().is_some_and(|(it, _)| it.kind.stops_the_workload());
-    let (name, count) = census.iter().find(|(name, count)| sizes[*name] < count.replicas && is_refused(count))?;
+    let (name, count) = census.iter().find(|(name, count)| sizes[*name] < count.replicas && count.is_stopped())?;
     trouble(name, count)
 }
 

@@ -38,9 +38,12 @@ impl Surplus {
 fn may_shrink(rollout: &Rollout, course: &Course, census: &Census) -> bool {
     match rollout.active_run() {
         // Nothing is given up for a version whose workload Kubernetes has not accepted.
-        Some(_) => course.replicas.headed_for.keys().map(|name| census.get(name)).all(|count| {
-            count.exists && !count.trouble.as_ref().is_some_and(|(trouble, _)| trouble.kind.stops_the_workload())
-        }),
+        Some(_) => course
+            .replicas
+            .headed_for
+            .keys()
+            .map(|name| census.get(name))
+            .all(|count| count.exists && !count.is_stopped()),
         // An Environment with no record knows nothing of the workloads that it finds.
         None => !rollout.is_blank(),
     }

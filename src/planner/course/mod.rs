@@ -55,9 +55,9 @@ impl Course {
             || overhead.as_ref().is_some_and(|overhead| overhead.is_awaited(&situation, &needed, budget))
             || freeze::awaited_gate(rollout, &situation.settings).is_some();
 
-        let with_spares = spares::sizes(&situation, &needed.headed_for);
-        let standby = replicas::standby(&situation, &needed.headed_for, budget);
         let shadows = replicas::shadows(&situation, &needed.headed_for);
+        let with_spares = spares::sizes(&situation, &needed.headed_for, &shadows);
+        let standby = replicas::standby(&situation, &needed.headed_for, budget);
         let outside_budget = if situation.state == RunState::Resting { total(&standby) } else { 0 };
         let held_back = first_batch::held_back(rollout, &situation.settings, &situation.capacity, census, snapshot);
         let kept = [with_spares, held_back.clone()].into_iter().fold(needed.kept, larger_of);

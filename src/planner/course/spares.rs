@@ -3,7 +3,6 @@
 
 use super::{
     limits::holds_its_split,
-    replicas,
     situation::{RunState, Situation},
 };
 use crate::planner::{
@@ -13,12 +12,16 @@ use crate::planner::{
 };
 
 /// The sizes of the versions that get spares, with those.
-pub fn sizes(situation: &Situation, headed_for: &Sizes) -> Sizes {
+pub fn sizes(situation: &Situation, headed_for: &Sizes, shadows: &Sizes) -> Sizes {
     if situation.state == RunState::Forced || holds_its_split(situation) {
         return Sizes::new();
     }
-    let kinds = [for_stragglers, for_given_up_pods, for_lost_pods];
-    let mut sizes = kinds.into_iter().map(|kind| kind(situation, headed_for)).fold(Sizes::new(), larger_of);
+    let kinds = [
+        for_stragglers(situation, headed_for),
+        for_given_up_pods(situation, headed_for),
+        for_lost_pods(situation, headed_for, shadows),
+    ];
+    let mut sizes = kinds.into_iter().fold(Sizes::new(), larger_of);
     sizes.retain(|name, _| situation.census.get(name).unit == Unit::Pod);
     sizes
 }
@@ -53,11 +56,10 @@ fn for_given_up_pods(Situation { run, census, snapshot, .. }: &Situation, headed
 /// A version that loses pods faster than they start never has all of them ready, and the floor then keeps the last old
 /// pod for ever. So it gets as many more as it keeps lacking, while old pods remain to be replaced and no other
 /// version lacks the room for its own.
-fn for_lost_pods(situation: &Situation, headed_for: &Sizes) -> Sizes {
+fn for_lost_pods(situation: &Situation, headed_for: &Sizes, shadows: &Sizes) -> Sizes {
     let Situation { run, census, .. } = situation;
     let Some(spares) = run.map(|run| &run.progress.spares) else { return Sizes::new() };
     let size = |name: &str| headed_for.get(name).copied().unwrap_or(0);
-    let shadows = replicas::shadows(situation, headed_for);
     let may_be_old = |name: &str| !spares.contains_key(name) && !shadows.contains_key(name);
     let old_pods_remain = census.iter().any(|(name, count)| may_be_old(name) && count.replicas > size(name));
     let others_have_room =

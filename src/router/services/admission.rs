@@ -26,10 +26,13 @@ pub fn listed(view: &View) -> HashSet<u64> {
 /// The pods that have the label and that the Environment's Service is yet to list. Such a pod keeps the label until
 /// then. Otherwise, endpoints from before it joined could be taken for proof that it has left again.
 pub fn arriving(view: &View) -> HashSet<u64> {
+    arriving_beside(view, &listed(view))
+}
+
+fn arriving_beside(view: &View, listed: &HashSet<u64>) -> HashSet<u64> {
     if !view.service(view.name()).is_some_and(|service| service.admits) {
         return HashSet::new();
     }
-    let listed = listed(view);
     // A version that loses its weight has its port checked again. Its pods are no less on their way meanwhile.
     let can_be_listed =
         |found: &VersionPod| view.endpoints.pods.contains(&found.pod.id) || view.ports.is_being_checked(found.version);
@@ -39,7 +42,8 @@ pub fn arriving(view: &View) -> HashSet<u64> {
 
 /// Brings the pods' labels in line with the plan. Returns the selector for those labels, once the Service may have it.
 pub fn admit(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Labels> {
-    let Choice { staying, mut leaving } = choice::of_ready(view, plan, &arriving(view));
+    let listed = listed(view);
+    let Choice { staying, mut leaving } = choice::of_ready(view, plan, &arriving_beside(view, &listed));
     let gated = choice::of_gated(view, plan, &staying);
     leaving.extend(gated.leaving);
     let joining: Vec<_> = staying.iter().chain(&gated.staying).filter(|found| !found.pod.admitted).collect();
@@ -55,7 +59,6 @@ pub fn admit(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Labels> 
         return (labels_have_spread(view, effects) && labels_are_right).then(|| selector(view));
     }
     // As with the selector, no pod leaves before those that take its place are listed.
-    let listed = listed(view);
     if staying.iter().all(|found| listed.contains(&found.pod.id)) {
         effects.writes.extend(withdrawals);
     }
