@@ -16,6 +16,8 @@ pub struct Stop {
     pub name: String,
     pub is_adopted: bool,
     pub is_busy: bool,
+    /// Whether its version's Service leads to a port that it does not listen on.
+    pub is_misrouted: bool,
     /// For how long no new request could reach it.
     pub quiet_for: Time,
     /// Whether a replica of its version had turned ready, and the watches had not shown that when the size was written.
@@ -58,15 +60,15 @@ impl Cluster {
     /// Removes a replica for a smaller size.
     pub(super) fn stop(&mut self, at: usize, workload: &Workload) {
         let replica = &self.replicas[at];
-        let has_had_requests = self.wrong_port(&replica.version).is_none();
         let is_beside_unseen =
             self.live(&replica.version).any(|it| it.is_ready() && it.steady_since > workload.sized_as_of);
         self.stops.push(Stop {
             is_beside_unseen,
             name: replica.name().into(),
             is_adopted: replica.kind == Kind::ForeignPod,
-            is_busy: has_had_requests && replica.busy_until > self.now,
-            quiet_for: replica.reachable_until.filter(|_| has_had_requests).map_or(Time::MAX, |until| self.now - until),
+            is_busy: replica.busy_until > self.now,
+            is_misrouted: self.wrong_port(&replica.version).is_some(),
+            quiet_for: replica.reachable_until.map_or(Time::MAX, |until| self.now - until),
         });
         self.terminate(at, 1);
     }

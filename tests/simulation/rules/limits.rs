@@ -93,6 +93,10 @@ impl Limits {
         self.run().is_some_and(|run| run.forced)
     }
 
+    pub fn is_stalled(&self) -> bool {
+        self.environment.status.conditions.iter().any(|condition| condition.kind == "Stalled")
+    }
+
     /// Whether the user has accepted that too few pods, or none, may serve.
     pub fn allows_a_gap(&self) -> bool {
         self.demand == 0 || (self.floor == 0 && self.run().is_some()) || self.may_begin_without_floor
@@ -158,10 +162,9 @@ impl Limits {
         let whole = if self.is_uniform() { self.demand } else { larger_end.max(self.demand) };
         let rounded_up = larger_end.max(whole + versions.len() as u32 - 1);
         let has_steps = run.step.is_some() || run.reached_percent.is_some();
-        let is_stalled = self.environment.status.conditions.iter().any(|condition| condition.kind == "Stalled");
         let pods = if self.settings.strategy == Some(Strategy::BlueGreen) {
             rounded_up + self.pods_in(&run.target).max(surge)
-        } else if run.paused || is_stalled || (run.hold.is_some() && !has_steps) {
+        } else if run.paused || self.is_stalled() || (run.hold.is_some() && !has_steps) {
             rounded_up + surge
         } else {
             larger_end + surge

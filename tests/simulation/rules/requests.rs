@@ -16,6 +16,10 @@ impl Rules {
         if self.is_forced(now) || cluster.losses_since(now - UNKNOWABLE) > 0 || stop.is_beside_unseen {
             return;
         }
+        // No request has got through to it. Only a port that no pod declares can stay wrong.
+        if stop.is_misrouted && !self.ports_are_declared {
+            return;
+        }
         if cluster.has_long_answers {
             Event::Rule11.count();
         }

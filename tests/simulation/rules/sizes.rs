@@ -23,10 +23,10 @@ impl Rules {
             assert!(limits.run().is_none(), "at {now}, the pods of {version} are restarted during a promotion");
         }
         let is_promoted = |run: &Run| run.target.has(version) && run.returning.is_none();
-        // A run that has no pod of it to start, as at a step that it cannot take, leaves it a shadow.
+        // A run that has stalled at a step that it cannot take leaves it a shadow.
         let is_outside = limits
             .size_as_shadow(version)
-            .is_some_and(|size| size == new.size || !limits.run().is_some_and(is_promoted));
+            .is_some_and(|size| !limits.run().is_some_and(is_promoted) || (limits.is_stalled() && size == new.size));
         if self.is_forced(now) || is_outside {
             return;
         }
