@@ -8,7 +8,7 @@ use serde_json::json;
 
 use crate::{
     strategies::blue_green,
-    world::{World, stamp, surge, weights},
+    world::{NEVER, World, stamp, surge, weights},
 };
 
 fn gated(settings: Settings) -> World {
@@ -170,4 +170,20 @@ fn a_comparing_gate_is_warned_of_if_all_the_traffic_moves_at_once() {
         world.tick();
         assert_eq!(world.reports["v2"].warnings.iter().any(|it| it.reason == "NothingToCompare"), is_warned);
     }
+}
+
+#[test]
+fn a_pass_that_is_taken_back_does_not_bring_back_an_old_copy_that_has_begun_to_go() {
+    let mut world = gated(blue_green(&[], 0));
+    world.idle_limit = 300;
+    world.live_pods("v1").take(1).for_each(|pod| pod.busy_until = NEVER);
+    answer(&mut world, [Passed, Passed]);
+    world.until(|world| world.size("v1") == 1);
+    let drains = world.input.rollout.drains.clone();
+
+    answer(&mut world, [Failed, Passed]);
+    world.run_for(10);
+    assert_eq!((world.size("v1"), &world.input.rollout.drains), (1, &drains));
+    answer(&mut world, [Passed, Passed]);
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
 }

@@ -1,10 +1,13 @@
 //! Stabilization, overhead, BlueGreen and cleanup.
 
-use rollway::api::{Action, Cleanup, Phase, Settings, Strategy};
+use rollway::{
+    api::{Action, Cleanup, Phase, Settings, Strategy},
+    planner::Confirmation,
+};
 
 use crate::{
     rolling::by_hand,
-    world::{World, surge},
+    world::{NEVER, World, surge},
 };
 
 pub fn blue_green(steps: &[u32], stabilization: u32) -> Settings {
@@ -128,4 +131,16 @@ fn blue_green_does_not_give_an_earlier_candidate_back_the_pods_that_it_has_lost(
     world.input.settings = blue_green(&[], 0);
     world.until(|world| world.size("v3") == 4);
     assert_eq!(world.size("v2"), 2);
+}
+
+#[test]
+fn an_old_copy_that_has_begun_to_go_does_not_grow_again_while_the_router_is_in_doubt() {
+    let mut world = World::serving(4, blue_green(&[], 0));
+    world.idle_limit = 300;
+    world.live_pods("v1").take(1).for_each(|pod| pod.busy_until = NEVER);
+    world.promote("v2");
+    world.until(|world| world.size("v1") == 1);
+    world.verdict = Some(Confirmation::Broken("why".into()));
+    world.run_for(10);
+    assert_eq!((world.size("v1"), world.input.rollout.drains.len()), (1, 1));
 }

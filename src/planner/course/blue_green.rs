@@ -23,7 +23,7 @@ impl BlueGreen {
         let is_confirmed = rollout.steps.last().is_some_and(|step| step.confirmed_at.is_some());
         let has_stood =
             (is_confirmed || run.moves == 0) && freeze::cause(rollout, settings, *state, aim, clock).is_none();
-        let has_arrived = has_stood && rollout.split == run.target && goal::hold(run, rollout).is_none();
+        let is_at_end = rollout.split == run.target && goal::hold(run, rollout).is_none();
 
         let new_copy = capacity.sizes(&run.target);
         let is_whole = new_copy.iter().all(|(name, size)| census.get(name).available >= *size);
@@ -34,7 +34,11 @@ impl BlueGreen {
         } else {
             rollout.split.clone()
         };
-        let mut old_copy = if has_arrived { Sizes::new() } else { capacity.sizes(&run.start) };
+        let mut old_copy = if is_at_end && has_stood { Sizes::new() } else { capacity.sizes(&run.start) };
+        // A gate may take its pass back, and a router its word. What is left then waits, but nothing starts or drains anew.
+        let has_begun_to_go =
+            |name: &str| census.get(name).draining > 0 || census.get(name).replicas <= capacity.size(name, &run.target);
+        old_copy.retain(|name, _| !(is_at_end && has_begun_to_go(name)));
         // A cancel does not return to an earlier run's candidate, so that grows only for a hold.
         for (name, size) in old_copy.iter_mut().filter(|(name, _)| !rollout.settled.has(name)) {
             *size = census.get(name).replicas.max(capacity.size(name, aim)).min(*size);
