@@ -1,4 +1,4 @@
-//! Which pods requests can reach, by the versions' EndpointSlices.
+//! Which pods requests can reach, by the EndpointSlices.
 
 use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 
@@ -10,9 +10,13 @@ use crate::{
 pub fn observe(view: &View) -> Endpoints {
     let mut endpoints = Endpoints::default();
     for slice in view.slices.iter().filter(|slice| !slice.ready.is_empty()) {
-        if let Some(version) = slice.version.as_ref().filter(|version| leads_to_pods(view, version, slice)) {
-            endpoints.pods.extend(&slice.ready);
-            endpoints.versions.insert(version.clone());
+        match &slice.version {
+            None => endpoints.of_own_service.extend(&slice.ready),
+            Some(version) if leads_to_pods(view, version, slice) => {
+                endpoints.pods.extend(&slice.ready);
+                endpoints.versions.insert(version.clone());
+            }
+            Some(_) => {}
         }
     }
     endpoints

@@ -2,6 +2,8 @@
 
 pub mod backup;
 mod endpoints;
+#[cfg(test)]
+pub mod fixture;
 mod gather;
 mod groups;
 pub mod job;

@@ -27,6 +27,7 @@ pub fn snapshot(view: &View) -> Snapshot {
             let activity = activities.as_mut().and_then(|all| all.remove(&found.pod.id)).unwrap_or_default();
             let pod = pod(view, found, activity, events.get(&found.pod.culprit().id).map(|event| &**event));
             version.may_ignore_marks |= view.memory.refusal(found.kind, &found.pod.name).is_some();
+            version.is_in_own_service |= view.endpoints.of_own_service.contains(&found.pod.id);
             if found.pod.state.is_some() { &mut version.pods } else { &mut version.ended }.push(pod);
         }
     }
@@ -109,6 +110,7 @@ fn version(view: &View, name: &str, workload: &WorkloadState) -> Version {
         status_lags: scale.is_some_and(|scale| scale.status_lags),
         may_ignore_marks: scale.is_some_and(|scale| scale.rolling),
         has_endpoints: view.endpoints.versions.contains(name),
+        is_in_own_service: false,
         failing_withdrawal: failing_withdrawal(view, name, workload),
         idle_limit: 0,
         stops_at_once: workload.shutdown == Shutdown::AtOnce,

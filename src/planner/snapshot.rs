@@ -76,6 +76,8 @@ pub struct Version {
     pub failing_withdrawal: Option<Wait>,
     /// Whether its EndpointSlices list any pod as ready, be it none of `pods`.
     pub has_endpoints: bool,
+    /// Whether the Environment's own Service lists a pod of it, which callers then reach whatever its weight.
+    pub is_in_own_service: bool,
     /// Why the workload cannot be made, cannot make pods, or makes pods that requests cannot reach.
     pub trouble: Option<Arc<Trouble>>,
 }

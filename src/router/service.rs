@@ -109,18 +109,49 @@ fn is_in_force(view: &View, step: &Step) -> bool {
     if !exists || step.confirmed_at.is_some() {
         return exists;
     }
-    let listed = admission::listed(view);
     let mut counts = BTreeMap::<&str, Pods>::new();
     for found in view.pods().filter(|found| found.pod.is_ready()) {
         let pods = counts.entry(found.version).or_default();
         pods.ready += u32::from(!view.rollout.drains.contains_key(&found.pod.name));
-        pods.in_service += u32::from(listed.contains(&found.pod.id));
+        pods.in_service += u32::from(view.endpoints.of_own_service.contains(&found.pod.id));
     }
+    // A Service that selects whole versions has all their pods, however many those are. At rest it does so for a split too.
+    let is_static = view.rollout.active_run().is_none() && view.service(view.name()).is_some_and(|it| !it.admits);
+    let has_whole_versions = is_static || step.weights.single().is_some();
     let is_as_planned = |(name, Pods { ready, in_service })| {
         let wanted = step.pods.get(name).copied().unwrap_or(0);
-        // A Service that selects a whole version has all its pods, however many those are.
-        let is_the_only_version = wanted > 0 && step.weights.single().is_some();
-        in_service == wanted.min(ready) || (is_the_only_version && in_service > wanted)
+        in_service == wanted.min(ready) || (has_whole_versions && wanted > 0 && in_service > wanted)
     };
     counts.into_iter().all(is_as_planned) && admission::arriving(view).is_empty()
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::{
+        cache::Kind,
+        names,
+        observe::fixture::{admitted_pod, with_view},
+    };
+
+    #[test]
+    fn a_split_at_rest_is_in_force_with_more_pods_than_planned_only_if_the_service_selects_them_all() {
+        let step =
+            json!({"weights": {"v1": 1, "v2": 1}, "pods": {"v1": 1, "v2": 1}, "at": jiff::Timestamp::UNIX_EPOCH});
+        let step: Step = serde_json::from_value(step).unwrap();
+        let endpoints = ["a", "b", "c"].map(|pod| json!({"addresses": ["127.0.0.1"], "targetRef": {"uid": pod}}));
+        for (label, expected) in [(names::ENVIRONMENT, true), (names::ADMITTED, false)] {
+            let objects = [
+                (Kind::Environment, json!({"spec": {"ports": [{"port": 80}]}})),
+                (Kind::Service, json!({"spec": {"selector": {label: "web"}}})),
+                (Kind::Slice, json!({"ports": [{"port": 80}], "endpoints": endpoints})),
+                admitted_pod("v1", "a"),
+                admitted_pod("v2", "b"),
+                admitted_pod("v2", "c"),
+            ];
+            assert_eq!(with_view(objects, |view| is_in_force(view, &step)), expected, "{label}");
+        }
+    }
 }

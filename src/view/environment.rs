@@ -50,6 +50,8 @@ pub struct Endpoints {
     pub pods: HashSet<u64>,
     /// The versions that have any.
     pub versions: BTreeSet<String>,
+    /// The pods that the Environment's own Service lists as ready, on whichever port.
+    pub of_own_service: HashSet<u64>,
 }
 
 /// A replica that Rollway answers for: a pod, or a group by its leader.

@@ -193,6 +193,22 @@ fn a_pod_with_no_pre_stop_sleep_is_out_of_the_traffic_for_the_drain_before_it_st
 }
 
 #[test]
+fn a_version_without_weight_is_not_out_of_the_traffic_while_the_environments_service_lists_it() {
+    let mut world = busy(1, surge(100));
+    world.promote("v2");
+    world.until(|world| world.size("v1") == 1);
+    for (is_in_own_service, size) in [(true, 1), (false, 0)] {
+        let mut snapshot = world.snapshot();
+        let version = snapshot.versions.get_mut("v1").unwrap();
+        version.is_in_own_service = is_in_own_service;
+        for pod in &mut version.pods {
+            (pod.withdrawn, pod.reading) = (Some(false), Some(Reading { at: stamp(world.now), open: Ok(0) }));
+        }
+        assert_eq!(planner::plan(&snapshot, stamp(world.now)).versions["v1"].replicas, size);
+    }
+}
+
+#[test]
 fn a_forced_move_does_not_wait() {
     let mut world = in_mid_drain(surge(50));
     assert!(world.order("v2", Action::ForceRollForward));

@@ -140,7 +140,9 @@ fn an_old_copy_that_has_begun_to_go_does_not_grow_again_while_the_router_is_in_d
     world.live_pods("v1").take(1).for_each(|pod| pod.busy_until = NEVER);
     world.promote("v2");
     world.until(|world| world.size("v1") == 1);
-    world.verdict = Some(Confirmation::Broken("why".into()));
+    // As with the proxies, when the operator has restarted.
+    world.input.rollout.steps.iter_mut().for_each(|step| step.confirmed_at = None);
+    world.verdict = Some(Confirmation::Pending("why".into()));
     world.run_for(10);
     assert_eq!((world.size("v1"), world.input.rollout.drains.len()), (1, 1));
 }

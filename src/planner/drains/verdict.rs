@@ -33,8 +33,9 @@ impl Terms {
         let is_routed =
             rollout.steps.iter().any(|step| step.weights.has(name)) || course.involves(name, &rollout.split);
         let cannot_withdraw = version.failing_withdrawal.is_some();
-        // The Environment's own Service may still lead to them, if it cannot be written.
-        let is_out_of_traffic = had_weight && !is_routed && !rollout.steps.is_empty() && !cannot_withdraw;
+        // The Environment's own Service may still lead to them, if it cannot be written or its endpoints lag.
+        let has_other_way_in = cannot_withdraw || version.is_in_own_service;
+        let is_out_of_traffic = had_weight && !is_routed && !rollout.steps.is_empty() && !has_other_way_in;
         Self {
             limit_seconds: version.idle_limit,
             drain_seconds: snapshot.drain_seconds,

@@ -17,22 +17,13 @@ pub fn selector(view: &View) -> Labels {
     names::labels([(names::ADMITTED, view.name())])
 }
 
-/// The pods that the Service's EndpointSlices list as ready.
-pub fn listed(view: &View) -> HashSet<u64> {
-    let slices = view.slices.iter().filter(|slice| slice.version.is_none());
-    slices.flat_map(|slice| slice.ready.iter().copied()).collect()
-}
-
 /// The pods that have the label and that the Environment's Service is yet to list. Such a pod keeps the label until
 /// then. Otherwise, endpoints from before it joined could be taken for proof that it has left again.
 pub fn arriving(view: &View) -> HashSet<u64> {
-    arriving_beside(view, &listed(view))
-}
-
-fn arriving_beside(view: &View, listed: &HashSet<u64>) -> HashSet<u64> {
     if !view.service(view.name()).is_some_and(|service| service.admits) {
         return HashSet::new();
     }
+    let listed = &view.endpoints.of_own_service;
     // A version that loses its weight has its port checked again. Its pods are no less on their way meanwhile.
     let can_be_listed =
         |found: &VersionPod| view.endpoints.pods.contains(&found.pod.id) || view.ports.is_being_checked(found.version);
@@ -42,8 +33,7 @@ fn arriving_beside(view: &View, listed: &HashSet<u64>) -> HashSet<u64> {
 
 /// Brings the pods' labels in line with the plan. Returns the selector for those labels, once the Service may have it.
 pub fn admit(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Labels> {
-    let listed = listed(view);
-    let Choice { staying, mut leaving } = choice::of_ready(view, plan, &arriving_beside(view, &listed));
+    let Choice { staying, mut leaving } = choice::of_ready(view, plan, &arriving(view));
     let gated = choice::of_gated(view, plan, &staying);
     leaving.extend(gated.leaving);
     let joining: Vec<_> = staying.iter().chain(&gated.staying).filter(|found| !found.pod.admitted).collect();
@@ -59,7 +49,7 @@ pub fn admit(view: &View, plan: &Plan, effects: &mut Effects) -> Option<Labels> 
         return (labels_have_spread(view, effects) && labels_are_right).then(|| selector(view));
     }
     // As with the selector, no pod leaves before those that take its place are listed.
-    if staying.iter().all(|found| listed.contains(&found.pod.id)) {
+    if staying.iter().all(|found| view.endpoints.of_own_service.contains(&found.pod.id)) {
         effects.writes.extend(withdrawals);
     }
     Some(selector(view))
@@ -88,30 +78,20 @@ mod tests {
 
     use super::*;
     use crate::{
-        cache::{Change, Key, Kind},
-        observe,
-        view::{Inputs, Sources},
-        write::Memory,
+        cache::Kind,
+        observe::fixture::{admitted_pod, with_view},
     };
 
     #[test]
     fn an_admitted_pod_is_still_arriving_while_its_port_is_checked() {
-        let labels = json!({
-            names::ENVIRONMENT: "web", names::DEPLOYMENT: "v1", names::ADMITTED: "web", names::MANAGED_BY: names::MANAGER,
-        });
-        let ready = json!({"podIP": "127.0.0.1", "conditions": [{"type": "Ready", "status": "True"}]});
-        let (sources, key, memory) = (Sources::default(), Key::new("shop", "web"), Memory::default());
-        for (kind, mut object) in [
+        let objects = [
             (Kind::Environment, json!({"spec": {"ports": [{"port": 80}]}})),
             (Kind::Service, json!({"spec": {"selector": {names::ADMITTED: "web"}}})),
-            (Kind::Pod, json!({"status": ready})),
-        ] {
-            object["metadata"] = json!({"namespace": "shop", "name": "web", "labels": labels});
-            sources.cache.apply(kind, Change::Seen(serde_json::from_value(object).unwrap()));
-        }
-        let inputs = Inputs { sources: &sources, key: &key, memory: &memory, now: jiff::Timestamp::UNIX_EPOCH };
-        let view = observe::gather(inputs, sources.cache.environments.get("shop", "web").unwrap()).unwrap().view;
-        assert!(view.ports.is_being_checked("v1") && view.endpoints.pods.is_empty());
-        assert_eq!(arriving(&view).len(), 1);
+            admitted_pod("v1", "a"),
+        ];
+        with_view(objects, |view| {
+            assert!(view.ports.is_being_checked("v1") && view.endpoints.pods.is_empty());
+            assert_eq!(arriving(view).len(), 1);
+        });
     }
 }
