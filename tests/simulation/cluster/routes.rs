@@ -22,7 +22,7 @@ pub struct Routing {
     /// The generations of routes that the gateway has yet to accept, each with when it will.
     unaccepted: Vec<(Time, Kind, String, Value)>,
     /// An update of endpoints that was lost: the Service, its resourceVersion, and the slice.
-    pub(super) dropped_update: Option<(String, String, Value)>,
+    pub dropped_update: Option<(String, String, Value)>,
 }
 
 impl Routing {

@@ -163,7 +163,10 @@ impl Limits {
         let rounded_up = larger_end.max(whole + versions.len() as u32 - 1);
         let has_steps = run.step.is_some() || run.reached_percent.is_some();
         let pods = if self.settings.strategy == Some(Strategy::BlueGreen) {
-            rounded_up + self.pods_in(&run.target).max(surge)
+            // Steps that the run had before it became BlueGreen may have given traffic to a version of neither copy.
+            let of_neither = record.split.names().filter(|name| !run.start.has(name) && !run.target.has(name));
+            let for_their_traffic: u32 = of_neither.map(|name| self.size_in(&record.split, name)).sum();
+            rounded_up + self.pods_in(&run.target).max(surge) + for_their_traffic
         } else if run.paused || self.is_stalled() || (run.hold.is_some() && !has_steps) {
             rounded_up + surge
         } else {

@@ -57,12 +57,13 @@ fn check_warm_up(cluster: &Cluster, limits: &Limits, version: &str) {
 }
 
 /// Trouble in the previous version never gives a candidate more than its own pods have earned, while the previous one
-/// has a pod that has long been serving.
+/// has a pod that has long been serving, and was not chosen to go.
 fn check_trust(cluster: &Cluster, limits: &Limits, version: &str, new: &Weights) {
     let (record, now) = (limits.record(), cluster.now);
     let Some(previous) = record.settled.single().filter(|previous| *previous != version) else { return };
     let is_steady = cluster
         .live(previous)
+        .filter(|it| !record.drains.contains_key(it.name()))
         .any(|it| it.is_ready() && it.steady_since + UNKNOWABLE < now && cluster.is_reachable(it));
     if cluster.is_upset() && is_steady && record.split.has(previous) && !limits.has_own_sizes() {
         Event::Rule12.count();

@@ -19,6 +19,8 @@ use crate::{
 
 /// Longer than any lag, and than a busy operator puts off a write.
 const QUIET: Time = 32_000;
+/// How often the operator prompts Kubernetes for endpoints that are overdue.
+const PROMPT_INTERVAL: Time = 60_000;
 
 impl Story {
     /// The faults end, and the operator has to finish and then write nothing more.
@@ -28,7 +30,8 @@ impl Story {
         self.cluster().mend();
         self.until_any_moment("it is at rest", |story| {
             let World { cluster, rules, written_at, .. } = story.world();
-            let is_quiet = cluster.now >= cluster.stirred_at.max(*written_at) + QUIET;
+            let until_prompt = if cluster.routing.dropped_update.is_some() { PROMPT_INTERVAL } else { 0 };
+            let is_quiet = cluster.now >= cluster.stirred_at.max(*written_at) + QUIET + until_prompt;
             let is_routed = || cluster.routing.history.last().is_none_or(|(live, _)| *live < cluster.now);
             let is_draining = || rules.limits.as_ref().is_none_or(|limits| !limits.record().drains.is_empty());
             is_quiet && is_routed() && !is_draining() && cluster.replicas.iter().all(|replica| replica.is_ready())
