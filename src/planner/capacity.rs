@@ -123,6 +123,13 @@ impl Capacity {
         pods.min(self.size(version, weights))
     }
 
+    /// The fewest pods on which a version is given its share. That can be more than it needs to keep the share: with an
+    /// own size of 1 at 50%, it never needs a second pod, and has to have one to be raised to 60%.
+    pub fn earns_with(&self, version: &str, weights: &Weights) -> u32 {
+        let (share, size) = (units_of(&self.units(weights), version), self.size(version, weights));
+        (self.needs_for(version, weights)..size).find(|pods| self.carries(version, *pods) >= share).unwrap_or(size)
+    }
+
     /// A version's full size in an allocation.
     pub fn size(&self, version: &str, weights: &Weights) -> u32 {
         match self.own.get(version).filter(|_| weights.has(version)) {

@@ -9,6 +9,7 @@ use serde_json::json;
 
 use crate::{
     properties::{any_demand, any_mode, assert_settles, for_seeds, shake},
+    splits::any_split,
     strategies::blue_green,
     world::{World, stamp, surge, unavailable, weights},
 };
@@ -361,4 +362,24 @@ fn the_pod_of_a_step_of_0_gives_way_if_the_settled_version_needs_its_room_to_rep
     world.promotion("v3").settings = Some(Settings { steps, ..Settings::default() });
     world.run_for(60);
     assert_eq!((world.phase("v3"), world.sizes(), world.size("v3")), (Phase::Paused, (6, 0), 1));
+}
+
+#[test]
+fn a_step_or_a_hold_out_of_a_split_with_own_sizes_is_reached_or_said_to_have_no_room() {
+    for_seeds(1000, |mut rng| {
+        let (demand, from) = (rng.u32(1..8), any_split(&mut rng));
+        let mut world = World::empty(demand, surge(10));
+        for name in from.names() {
+            world.input.versions.entry(name.into()).or_default().own_size = rng.bool().then(|| rng.u32(1..4));
+        }
+        let new = rng.choice(Vec::from_iter(from.names().chain(["new"]))).unwrap().to_owned();
+        world.promote_split("first", from);
+        world.finish("first");
+        let (percent, is_step) = (rng.u32(..110).saturating_sub(10), rng.bool());
+        let steps = is_step.then(|| vec![approval(percent)]);
+        world.input.settings = Settings { steps, deadline_seconds: Some(1_000_000), ..any_mode(&mut rng, demand) };
+        world.promote(&new).target_percent = (!is_step).then_some(percent);
+        world
+            .until(|world| ["Paused", "Holding", "NoRoomForStep", "Succeeded"].contains(&&*world.reports[&new].reason));
+    });
 }

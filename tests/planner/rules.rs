@@ -36,6 +36,7 @@ fn limits(snapshot: &Snapshot, plan: &Plan) -> Limits {
     let own = |end: &Weights, name: &str| snapshot.versions.get(name)?.own_size.filter(|_| end.single().is_none());
     let size =
         |end: &Weights| end.names().map(|name| own(end, name).unwrap_or(pods_for(demand, end, name))).sum::<u32>();
+    let uniform = snapshot.versions.values().all(|version| version.own_size.is_none());
     let mut base = size(&snapshot.rollout.settled).max(size(&plan.rollout.settled));
     let shadows = plan.versions.iter().filter(|(_, version)| version.copies.is_some());
     let mut extra = surge + shadows.map(|(_, version)| version.replicas).sum::<u32>();
@@ -48,7 +49,8 @@ fn limits(snapshot: &Snapshot, plan: &Plan) -> Limits {
                 .versions
                 .keys()
                 .filter(|name| [&run.start, &run.target, &snapshot.rollout.settled].iter().any(|end| end.has(name)));
-            base = base.max(demand + versions.count() as u32 - 1);
+            let whole = if uniform { demand } else { base.max(demand) };
+            base = base.max(whole + versions.count() as u32 - 1);
             if settings.strategy == Some(Strategy::BlueGreen) {
                 extra += size(&run.target) - demand;
             }
@@ -67,7 +69,7 @@ fn limits(snapshot: &Snapshot, plan: &Plan) -> Limits {
         budget: base + extra,
         floor,
         in_flight: run.is_some(),
-        uniform: snapshot.versions.values().all(|version| version.own_size.is_none()),
+        uniform,
         forced: plan.rollout.run.iter().any(|last| last.forced && run.is_some()),
     }
 }

@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// Up to 10 of 14 versions, with whole percents that sum to 100.
-fn any_split(rng: &mut Rng) -> Weights {
+pub fn any_split(rng: &mut Rng) -> Weights {
     let count = if rng.bool() { rng.usize(1..=3) } else { rng.usize(1..=10) };
     let mut cuts = rng.choose_multiple(1..100u64, count - 1);
     cuts.extend([0, 100]);

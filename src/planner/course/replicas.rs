@@ -95,7 +95,7 @@ fn with_preview(situation: &Situation, run: &Run, at_aim: &Sizes, budget: u32) -
     let mut sizes = at_aim.clone();
     if total(&sizes) >= budget {
         let lender = situation.aim.heaviest()?;
-        let needed = situation.capacity.needs_for(lender, &situation.aim).max(1);
+        let needed = situation.capacity.earns_with(lender, &situation.aim).max(1);
         *sizes.get_mut(lender).filter(|size| **size > needed)? -= 1;
     }
     sizes.insert(new.into(), 1);

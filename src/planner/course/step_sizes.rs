@@ -17,7 +17,7 @@ pub fn at(aim: &Weights, run: &Run, settings: &Settings, capacity: &Capacity, bu
         let message = "steps are for the strategy Rolling: set that, or steps: [] in the Promotion's settings";
         return Err(Wait::stalled("StepsWithBlueGreen", message));
     }
-    let fewest = |name: &str| capacity.needs_for(name, aim).max(u32::from(run.demand > 0));
+    let fewest = |name: &str| capacity.earns_with(name, aim).max(u32::from(run.demand > 0));
     let versions = || aim.names().filter(|name| !run.target.has(name)).chain(run.target.names());
     let mut sizes: Sizes = versions().map(|name| (name.into(), capacity.size(name, aim).max(fewest(name)))).collect();
     for name in versions() {
