@@ -4,7 +4,7 @@
 use super::{freeze, replicas::Replicas, situation::Situation};
 use crate::{
     api::{Strategy, Weights},
-    planner::{capacity::Sizes, goal},
+    planner::{Count, capacity::Sizes, goal},
 };
 
 pub struct BlueGreen {
@@ -36,9 +36,12 @@ impl BlueGreen {
         };
         let mut old_copy = if is_at_end && has_stood { Sizes::new() } else { capacity.sizes(&run.start) };
         // A gate may take its pass back, and a router its word. What is left then waits, but nothing starts or drains anew.
-        let has_begun_to_go =
-            |name: &str| census.get(name).draining > 0 || census.get(name).replicas <= capacity.size(name, &run.target);
-        old_copy.retain(|name, _| !(is_at_end && has_begun_to_go(name)));
+        let has_begun_to_go = |name: &str, whole: u32| {
+            let Count { replicas, draining, .. } = *census.get(name);
+            let drains_part_of_it = draining > 0 && replicas.saturating_sub(draining) < whole;
+            drains_part_of_it || replicas <= capacity.size(name, &run.target)
+        };
+        old_copy.retain(|name, whole| !(is_at_end && has_begun_to_go(name, *whole)));
         // A cancel does not return to an earlier run's candidate, so that grows only for a hold.
         for (name, size) in old_copy.iter_mut().filter(|(name, _)| !rollout.settled.has(name)) {
             *size = census.get(name).replicas.max(capacity.size(name, aim)).min(*size);
