@@ -1,4 +1,4 @@
-//! A view of a few objects, for the routers' tests.
+//! A view of a few objects, for the tests of what reads one.
 
 use serde_json::{Value, json};
 
@@ -11,14 +11,23 @@ use crate::{
 
 /// The Environment is `web`. An object has that name too, unless it has its own.
 pub fn with_view<T>(objects: impl IntoIterator<Item = (Kind, Value)>, look: impl FnOnce(&View) -> T) -> T {
-    let (sources, key, memory) = (Sources::default(), Key::new("shop", "web"), Memory::default());
+    with_view_and_memory(objects, &Memory::default(), look)
+}
+
+pub fn with_view_and_memory<T>(
+    objects: impl IntoIterator<Item = (Kind, Value)>,
+    memory: &Memory,
+    look: impl FnOnce(&View) -> T,
+) -> T {
+    let (sources, key) = (Sources::default(), Key::new("shop", "web"));
     for (kind, own) in objects {
         let labels = json!({names::ENVIRONMENT: "web", names::MANAGED_BY: names::MANAGER});
         let mut object = json!({"metadata": {"namespace": "shop", "name": "web", "labels": labels}});
         json_patch::merge(&mut object, &own);
         sources.cache.apply(kind, Change::Seen(serde_json::from_value(object).unwrap()));
     }
-    let inputs = Inputs { sources: &sources, key: &key, memory: &memory, now: jiff::Timestamp::UNIX_EPOCH };
+    sources.cache.mark_foreign_listed("shop");
+    let inputs = Inputs { sources: &sources, key: &key, memory, now: jiff::Timestamp::UNIX_EPOCH };
     look(&super::gather(inputs, sources.cache.environments.get("shop", "web").unwrap()).unwrap().view)
 }
 

@@ -131,10 +131,12 @@ fn failing_withdrawal(view: &View, name: &str, workload: &WorkloadState) -> Opti
         let of_environment = failure(Kind::Service, view.name()).or(failure(Kind::InferencePool, view.name()));
         of_environment.or(failure(Kind::Service, &names::child(view.name(), name)))
     };
-    let of_pods =
-        view.pods().filter(|found| found.version == name).find_map(|found| failure(found.kind, &found.pod.name));
     let has_pods = workload.scale.as_ref().is_some_and(|scale| scale.replicas > 0);
-    Some(of_pods.or_else(|| of_services().filter(|_| has_pods && view.leaves_by_selector(name)))?.wait(WRITE_REFUSED))
+    // A selector drops no pod until those that stay have their labels, of whichever version they are.
+    let awaits_selector = has_pods && view.leaves_by_selector(name);
+    let mut pods = view.pods().filter(|found| found.version == name || awaits_selector);
+    let of_pods = pods.find_map(|found| failure(found.kind, &found.pod.name));
+    Some(of_pods.or_else(|| of_services().filter(|_| awaits_selector))?.wait(WRITE_REFUSED))
 }
 
 /// What keeps Rollway from running a version, or requests from reaching it.
@@ -191,4 +193,45 @@ pub fn shadow_obstacle(view: &View, name: &str) -> Option<String> {
 
 fn missing(name: &str) -> String {
     format!("Deployment {name} does not exist")
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::{
+        observe::fixture::{admitted_pod, with_view_and_memory},
+        write::{Memory, MetadataPatch},
+    };
+
+    /// v1 of an Environment that is split between it and v2, while writes to one object fail.
+    fn v1_while_failing(kind: Kind, name: &str, mut objects: Vec<(Kind, Value)>) -> Version {
+        let split = json!({"v1": 1, "v2": 1});
+        let spec = json!({"ports": [{"port": 80}], "traffic": {"untilIdle": {}}});
+        objects.push((
+            Kind::Environment,
+            json!({"spec": spec, "status": {"rollout": {"settled": split, "split": split}}}),
+        ));
+        let write = MetadataPatch { precondition: None, labels: [].into(), annotations: [].into() }.of(kind, name);
+        let mut memory = Memory::default();
+        memory.refused(&write, Cause::Failing, "no answer".into(), jiff::Timestamp::UNIX_EPOCH);
+        with_view_and_memory(objects, &memory, snapshot).versions.remove("v1").unwrap()
+    }
+
+    #[test]
+    fn a_failing_write_to_an_adopted_workload_is_its_versions_trouble() {
+        let spec = json!({"workloadRef": {"kind": "ReplicaSet", "name": "shop"}});
+        let deployment = (Kind::Deployment, json!({"metadata": {"name": "v1"}, "spec": spec}));
+        let v1 = v1_while_failing(Kind::ForeignReplicaSet, "shop", vec![deployment]);
+        assert_eq!(v1.trouble.unwrap().kind, TroubleKind::WriteFailing);
+    }
+
+    #[test]
+    fn no_pod_can_be_withdrawn_while_one_of_another_version_cannot_be_labelled() {
+        let metadata = json!({"name": "web-v1", "labels": {names::DEPLOYMENT: "v1"}});
+        let workload = (Kind::Workload, json!({"metadata": metadata, "spec": {"replicas": 1}}));
+        let v1 = v1_while_failing(Kind::Pod, "b", vec![workload, admitted_pod("v1", "a"), admitted_pod("v2", "b")]);
+        assert_eq!(v1.failing_withdrawal.unwrap().message, "no answer");
+    }
 }

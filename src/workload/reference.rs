@@ -130,6 +130,7 @@ impl Workload for Reference {
             shutdown: Shutdown::AtOnce,
             lacks_probe: self.found.as_ref().is_some_and(|found| found.lacks_probe),
             declared: self.found.as_ref().map(|found| found.declared.clone()),
+            refusal: inventory.inputs.memory.refusal(self.target.kind.into(), &self.target.name).cloned(),
             obstacle: self.obstacle.clone(),
             conflicts: self.conflicts(inventory),
             service_annotations: names::labels([(names::WORKLOAD_REF, &*to_value(&self.target).to_string())]),
