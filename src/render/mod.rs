@@ -60,6 +60,7 @@ pub fn environment(observation: &Observation, snapshot: &Snapshot, plan: &Plan, 
         traffic(&mut effects);
     }
     workloads.render(view, plan, &mut effects);
+    effects.writes.extend(version_services::removals(view, workloads, plan));
     current.into_iter().for_each(|found| promotion(found, &mut effects));
 
     effects.writes.extend(prefetch::writes(view, plan));

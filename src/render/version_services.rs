@@ -29,7 +29,11 @@ pub fn render(view: &View, workloads: &Workloads, plan: &Plan, effects: &mut Eff
         let wanted = Wanted { name: &name, version: Some(version), selector, ports: view.ports.of(version) };
         effects.writes.extend(services::ensure(view, wanted));
     }
+}
+
+/// They follow the record. A run whose end is not stored can still be canceled, and then needs the old version's ports.
+pub fn removals(view: &View, workloads: &Workloads, plan: &Plan) -> Vec<Write> {
     let present = view.services.iter().map(|service| &service.meta).filter(|meta| !meta.deleting);
     let retired = present.filter(|meta| meta.version.as_ref().is_some_and(|name| workloads.is_retired(plan, name)));
-    effects.writes.extend(retired.map(|meta| Write::delete(Kind::Service, meta)));
+    retired.map(|meta| Write::delete(Kind::Service, meta)).collect()
 }
