@@ -132,9 +132,10 @@ fn failing_withdrawal(view: &View, name: &str, workload: &WorkloadState) -> Opti
         of_environment.or(failure(Kind::Service, &names::child(view.name(), name)))
     };
     let has_pods = workload.scale.as_ref().is_some_and(|scale| scale.replicas > 0);
-    // A selector drops no pod until those that stay have their labels, of whichever version they are.
     let awaits_selector = has_pods && view.leaves_by_selector(name);
-    let mut pods = view.pods().filter(|found| found.version == name || awaits_selector);
+    // A selector drops no single pod until all that stay have their labels. A version that has no share goes as a whole.
+    let awaits_all_labels = awaits_selector && view.rollout.split.has(name);
+    let mut pods = view.pods().filter(|found| found.version == name || awaits_all_labels);
     let of_pods = pods.find_map(|found| failure(found.kind, &found.pod.name));
     Some(of_pods.or_else(|| of_services().filter(|_| awaits_selector))?.wait(WRITE_REFUSED))
 }
