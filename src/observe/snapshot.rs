@@ -229,7 +229,7 @@ mod tests {
     }
 
     #[test]
-    fn no_pod_can_be_withdrawn_while_one_of_another_version_cannot_be_labelled() {
+    fn a_version_with_a_share_keeps_its_pods_while_one_of_another_cannot_be_labelled() {
         let metadata = json!({"name": "web-v1", "labels": {names::DEPLOYMENT: "v1"}});
         let workload = (Kind::Workload, json!({"metadata": metadata, "spec": {"replicas": 1}}));
         let v1 = v1_while_failing(Kind::Pod, "b", vec![workload, admitted_pod("v1", "a"), admitted_pod("v2", "b")]);

@@ -43,14 +43,14 @@ pub struct View<'a> {
     pub endpoints: Endpoints,
 }
 
-/// What the versions' Services list as ready on the routed port.
+/// What the Services list as ready, with pods by [`Pod::id`].
 #[derive(Default)]
 pub struct Endpoints {
-    /// By [`Pod::id`].
+    /// The pods that their version's Service lists on the routed port.
     pub pods: HashSet<u64>,
     /// The versions that have any.
     pub versions: BTreeSet<String>,
-    /// The pods that the Environment's own Service lists as ready, on whichever port.
+    /// The pods that the Environment's own Service lists, on whichever port.
     pub of_own_service: HashSet<u64>,
 }
 

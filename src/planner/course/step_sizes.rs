@@ -17,9 +17,10 @@ pub fn at(aim: &Weights, run: &Run, settings: &Settings, capacity: &Capacity, bu
         let message = "steps are for the strategy Rolling: set that, or steps: [] in the Promotion's settings";
         return Err(Wait::stalled("StepsWithBlueGreen", message));
     }
-    let fewest = |name: &str| capacity.earns_with(name, aim).max(u32::from(run.demand > 0));
+    let one_if_any = u32::from(run.demand > 0);
+    let fewest = |name: &str| capacity.earns_with(name, aim).max(one_if_any);
     let versions = || aim.names().filter(|name| !run.target.has(name)).chain(run.target.names());
-    let mut sizes: Sizes = versions().map(|name| (name.into(), capacity.size(name, aim).max(fewest(name)))).collect();
+    let mut sizes: Sizes = versions().map(|name| (name.into(), capacity.size(name, aim).max(one_if_any))).collect();
     for name in versions() {
         let excess = total(&sizes).saturating_sub(budget);
         sizes.entry(name.into()).and_modify(|size| *size = size.saturating_sub(excess).max(fewest(name)));

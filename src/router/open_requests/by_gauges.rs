@@ -25,14 +25,15 @@ pub fn observe(view: &View, entrances: Entrances) -> Activities {
     }
     let has_both = entrances == Entrances::EnvironmentAndVersions;
     // Any entry counts, be it on a port that is in doubt.
-    let slices = view.slices.iter().filter(|slice| has_both || slice.version.is_none());
-    let listed: HashSet<_> = slices.flat_map(|slice| &slice.ready).collect();
+    let of_versions = view.slices.iter().filter(|slice| has_both && slice.version.is_some());
+    let listed_by_versions: HashSet<_> = of_versions.flat_map(|slice| &slice.ready).collect();
     let scraped = view.sources.scrapes.of(view.key);
     let asks_for_label = |service: &str| view.service(service).is_none_or(|service| service.admits);
     let activity = |found: VersionPod| {
         let VersionPod { version, pod, .. } = found;
         let withdrawn = !pod.admitted
-            && !listed.contains(&pod.id)
+            && !view.endpoints.of_own_service.contains(&pod.id)
+            && !listed_by_versions.contains(&pod.id)
             && asks_for_label(view.name())
             && (!has_both || asks_for_label(&names::child(view.name(), version)));
         let address = settings.map(|settings| view.metrics_address(found, settings.port.as_ref()));
