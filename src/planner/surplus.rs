@@ -1,6 +1,6 @@
 //! How far each version may shrink, for the traffic that it may still get and for the floor.
 
-use super::{Census, Confirmation, Count, Course, RunState, Snapshot, Wait, capacity::Sizes};
+use super::{Census, Confirmation, Course, RunState, Snapshot, Wait, capacity::Sizes};
 use crate::api::{Rollout, Step};
 
 /// Three sizes for each version, from the lowest up. They meet once a change of weights has drained.
@@ -60,6 +60,7 @@ fn shrink(sizes: &mut Sizes, stage: Stage, rollout: &Rollout, course: &Course, c
     let available = census.iter().filter(|(name, _)| !course.is_shadow(name)).map(|(_, count)| count.available);
     let mut to_spare = i64::from(available.sum::<u32>()) - i64::from(course.floor);
     let weights_are_known = stage == Stage::Planned || weights_are_known(rollout, course, snapshot);
+    let stand_ins_make_room = is_a_version_shut_out(rollout, course, census);
     for (name, size) in sizes {
         let (count, wanted) = (census.get(name), course.wants(name, &rollout.split));
         let cannot_withdraw = stage == Stage::Drained
@@ -68,7 +69,8 @@ fn shrink(sizes: &mut Sizes, stage: Stage, rollout: &Rollout, course: &Course, c
         if *size <= wanted || cannot_withdraw {
             continue;
         }
-        let for_weights = needed_for_weights(name, count, stage, rollout, course).min(*size);
+        let most_at_present = if stand_ins_make_room { wanted.min(count.ready) } else { count.ready };
+        let for_weights = needed_for_weights(name, most_at_present, stage, rollout, course).min(*size);
         let may_have_any_share = !weights_are_known && rollout.steps.iter().any(|step| step.weights.has(name));
         let for_router = if may_have_any_share { for_weights.max(count.ready) } else { for_weights };
         // At rest there is no floor, and a fall in demand must not leave unready groups in the place of ready ones.
@@ -87,6 +89,13 @@ fn shrink(sizes: &mut Sizes, stage: Stage, rollout: &Rollout, course: &Course, c
     }
 }
 
+/// Whether a version has a share, no pod, and no room for one. Those that stand in for it would keep that room for good.
+fn is_a_version_shut_out(rollout: &Rollout, course: &Course, census: &Census) -> bool {
+    let pods: u32 = census.iter().filter(|(name, _)| !course.is_shadow(name)).map(|(_, count)| count.replicas).sum();
+    let lacks_its_first_pod = |name: &str| census.get(name).replicas == 0 && course.size(name) > 0;
+    pods >= course.budget_with_overhead() && rollout.split.names().any(lacks_its_first_pod)
+}
+
 /// Whether the steps can be taken for what the router does. At rest they are, so that a fall in demand goes through.
 fn weights_are_known(rollout: &Rollout, course: &Course, snapshot: &Snapshot) -> bool {
     let has_confirmed = rollout.steps.first().is_none_or(|step| step.confirmed_at.is_some());
@@ -98,7 +107,7 @@ fn weights_are_known(rollout: &Rollout, course: &Course, snapshot: &Snapshot) ->
 ///
 /// A ReplicaSet removes unready pods first, so those may go under the present weights. One may have turned ready
 /// unseen, though, so the last pod stays, and so does all that earlier weights need until they drain.
-fn needed_for_weights(name: &str, count: &Count, stage: Stage, rollout: &Rollout, course: &Course) -> u32 {
+fn needed_for_weights(name: &str, most_at_present: u32, stage: Stage, rollout: &Rollout, course: &Course) -> u32 {
     let Some((present, earlier)) = rollout.steps.split_last() else { return 0 };
     let needs = |step: &Step| course.capacity.needs_for(name, &step.weights);
     // A router of whole pods may have been given more of them than the weight needs.
@@ -113,5 +122,5 @@ fn needed_for_weights(name: &str, count: &Count, stage: Stage, rollout: &Rollout
         }
         Stage::Drained => most_needed(earlier),
     };
-    needs(present).min(count.ready.max(1)).max(for_earlier)
+    needs(present).min(most_at_present.max(1)).max(for_earlier)
 }

@@ -252,3 +252,18 @@ fn with_whole_pods_a_version_that_gains_traffic_and_loses_pods_keeps_those_for_t
     assert_eq!(world.size("v2"), 6);
     assert_eq!((world.finish("v2"), world.sizes()), (Phase::Succeeded, (0, 4)));
 }
+
+#[test]
+fn a_version_that_stands_in_for_one_without_a_pod_makes_room_for_it() {
+    let mut world = World::serving_split(1, unavailable(25), weights(&[("v1", 96), ("v2", 4)]));
+    world.input.versions.entry("v2".into()).or_default().own_size = Some(2);
+    world.until(|world| world.ready("v2") == 2);
+    world.lapse("v1", 1);
+    world.until(|world| !world.live.has("v1"));
+    world.promote("v3");
+    world.until(|world| world.size("v1") == 0 && world.size("v3") == 1);
+    world.promotion("v3").target_percent = Some(90);
+    world.run_for(120);
+    assert_eq!(["v1", "v2", "v3"].map(|name| world.ready(name)), [1, 1, 1], "{}", world.message("v3"));
+    assert_eq!(world.live.percent("v3"), 90);
+}
