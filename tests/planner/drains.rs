@@ -209,6 +209,25 @@ fn a_version_without_weight_is_not_out_of_the_traffic_while_the_environments_ser
 }
 
 #[test]
+fn a_pod_that_the_environments_service_lets_go_of_late_gets_its_drain_from_then() {
+    let mut world = busy(1, surge(100));
+    world.promote("v2");
+    world.until(|world| world.size("v1") == 1 && world.input.rollout.steps.iter().all(|step| !step.weights.has("v1")));
+    let mut snapshot = world.snapshot();
+    assert_eq!(snapshot.drain_seconds, 2);
+    for (seconds, is_in_own_service, size) in [(0, true, 1), (10, false, 1), (11, false, 1), (12, false, 0)] {
+        let (now, version) = (stamp(world.now + seconds * 1000), snapshot.versions.get_mut("v1").unwrap());
+        version.is_in_own_service = is_in_own_service;
+        for pod in &mut version.pods {
+            (pod.withdrawn, pod.reading) = (Some(!is_in_own_service), Some(Reading { at: now, open: Ok(0) }));
+        }
+        let plan = planner::plan(&snapshot, now);
+        assert_eq!(plan.versions["v1"].replicas, size, "after {seconds} s");
+        snapshot.rollout = plan.rollout;
+    }
+}
+
+#[test]
 fn a_forced_move_does_not_wait() {
     let mut world = in_mid_drain(surge(50));
     assert!(world.order("v2", Action::ForceRollForward));

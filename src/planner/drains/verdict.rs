@@ -84,8 +84,10 @@ pub fn judge(pod: &Pod, before: Option<&Drain>, terms: &Terms, clock: &Clock) ->
         freed_at: earlier(|drain| drain.freed_at),
     };
 
-    // From when a reading is sure to show its last request.
-    let lag_seconds = if terms.is_out_of_traffic { 0 } else { terms.drain_seconds };
+    // From when a reading is sure to show its last request. A pod that still had a way in when it was chosen may have
+    // had requests after its last weight.
+    let has_drained = terms.is_out_of_traffic && drain.withdrawn_at == Some(drain.since);
+    let lag_seconds = if has_drained { 0 } else { terms.drain_seconds };
     let quiet_from = drain.withdrawn_at.map(|at| later(at, lag_seconds));
     let empty_at = match terms.limit_seconds {
         0 => Some(clock.now),
