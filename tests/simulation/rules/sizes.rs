@@ -23,10 +23,12 @@ impl Rules {
             assert!(limits.run().is_none(), "at {now}, the pods of {version} are restarted during a promotion");
         }
         let is_promoted = |run: &Run| run.target.has(version) && run.returning.is_none();
-        // A run that has stalled at a step that it cannot take leaves it a shadow.
+        // A run leaves it a shadow while it has no room to give it: at a step that it cannot take, or held at 0%.
+        let is_held_at_zero = |run: &Run| run.hold == Some(0) || run.step.as_ref().is_some_and(|it| it.percent == 0);
+        let may_have_no_room = limits.is_stalled() || limits.run().is_some_and(is_held_at_zero);
         let is_outside = limits
             .size_as_shadow(version)
-            .is_some_and(|size| !limits.run().is_some_and(is_promoted) || (limits.is_stalled() && size == new.size));
+            .is_some_and(|size| !limits.run().is_some_and(is_promoted) || (may_have_no_room && size == new.size));
         if self.is_forced(now) || is_outside {
             return;
         }
