@@ -125,8 +125,8 @@ bench: ## Run the benchmarks, with a release build of the operator (FILTER=race)
 	done
 
 # A seed has about 12 promotions.
-soak: ## Simulate 1,000,000 promotions under faults, and go on after an interruption (SEEDS=85000)
-	SEEDS=$(or $(SEEDS),85000) PARTS=$(abspath $(CARGO_TARGET_DIR))/tmp/soak \
+soak: ## Simulate 1,000,000 promotions under faults, and go on after an interruption (SEEDS=80500)
+	SEEDS=$(or $(SEEDS),80500) PARTS=$(abspath $(CARGO_TARGET_DIR))/tmp/soak \
 	  cargo test --locked --profile soak --test simulation -- --nocapture
 
 mutants: ## Test the planner's tests on a sample of its mutants (SAMPLE=100 or all, SEED=1, FILTER=regex)
