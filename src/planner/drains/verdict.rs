@@ -20,7 +20,7 @@ pub struct Terms {
     /// With 0, no request is counted, and a pod is taken for idle once it has been out of the traffic for the drain.
     limit_seconds: u32,
     drain_seconds: u32,
-    /// Whether its last weight has drained, so that its pods are out of the traffic as they are.
+    /// Whether its last weight has drained and no other way leads to its pods. One that is chosen then needs no drain.
     is_out_of_traffic: bool,
     /// Whether a write that withdraws or marks its pods keeps failing. The last chance begins after that.
     cannot_withdraw: bool,
