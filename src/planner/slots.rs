@@ -137,6 +137,21 @@ mod tests {
     }
 
     #[test]
+    fn what_rounding_leaves_over_is_made_up_by_another_version() {
+        let shares = |parts: &[u64]| ["a", "b", "c"].into_iter().zip(parts.iter().copied()).collect::<Weights>();
+        let after = |slots: &[u64], from: &[u64], to: &[u64]| {
+            let table = assign(&assign(&[], &shares(slots), &shares(slots)), &shares(from), &shares(to));
+            ["a", "b", "c"].map(|name| owners(&table).into_iter().filter(|owner| *owner == name).count())
+        };
+        // a's share stays as it is, and so do its slots, be they 5 too many or too few.
+        assert_eq!(after(&[5005, 2995, 2000], &[5, 3, 2], &[5, 4, 1]), [5005, 3995, 1000]);
+        assert_eq!(after(&[4995, 3005, 2000], &[5, 3, 2], &[5, 4, 1]), [4995, 4000, 1005]);
+        // b has no share and gives up its slots, although no other share grows.
+        assert_eq!(after(&[9997, 3], &[1], &[1]), [10_000, 0, 0]);
+        assert_eq!(after(&[1], &[1], &[]), [0; 3]);
+    }
+
+    #[test]
     fn going_back_gives_each_key_its_version_back() {
         let at = |percent| Weights::only("v1").toward(&Weights::only("v2"), percent);
         let ten = assign(&assign(&[], &at(0), &at(0)), &at(0), &at(10));

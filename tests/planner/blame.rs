@@ -11,10 +11,10 @@ use rollway::{
 use crate::{
     control::held,
     flaws::Flaw,
-    world::{World, stamp, surge, unavailable},
+    world::{NEVER, World, stamp, surge, unavailable},
 };
 
-const CRASHES: Flaw = Flaw::Crashes(1000);
+pub const CRASHES: Flaw = Flaw::Crashes(1000);
 
 /// Gives a flaw to those new pods of a version whose turn, from 1, is picked.
 pub fn spoil(world: &mut World, version: &'static str, flaw: Flaw, is_picked: impl Fn(u32) -> bool + 'static) {
@@ -26,7 +26,7 @@ pub fn spoil(world: &mut World, version: &'static str, flaw: Flaw, is_picked: im
 }
 
 /// A release of 20 pods that take 20 s to start.
-fn release(settings: Settings, flaw: Flaw, is_picked: impl Fn(u32) -> bool + 'static) -> World {
+pub fn release(settings: Settings, flaw: Flaw, is_picked: impl Fn(u32) -> bool + 'static) -> World {
     let mut world = World::serving(20, settings);
     (world.pace.start, world.made) = (20_000..=20_000, 0);
     spoil(&mut world, "v2", flaw, is_picked);
@@ -63,20 +63,6 @@ fn one_pod_that_will_not_recover_is_named_and_replaced_within_the_budget() {
 }
 
 #[test]
-fn where_the_budget_has_room_the_replacement_has_its_node_before_the_bad_pod_goes() {
-    let mut world = held(8, surge(25), 50);
-    (world.pull, world.pace.start) = (60_000, 20_000..=20_000);
-    world.live_pods("v2").take(1).for_each(|pod| (pod.ready_at, pod.flaw) = (i64::MAX / 2, Some(CRASHES)));
-    world.run_for(55);
-    assert_eq!((world.size("v2"), world.pods()), (5, 9), "a workload would remove the pod that is pulling");
-    assert_eq!(world.message("v2"), "waiting for v2 pods: 3 of 4 ready; replacing pod v2-9 on node node-9: why");
-    world.run_for(10);
-    assert_eq!((world.size("v2"), world.pods(), world.ready("v2")), (4, 8, 3));
-    world.until(|world| world.message("v2").starts_with("holding at 50%"));
-    assert_eq!(world.made, 13);
-}
-
-#[test]
 fn a_pod_that_was_given_up_is_not_all_of_its_version_when_its_only_sibling_is_lost() {
     let mut world = release(surge(5), CRASHES, |turn| turn == 2);
     world.until(|world| world.message("v2").contains("replacing pod v2-2"));
@@ -85,50 +71,6 @@ fn a_pod_that_was_given_up_is_not_all_of_its_version_when_its_only_sibling_is_lo
     version.pods.retain(|pod| pod.name == "v2-2");
     version.replicas = Some(1);
     assert_eq!(planner::plan(&snapshot, stamp(world.now)).rollout.run.unwrap().returning, None);
-}
-
-#[test]
-fn a_spare_that_finds_no_node_does_not_keep_the_bad_pod() {
-    let mut world = held(8, surge(25), 50);
-    world.scheduler =
-        Some(Box::new(|_, pod, others, _| pod.flaw = (others.len() >= 8).then_some(Flaw::Has(Unschedulable))));
-    world.pace.exit = 0;
-    world.live_pods("v2").take(1).for_each(|pod| (pod.ready_at, pod.flaw) = (i64::MAX / 2, Some(CRASHES)));
-    world.run_for(30);
-    assert_eq!((world.ready("v2"), world.size("v2"), world.phase("v2")), (4, 4, Phase::Paused));
-}
-
-#[test]
-fn a_broken_gpu_that_draws_every_pod_is_left_occupied_until_the_end() {
-    let mut world = World::serving(20, surge(10));
-    (world.pace.start, world.made) = (20_000..=20_000, 0);
-    world.scheduler = Some(Box::new(|_, pod, others, _| {
-        if others.iter().all(|other| other.node.as_deref() != Some("broken")) {
-            (pod.node, pod.flaw) = (Some("broken".into()), Some(CRASHES));
-        }
-    }));
-    world.promote("v2");
-    assert_eq!((world.finish("v2"), world.made, world.peak), (Phase::Succeeded, 22, 22), "{}", world.message("v2"));
-    assert_eq!((world.size("v2"), world.ready("v2")), (20, 20));
-}
-
-#[test]
-fn bad_pods_that_share_a_node_do_not_fill_the_budget_of_a_fleet_that_is_never_still() {
-    for settings in [surge(5), unavailable(5)] {
-        let mut world = World::serving(100, settings);
-        (world.pace.start, world.pace.exit) = (20_000..=20_000, 1000);
-        let mut turn = 0;
-        world.scheduler = Some(Box::new(move |_, pod, _, _| {
-            turn += 1;
-            (pod.node, pod.flaw) = (Some("the same".into()), (turn % 12 == 0).then_some(CRASHES));
-        }));
-        world.promote("v2");
-        while !world.phase("v2").is_final() {
-            world.run_for(19);
-            world.evict("v2", 1);
-        }
-        assert_eq!(world.phase("v2"), Phase::Succeeded, "{}", world.message("v2"));
-    }
 }
 
 #[test]
@@ -273,17 +215,6 @@ fn pods_that_fail_one_after_another_add_up_unless_they_are_hours_apart() {
 }
 
 #[test]
-fn a_pause_leaves_a_bad_pod_to_be_looked_into() {
-    let mut world = release(surge(10), CRASHES, |turn| turn == 12);
-    world.until(|world| world.made == 12);
-    world.order("v2", Action::Pause);
-    world.run_for(600);
-    assert!(world.live_pods("v2").any(|pod| pod.name == "v2-12"));
-    world.order("v2", Action::Resume);
-    assert_eq!(world.finish("v2"), Phase::Succeeded);
-}
-
-#[test]
 fn trouble_that_is_the_cluster_s_never_fails_a_run_before_its_deadline() {
     for kind in [Unschedulable, NodeSetup, TroubleKind::NodeLost] {
         let mut world = release(Settings { deadline_seconds: Some(2000), ..surge(10) }, Flaw::Has(kind), |_| true);
@@ -339,18 +270,6 @@ fn a_template_that_kubernetes_rejects_fails_the_run_within_seconds() {
 }
 
 #[test]
-fn a_pod_that_a_quota_has_held_up_keeps_its_room_when_the_size_falls_for_a_bad_one() {
-    let mut world = release(surge(25), CRASHES, |turn| turn == 1);
-    world.until(|world| world.plan.as_ref().unwrap().versions["v2"].removals.len() == 1);
-    let mut snapshot = world.snapshot();
-    let version = snapshot.versions.get_mut("v2").unwrap();
-    version.pods.pop();
-    version.trouble = Some(Trouble::new(TroubleKind::Quota, "why"));
-    let plan = planner::plan(&snapshot, stamp(world.now + 2000));
-    assert_eq!((plan.versions["v2"].replicas, plan.rollout.reserved["v2"].pods), (3, 5));
-}
-
-#[test]
 fn a_full_record_of_faults_forgets_an_old_one_and_never_a_recent_one() {
     for (age, is_noted) in [(601_000, true), (599_000, false)] {
         let mut world = held(20, surge(25), 50);
@@ -366,5 +285,40 @@ fn a_full_record_of_faults_forgets_an_old_one_and_never_a_recent_one() {
         snapshot.rollout.run.as_mut().unwrap().faults = (0..100).map(earlier).collect();
         let after = faults(&snapshot);
         assert_eq!((after.len(), after.contains(&fault)), (100, is_noted));
+    }
+}
+
+#[test]
+fn a_pod_that_serves_while_another_of_its_containers_crashes_is_given_up_only_after_its_answers() {
+    let mut world = release(surge(25), CRASHES, |turn| turn == 1);
+    world.idle_limit = 100;
+    world.run_for(2);
+    world.now += 2000;
+    for (partly_up, removals) in [(false, 1), (true, 0)] {
+        let plan = world.plan_with("v2", |version| version.pods[0].partly_up = partly_up);
+        assert_eq!(plan.versions["v2"].removals.len(), removals);
+    }
+}
+
+#[test]
+fn refusals_that_have_stopped_for_half_a_minute_are_held_against_no_version() {
+    for (quiet_seconds, phase) in [(20, Phase::Failed), (40, Phase::Releasing)] {
+        let patient = Settings { unhealthy_after_seconds: Some(100), ..surge(5) };
+        let mut world = release(patient, Flaw::Ends(Refused, 500), |turn| turn <= 60);
+        world.until(|world| world.made == 60);
+        world.pace.start = NEVER..=NEVER;
+        world.run_for(quiet_seconds);
+        world.input.settings.unhealthy_after_seconds = Some(10);
+        world.tick();
+        assert_eq!(world.phase("v2"), phase);
+    }
+}
+
+#[test]
+fn the_end_of_a_run_names_three_of_the_pods_that_it_gave_up_and_counts_the_rest() {
+    for (last, ending) in [(19, "pod v2-19 on node node-19"), (22, "pod v2-19 on node node-19, and 1 more")] {
+        let mut world = release(surge(5), CRASHES, move |turn| turn <= last && [10, 15, 19, 22].contains(&turn));
+        assert_eq!(world.finish("v2"), Phase::Succeeded);
+        assert!(world.message("v2").ends_with(ending), "{}", world.message("v2"));
     }
 }

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use rollway::{
     api::{Action, CanaryStep, GateStatus, Phase, Settings, Verdict},
-    planner::{Check, Health, Splitting},
+    planner::{Check, Confirmation, Health, Splitting},
 };
 use serde_json::json;
 
@@ -382,4 +382,13 @@ fn a_step_or_a_hold_out_of_a_split_with_own_sizes_is_reached_or_said_to_have_no_
         world
             .until(|world| ["Paused", "Holding", "NoRoomForStep", "Succeeded"].contains(&&*world.reports[&new].reason));
     });
+}
+
+#[test]
+fn a_step_s_message_gives_way_to_what_stalls_the_run() {
+    let mut world = canary(4, surge(25), &[approval(25)]);
+    awaits_approval(&mut world, "v2", 25);
+    world.verdict = Some(Confirmation::Refused("no such gateway".into()));
+    world.tick();
+    assert_eq!((world.message("v2"), world.reports["v2"].health), ("step 1 of 1: no such gateway", Health::Stalled));
 }

@@ -2,7 +2,7 @@
 
 use rollway::{
     api::{Action::*, Outcome, Phase, Rollback, Settings, Weights},
-    planner::{Reported, Trouble, TroubleKind, Version},
+    planner::{Promotion, Reported, Trouble, TroubleKind, Version},
 };
 
 use crate::{
@@ -101,13 +101,15 @@ fn a_pause_pins_the_split_while_demand_only_rises() {
 
 #[test]
 fn a_paused_cancel_resumes_backwards() {
-    let mut world = under_way(surge(10), 50);
-    for action in [Cancel, Pause] {
-        assert!(world.order("v2", action));
+    for go_on in [Resume, Cancel] {
+        let mut world = under_way(surge(10), 50);
+        for action in [Cancel, Pause] {
+            assert!(world.order("v2", action));
+        }
+        world.run_for(60);
+        assert!(world.live.has("v2") && world.order("v2", go_on));
+        assert_eq!(world.finish("v2"), Phase::Canceled);
     }
-    world.run_for(60);
-    assert!(world.live.has("v2") && world.order("v2", Resume));
-    assert_eq!(world.finish("v2"), Phase::Canceled);
 }
 
 #[test]
@@ -439,4 +441,38 @@ fn a_return_does_not_wait_for_a_pod_that_had_lost_its_readiness() {
     world.order("v2", Cancel);
     world.run_for(15);
     assert_eq!((world.phase("v2"), world.ready("v1")), (Phase::Canceled, 3));
+}
+
+#[test]
+fn a_target_that_was_away_only_while_no_other_could_start_keeps_its_run() {
+    let mut world = by_hand(under_way(surge(10), 50));
+    let started_at = world.input.rollout.active_run().unwrap().started_at;
+    let promotion = world.promotion("v2");
+    (promotion.reported, promotion.reported_generation, promotion.generation) = (Reported::New, 2, 3);
+    world.tick();
+    assert_eq!(world.input.rollout.active_run().unwrap().started_at, started_at);
+}
+
+#[test]
+fn a_finished_target_runs_again_if_its_promotion_has_run_another_that_its_status_never_showed() {
+    for (reported_generation, serving) in [(1, "v1"), (2, "v2")] {
+        let mut world = World::serving(4, surge(25));
+        let first = world.promotion("first").clone();
+        world.promote_split("first", Weights::only("v2")).generation = 2;
+        world.finish("first");
+        *world.promotion("first") = Promotion { generation: 3, reported_generation, ..first };
+        world.run_for(120);
+        assert_eq!(world.live.single(), Some(serving));
+    }
+}
+
+#[test]
+fn no_pod_is_given_up_for_a_workload_that_kubernetes_has_yet_to_accept() {
+    let mut world = by_hand(World::serving(4, unavailable(25)));
+    world.promote("v2");
+    for (is_unaccepted, size) in [(true, 4), (false, 3)] {
+        world.input.versions.insert("v2".into(), Version { is_unaccepted, ..Version::default() });
+        world.run_for(60);
+        assert_eq!(world.size("v1"), size);
+    }
 }

@@ -4,7 +4,7 @@ use rollway::api::{Action, Phase, Settings};
 
 use crate::{
     strategies::blue_green,
-    world::{NEVER, World, surge},
+    world::{NEVER, World, stamp, surge},
 };
 
 /// 100 replicas, with starts of 90 s and a deadline of 720 s: a tenth of 15 minutes, and of the default.
@@ -98,4 +98,13 @@ fn a_pod_that_comes_and_goes_is_no_gain() {
         world.run_for(10);
     }
     assert!(world.message("v2").starts_with("no pod was gained"), "{}", world.message("v2"));
+}
+
+#[test]
+fn a_run_that_a_leader_with_a_fast_clock_started_has_its_deadline_from_when_the_next_takes_over() {
+    let (mut world, start) = slow_release(surge(10));
+    world.tick();
+    world.input.rollout.run.as_mut().unwrap().started_at = stamp(start + 3_600_000);
+    world.reach("v2", Phase::RampingDown);
+    assert_eq!((world.now - start) / 1000, 721);
 }

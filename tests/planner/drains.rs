@@ -336,3 +336,43 @@ fn a_router_of_whole_pods_has_the_readings_before_it_withdraws_one() {
         assert_eq!(world.plan.unwrap().shedding("v1").unwrap().compares_pods, is_read);
     }
 }
+
+#[test]
+fn a_starting_pod_that_may_have_a_request_open_is_waited_for() {
+    let mut world = busy(0, surge(50));
+    (world.pace.router, world.pace.start) = (10_000, NEVER..=NEVER);
+    world.input.demand = 5;
+    world.until(|world| world.pods() == 5);
+    world.input.demand = 4;
+    world.run_for(9);
+    world.now += 5000;
+    for (listed, partly_up, is_next) in [(false, false, true), (true, false, false), (false, true, false)] {
+        let plan = world.plan_with("v1", |version| {
+            let pod = &mut version.pods[4];
+            (pod.listed, pod.partly_up) = (listed, partly_up);
+            pod.reading = Some(Reading { at: stamp(world.now), open: Ok(1) });
+        });
+        assert_eq!(plan.shedding("v1").unwrap().pods[0].is_next, is_next);
+    }
+}
+
+#[test]
+fn a_pod_that_the_router_never_lets_go_of_stops_ten_seconds_after_its_limit() {
+    let mut world = busy(0, surge(50));
+    (world.pace.router, world.input.demand) = (NEVER, 3);
+    world.until(|world| draining(world).len() == 1);
+    let chosen_at = world.now;
+    world.until(|world| world.size("v1") == 3);
+    assert_eq!((world.now - chosen_at) / 1000, 310);
+}
+
+#[test]
+fn a_cut_is_told_once_however_long_the_workload_takes_to_act() {
+    let mut world = in_mid_drain(surge(50));
+    world.run_for(280);
+    for _ in 0..40 {
+        world.now += 500;
+        world.pass_before_the_cluster_acts();
+    }
+    assert_eq!(world.told_of_cuts, ["v1-1", "v1-2"]);
+}

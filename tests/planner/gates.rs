@@ -187,3 +187,45 @@ fn a_pass_that_is_taken_back_does_not_bring_back_an_old_copy_that_has_begun_to_g
     answer(&mut world, [Passed, Passed]);
     assert_eq!(world.finish("v2"), Phase::Succeeded);
 }
+
+#[test]
+fn no_gate_is_asked_of_a_first_promotion_a_forced_one_or_one_at_no_replicas() {
+    let settings = gated(surge(25)).input.settings;
+    let mut first = World::empty(4, settings.clone());
+    first.promote("v2");
+    let mut forced = gated(surge(25));
+    forced.tick();
+    assert!(forced.order("v2", Action::ForceRollForward));
+    let mut idle = World::serving(0, settings);
+    idle.promote("v2");
+    for mut world in [first, forced, idle] {
+        world.until(|world| {
+            assert_eq!(world.plan.as_ref().unwrap().checks, []);
+            world.phase("v2") == Phase::Succeeded
+        });
+    }
+}
+
+#[test]
+fn a_run_that_takes_over_from_another_lowers_the_share_of_its_candidate_without_a_verdict() {
+    let mut world = gated(surge(50));
+    world.until(|world| world.live.percent("v2") == 50);
+    world.promote_split("less", weights(&[("v1", 3), ("v2", 1)]));
+    world.run_for(120);
+    assert_eq!((world.live.percent("v2"), world.phase("less").is_final()), (25, false));
+}
+
+#[test]
+fn no_comparison_is_missed_by_a_first_promotion_a_split_or_a_hold() {
+    let settings = with_gate(comparing(), surge(25), 1).input.settings;
+    let mut first = World::empty(1, settings.clone());
+    first.promote("v2");
+    let mut split = World::serving(1, settings.clone());
+    split.promote_split("v2", weights(&[("v1", 1), ("v2", 1)]));
+    let mut held = World::serving(1, settings);
+    held.promote("v2").target_percent = Some(10);
+    for mut world in [first, split, held] {
+        world.tick();
+        assert_eq!(world.reports["v2"].warnings, []);
+    }
+}

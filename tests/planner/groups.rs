@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use rollway::{
     api::{Action, Phase, Settings, Weights},
-    planner::{Health, Snapshot, Splitting, Trouble, TroubleKind, plan},
+    planner::{Health, PodState, Snapshot, Splitting, Trouble, TroubleKind, Version, plan},
 };
 
 use crate::{
@@ -181,6 +181,17 @@ fn a_group_that_a_refused_workload_cannot_remove_is_deleted_for_it() {
     assert_eq!(removals(&snapshot), [""; 0]);
     snapshot.versions.get_mut("v1").unwrap().trouble = Some(Trouble::new(TroubleKind::Quota, "exceeded quota"));
     assert_eq!(removals(&snapshot), ["v1-group-3"]);
+
+    let reasons_to_wait: [fn(&mut Version); 3] = [
+        |version| version.status_lags = true,
+        |version| version.may_ignore_marks = true,
+        |version| version.pods[3].state = PodState::Terminating,
+    ];
+    for change in reasons_to_wait {
+        let mut snapshot = snapshot.clone();
+        change(snapshot.versions.get_mut("v1").unwrap());
+        assert_eq!(removals(&snapshot), [""; 0]);
+    }
 }
 
 #[test]
@@ -256,4 +267,17 @@ fn a_shadow_that_shrinks_keeps_its_one_ready_group_even_while_the_router_warms_u
     world.input.demand = 2;
     let plan = rollway::planner::plan(&world.snapshot(), stamp(world.now));
     assert!(plan.versions["shadow"].count.first_weight_waits && !plan.withdraws("shadow-group-1"));
+}
+
+#[test]
+fn a_pause_leaves_a_bad_group_to_be_looked_into() {
+    let mut world = groups(8, surge(50));
+    spoil(&mut world, "v2", Flaw::Has(TroubleKind::CannotStart), |turn| turn == 2);
+    world.promote("v2");
+    world.run_for(10);
+    world.order("v2", Action::Pause);
+    world.run_for(600);
+    assert!(world.group("v2", 1).flaw.is_some());
+    world.order("v2", Action::Resume);
+    assert_eq!(world.finish("v2"), Phase::Succeeded);
 }

@@ -14,6 +14,7 @@ mod losses;
 mod plans;
 mod prefetch;
 mod properties;
+mod replacements;
 mod rolling;
 mod routers;
 mod rules;

@@ -2,7 +2,7 @@
 
 use rollway::{
     api::{Action, Phase},
-    planner::{self, Plan},
+    planner::{self, Plan, Version, Wait},
 };
 
 use crate::{
@@ -99,4 +99,32 @@ fn a_run_takes_the_orders_that_it_says_it_would() {
             assert_eq!((would, world.order("v2", action)), (should, should), "{action:?} after {first:?}");
         }
     }
+}
+
+#[test]
+fn the_header_selects_a_version_only_once_it_has_a_ready_pod() {
+    let mut world = by_hand(World::serving(4, surge(25)));
+    world.promote("v2");
+    world.tick();
+    assert_eq!(Vec::from_iter(plan(&world).pins().into_keys()), ["primary", "v1"]);
+    world.start("v2", 1);
+    world.run_for(2);
+    assert_eq!(Vec::from_iter(plan(&world).pins().into_keys()), ["canary", "primary", "v1", "v2"]);
+}
+
+#[test]
+fn a_version_is_unused_once_it_has_no_size_and_no_pod_and_never_without_a_record() {
+    let mut world = World::serving(1, surge(100));
+    world.promote("v2");
+    world.finish("v2");
+    world.run_for(10);
+    assert!(plan(&world).is_unused("v1") && !plan(&world).is_unused("v2"));
+    assert!(!world.plan_with("v1", |version| version.pods = vec![Default::default()]).is_unused("v1"));
+    let cannot_shrink = |version: &mut Version| {
+        (version.replicas, version.failing_withdrawal) = (Some(1), Some(Wait::stalled("WriteRefused", "why")));
+    };
+    assert!(!world.plan_with("v1", cannot_shrink).is_unused("v1"));
+
+    (world.input.rollout, world.input.promotions, world.input.router) = Default::default();
+    assert!(!world.plan_with("v1", |_| {}).is_unused("v1"));
 }

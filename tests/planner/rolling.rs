@@ -149,6 +149,11 @@ fn one_replica_in_unavailable_mode_warns_of_its_gap() {
     world.until(|world| world.ready("v2") == 1);
     assert_eq!((&world.live, world.peak), (&Weights::only("v2"), 1));
     assert_eq!(world.reports["v2"].warnings[0].reason, "ServiceGap");
+
+    let mut first = World::empty(1, unavailable(50));
+    first.promote("v1");
+    first.tick();
+    assert_eq!(first.reports["v1"].warnings, []);
 }
 
 #[test]
@@ -237,4 +242,17 @@ fn a_candidate_without_a_readiness_probe_gets_a_warning_and_the_previous_version
     world.tick();
     let [warning] = &world.reports["v2"].warnings[..] else { panic!("{:?}", world.reports["v2"]) };
     assert!(warning.message.starts_with("v2 has no readiness probe"), "{warning:?}");
+}
+
+#[test]
+fn a_pod_that_was_withdrawn_unseen_keeps_its_room_until_the_workload_s_status_has_caught_up() {
+    let mut world = World::serving(4, surge(25));
+    world.promote("v2");
+    world.pass_before_the_cluster_acts();
+    world.delete("v2");
+    world.pass_before_the_cluster_acts();
+    world.now += 60_000;
+    for status_lags in [true, false] {
+        assert_eq!(world.plan_with("v2", |version| version.status_lags = status_lags).holds_room("v2"), status_lags);
+    }
 }

@@ -48,3 +48,13 @@ fn with_hedging_a_stuck_pod_does_not_hold_up_the_end_if_there_is_room_for_two() 
         assert_eq!((world.size("v2"), world.ready("v2")), (demand, demand));
     });
 }
+
+#[test]
+fn a_first_promotion_gets_no_spare() {
+    let mut world = World::empty(8, hedged(surge(50)));
+    world.promote("v1");
+    world.tick();
+    world.live_pods("v1").take(1).for_each(|pod| pod.ready_at = NEVER);
+    world.run_for(120);
+    assert_eq!((world.size("v1"), world.ready("v1")), (8, 7));
+}

@@ -198,6 +198,9 @@ fn a_workload_whose_controller_does_nothing_is_named_after_a_minute() {
     (version.pods, version.status_lags) = (Vec::new(), true);
     let wait = planner::plan(&snapshot, stamp(world.now)).wait.unwrap();
     assert!(wait.message.ends_with("; the controller manager has yet to act on the workload of v2"), "{wait:?}");
+
+    let with_its_pod = world.plan_with("v2", |version| (version.pods[0].symptoms, version.status_lags) = (None, true));
+    assert_eq!(with_its_pod.wait.unwrap().message, "waiting for v2 pods: 0 of 1 ready");
 }
 
 #[test]
@@ -395,4 +398,14 @@ fn a_slow_pod_of_the_overhead_is_named() {
     world.start("v2", 1);
     world.run_for(61);
     assert_eq!(world.message("v2"), "waiting for v1 pods: 4 of 5 ready; pod v1-5 on node node-5: its state");
+}
+
+#[test]
+fn endpoints_are_prompted_at_once_for_a_pod_whose_node_s_clock_is_far_ahead() {
+    let world = World::serving(4, surge(25));
+    for (ahead, is_prompted) in [(15_000, false), (16_000, true)] {
+        let state = PodState::Ready { since: stamp(world.now + ahead) };
+        let plan = world.plan_with("v1", |version| (version.pods[0].state, version.pods[0].listed) = (state, false));
+        assert_eq!(plan.are_endpoints_overdue, is_prompted);
+    }
 }

@@ -2,10 +2,10 @@
 
 use rollway::{
     api::{Action, Phase, Settings, Weights},
-    planner::{Order, Promotion, Reported, Wait},
+    planner::{self, Order, Plan, Promotion, Reported, Version, Wait},
 };
 
-use super::{NEVER, Pod, TICK, Time, World};
+use super::{NEVER, Pod, TICK, Time, World, stamp};
 use crate::rules;
 
 pub fn surge(percent: u32) -> Settings {
@@ -200,6 +200,13 @@ impl World {
     /// One pass, with no time for the workloads to follow the last.
     pub fn pass_before_the_cluster_acts(&mut self) {
         self.reconcile();
+    }
+
+    /// What would be planned now, if a version were observed with this change.
+    pub fn plan_with(&self, version: &str, change: impl FnOnce(&mut Version)) -> Plan {
+        let mut snapshot = self.snapshot();
+        change(snapshot.versions.get_mut(version).unwrap());
+        planner::plan(&snapshot, stamp(self.now))
     }
 
     /// The weights that are written and not live yet.
