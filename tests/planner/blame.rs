@@ -11,6 +11,7 @@ use rollway::{
 use crate::{
     control::held,
     flaws::Flaw,
+    rolling::by_hand,
     world::{NEVER, World, stamp, surge, unavailable},
 };
 
@@ -262,11 +263,13 @@ fn it_takes_three_refusals_to_fail_a_run_however_long_they_have_gone_on() {
 }
 
 #[test]
-fn a_template_that_kubernetes_rejects_fails_the_run_within_seconds() {
-    let mut world = World::serving(4, surge(25));
-    world.input.versions.entry("v2".into()).or_default().trouble = Some(Trouble::new(Rejected, "no containers"));
-    world.promote("v2");
-    assert_eq!((seconds_to_fail(&mut world), &*world.reports["v2"].reason), (2, "TemplateRejected"));
+fn a_template_that_kubernetes_rejects_fails_the_run_within_seconds_and_pods_that_it_rejects_soon_after() {
+    for (kind, seconds, reason) in [(Rejected, 2, "TemplateRejected"), (CannotStart, 30, "CannotStart")] {
+        let mut world = by_hand(World::serving(4, surge(25)));
+        world.input.versions.entry("v2".into()).or_default().trouble = Some(Trouble::new(kind, "why"));
+        world.promote("v2");
+        assert_eq!((seconds_to_fail(&mut world), &*world.reports["v2"].reason), (seconds, reason));
+    }
 }
 
 #[test]

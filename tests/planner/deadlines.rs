@@ -65,7 +65,7 @@ fn blue_green_s_steps_count_toward_the_warning_and_as_progress() {
     let steps = blue_green(&[10, 20, 30, 40, 50, 60, 70, 80], 100);
     let (mut world, _) = slow_release(steps.clone());
     world.run_for(95);
-    assert!(lateness(&world).is_some());
+    assert!(lateness(&world).unwrap().contains("at least 13m 11s"), "91s and 7 more steps: {:?}", lateness(&world));
     let (mut world, _) = slow_release(Settings { progress_deadline_seconds: Some(120), ..steps });
     assert_eq!(world.finish("v2"), Phase::Succeeded);
 }
@@ -107,4 +107,26 @@ fn a_run_that_a_leader_with_a_fast_clock_started_has_its_deadline_from_when_the_
     world.input.rollout.run.as_mut().unwrap().started_at = stamp(start + 3_600_000);
     world.reach("v2", Phase::RampingDown);
     assert_eq!((world.now - start) / 1000, 721);
+}
+
+#[test]
+fn a_warning_stands_until_the_run_is_expected_to_need_less_than_nine_tenths_of_its_deadline() {
+    // The first pod shows that it takes 919 s. An earlier forecast was 1,100 s.
+    for (deadline, expected) in [(918, 919), (919, 1100), (1021, 1100), (1022, 919)] {
+        let (mut world, _) = slow_release(surge(10));
+        world.input.settings.deadline_seconds = Some(deadline);
+        world.run_for(80);
+        world.input.rollout.run.as_mut().unwrap().progress.expected_seconds = Some(1100);
+        world.run_for(20);
+        assert_eq!(world.input.rollout.run.unwrap().progress.expected_seconds, Some(expected), "{deadline}");
+    }
+}
+
+#[test]
+fn a_pod_that_turns_ready_during_a_pause_forecasts_nothing() {
+    let (mut world, _) = slow_release(surge(10));
+    world.run_for(80);
+    world.order("v2", Action::Pause);
+    world.run_for(60);
+    assert_eq!((world.ready("v2"), lateness(&world)), (10, None));
 }

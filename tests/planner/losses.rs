@@ -158,3 +158,16 @@ fn spares_that_one_version_of_a_split_has_earned_leave_the_others_their_room() {
         assert_eq!(world.finish("split"), Phase::Succeeded, "{}", world.message("split"));
     });
 }
+
+#[test]
+fn a_version_of_a_split_that_has_lost_all_its_pods_gets_its_traffic_back_pod_by_pod() {
+    let mut world = by_hand(World::serving_split(10, surge(10), weights(&[("v1", 1), ("v2", 1)])));
+    world.evict("v2", 5);
+    let mut shares = Vec::new();
+    for _ in 0..6 {
+        world.run_for(3);
+        shares.push(world.live.percent("v2"));
+        world.start("v2", 1);
+    }
+    assert_eq!(shares, [0, 10, 20, 30, 40, 50]);
+}

@@ -128,3 +128,12 @@ fn a_version_is_unused_once_it_has_no_size_and_no_pod_and_never_without_a_record
     (world.input.rollout, world.input.promotions, world.input.router) = Default::default();
     assert!(!world.plan_with("v1", |_| {}).is_unused("v1"));
 }
+
+#[test]
+fn pods_may_have_traffic_the_moment_that_they_are_ready_unless_they_have_to_stay_so_first() {
+    let world = by_hand(held(4, surge(25), 50));
+    for (seconds, admissible) in [(0, 2), (1, 0)] {
+        let plan = world.plan_with("v2", |version| version.min_ready_seconds = seconds);
+        assert_eq!(plan.versions["v2"].admissible, admissible);
+    }
+}
