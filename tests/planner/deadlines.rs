@@ -111,14 +111,21 @@ fn a_run_that_a_leader_with_a_fast_clock_started_has_its_deadline_from_when_the_
 
 #[test]
 fn a_warning_stands_until_the_run_is_expected_to_need_less_than_nine_tenths_of_its_deadline() {
-    // The first pod shows that it takes 919 s. An earlier forecast was 1,100 s.
-    for (deadline, expected) in [(918, 919), (919, 1100), (1021, 1100), (1022, 919)] {
+    // The first pod shows that it takes 919 s.
+    for (earlier, deadline, warning) in [
+        (1100, 918, Some("15m 19s")),
+        (1100, 919, Some("18m 20s")),
+        (1100, 1021, Some("18m 20s")),
+        (1100, 1022, None),
+        (919, 919, None),
+    ] {
         let (mut world, _) = slow_release(surge(10));
         world.input.settings.deadline_seconds = Some(deadline);
         world.run_for(80);
-        world.input.rollout.run.as_mut().unwrap().progress.expected_seconds = Some(1100);
+        world.input.rollout.run.as_mut().unwrap().progress.expected_seconds = Some(earlier);
         world.run_for(20);
-        assert_eq!(world.input.rollout.run.unwrap().progress.expected_seconds, Some(expected), "{deadline}");
+        let expected = lateness(&world).and_then(|text| text.split_once("at least ")?.1.split(',').next());
+        assert_eq!(expected, warning, "{deadline}");
     }
 }
 

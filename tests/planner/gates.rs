@@ -151,11 +151,13 @@ fn only_a_gate_that_measures_one_version_waits_an_interval_before_its_first_look
 
 #[test]
 fn a_candidate_is_compared_with_the_version_that_loses_most() {
-    let mut world = World::serving_split(10, surge(25), weights(&[("v1", 50), ("v2", 30), ("v3", 20)]));
-    world.input.settings.gates = Some(vec![serde_json::from_value(comparing()).unwrap()]);
-    world.promote_split("next", weights(&[("v1", 40), ("v2", 10), ("v3", 50)]));
-    world.until(|world| !world.plan.as_ref().unwrap().checks.is_empty());
-    assert!(world.plan.unwrap().checks[0].versions().eq(["v3", "v2"]));
+    for (kept, previous) in [(40, "v2"), (20, "v1")] {
+        let mut world = World::serving_split(10, surge(25), weights(&[("v1", 50), ("v2", 30), ("v3", 20)]));
+        world.input.settings.gates = Some(vec![serde_json::from_value(comparing()).unwrap()]);
+        world.promote_split("next", weights(&[("v1", kept), ("v2", 10), ("v3", 90 - kept)]));
+        world.until(|world| !world.plan.as_ref().unwrap().checks.is_empty());
+        assert!(world.plan.unwrap().checks[0].versions().eq(["v3", previous]));
+    }
 }
 
 #[test]
@@ -228,4 +230,13 @@ fn no_comparison_is_missed_by_a_first_promotion_a_split_or_a_hold() {
         world.tick();
         assert_eq!(world.reports["v2"].warnings, []);
     }
+}
+
+#[test]
+fn a_candidate_counts_as_settled_from_its_last_ready_pod_unless_its_share_has_fallen() {
+    let mut world = with_gate(comparing(), surge(25), 4);
+    world.pace.router = 10_000;
+    world.until(|world| !world.plan.as_ref().unwrap().checks.is_empty());
+    let ready_at = world.live_pods("v2").next().unwrap().ready_at;
+    assert_eq!(world.plan.unwrap().checks[0].unsettled_at, stamp(ready_at));
 }

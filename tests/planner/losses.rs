@@ -2,7 +2,7 @@
 
 use rollway::{
     api::{Phase, Settings},
-    planner::{Splitting, TroubleKind},
+    planner::{self, PodState, Splitting, Symptoms, Trouble, TroubleKind},
 };
 
 use crate::{
@@ -142,7 +142,7 @@ fn a_shadow_is_no_old_version_that_a_spare_would_replace() {
     let mut snapshot = world.snapshot();
     snapshot.versions.remove("v1");
     snapshot.rollout.run.as_mut().unwrap().progress.spares.insert("v2".into(), 1);
-    assert_eq!(rollway::planner::plan(&snapshot, stamp(world.now)).versions["v2"].replicas, 4);
+    assert_eq!(planner::plan(&snapshot, stamp(world.now)).versions["v2"].replicas, 4);
 }
 
 #[test]
@@ -170,4 +170,55 @@ fn a_version_of_a_split_that_has_lost_all_its_pods_gets_its_traffic_back_pod_by_
         world.start("v2", 1);
     }
     assert_eq!(shares, [0, 10, 20, 30, 40, 50]);
+}
+
+#[test]
+fn a_candidate_hands_traffic_back_only_for_a_loss_that_loads_it_a_quarter_more_than_the_others() {
+    for (settings, lost, share) in [(surge(10), [2, 3], 50), (surge(10), [2, 4], 43), (unavailable(20), [0, 5], 33)] {
+        let mut world = by_hand(held(20, settings, 50));
+        ["v1", "v2"].into_iter().zip(lost).for_each(|(version, pods)| world.evict(version, pods));
+        world.run_for(10);
+        assert_eq!(world.live.percent("v2"), share, "{lost:?}");
+    }
+
+    let mut world = by_hand(held(10, surge(10), 50));
+    world.input.demand = 20;
+    world.tick();
+    world.start("v1", 5);
+    world.run_for(10);
+    assert_eq!((world.ready("v1"), world.ready("v2"), world.live.percent("v2")), (10, 5, 50));
+}
+
+#[test]
+fn a_run_that_keeps_losing_pods_ends_without_some_only_if_nothing_is_wrong_with_them() {
+    let mut world = World::serving(8, surge(50));
+    world.promote("v2");
+    world.until(|world| world.input.rollout.split.single() == Some("v2"));
+    let mut at_its_end = world.snapshot();
+    at_its_end.versions.remove("v1");
+    at_its_end.rollout.steps.drain(..at_its_end.rollout.steps.len() - 1);
+    at_its_end.rollout.run.as_mut().unwrap().progress.spares.insert("v2".into(), 1);
+    for (pods, state, kind, ends) in [
+        (1, PodState::Starting, None, true),
+        (1, PodState::Lapsed, Some(TroubleKind::NodeLost), true),
+        (1, PodState::Lapsed, None, false),
+        (1, PodState::Starting, Some(TroubleKind::Unschedulable), false),
+        (8, PodState::Starting, None, false),
+    ] {
+        let mut snapshot = at_its_end.clone();
+        for pod in &mut snapshot.versions.get_mut("v2").unwrap().pods[..pods] {
+            let trouble = kind.map(|kind| Trouble::new(kind, "why"));
+            (pod.state, pod.symptoms) = (state, Some(Symptoms { trouble, ..Symptoms::default() }.into()));
+        }
+        let phase = planner::plan(&snapshot, stamp(world.now)).reports["v2"].phase;
+        assert_eq!(phase == Phase::Succeeded, ends, "{pods} {state:?} {kind:?}");
+    }
+}
+
+#[test]
+fn a_hold_forgets_the_spares_that_the_way_to_it_took() {
+    let mut world = held(10, surge(20), 50);
+    world.input.rollout.run.as_mut().unwrap().progress.spares.insert("v2".into(), 1);
+    world.tick();
+    assert!(world.input.rollout.run.unwrap().progress.spares.is_empty());
 }

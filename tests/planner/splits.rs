@@ -267,3 +267,20 @@ fn a_version_that_stands_in_for_one_without_a_pod_makes_room_for_it() {
     assert_eq!(["v1", "v2", "v3"].map(|name| world.ready(name)), [1, 1, 1], "{}", world.message("v3"));
     assert_eq!(world.live.percent("v3"), 90);
 }
+
+#[test]
+fn the_percent_of_a_change_of_split_is_the_part_of_the_way_that_is_behind() {
+    let mut world = World::serving_split(20, surge(25), weights(&[("v1", 80), ("v2", 20)]));
+    world.promote_split("next", weights(&[("v1", 20), ("v2", 80)])).target_percent = Some(25);
+    world.reach("next", Phase::Paused);
+    assert_eq!((world.live.percent("v2"), world.reports["next"].percent), (35, Some(25)));
+}
+
+#[test]
+fn a_version_that_keeps_its_share_is_no_candidate() {
+    let mut world = World::serving_split(4, surge(25), weights(&[("v1", 1), ("v2", 1)]));
+    world.input.versions.entry("v1".into()).or_default().lacks_probe = true;
+    world.promote_split("next", weights(&[("v1", 1), ("v3", 1)]));
+    world.tick();
+    assert_eq!(world.reports["next"].warnings, []);
+}

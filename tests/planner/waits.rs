@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use rollway::{
     api::{Action, Phase, Settings, Weights},
-    planner::{self, Confirmation, Health, PodState, Splitting, Trouble, TroubleKind, Version},
+    planner::{self, Confirmation, Health, PodState, Splitting, Symptoms, Trouble, TroubleKind, Version},
 };
 
 use crate::{
@@ -299,9 +299,10 @@ fn endpoints_are_prompted_for_an_old_pod_that_they_miss_and_that_the_floor_keeps
     // Only the new pod has been ready for long enough to be listed.
     let now = world.now;
     world.pace.listing = 100_000;
-    world.live_pods("v1").for_each(|pod| pod.ready_at = now);
+    world.live_pods("v1").for_each(|pod| pod.ready_at = now - 50_000);
     world.live_pods("v2").for_each(|pod| pod.ready_at = now - 100_000);
     world.until(|world| world.live.single() == Some("v2"));
+    assert!(!prompts(&world));
     world.run_for(20);
     assert_eq!((world.size("v1"), prompts(&world)), (1, true));
 }
@@ -408,4 +409,102 @@ fn endpoints_are_prompted_at_once_for_a_pod_whose_node_s_clock_is_far_ahead() {
         let plan = world.plan_with("v1", |version| (version.pods[0].state, version.pods[0].listed) = (state, false));
         assert_eq!(plan.are_endpoints_overdue, is_prompted);
     }
+}
+
+#[test]
+fn a_pod_in_trouble_is_listed_only_while_its_version_is_short_and_it_is_not_long_gone() {
+    let mut world = held(4, surge(25), 50);
+    world.run_for(100);
+    let in_trouble = |state, seconds_ago: i64| {
+        let (since, trouble) =
+            (stamp(world.now - seconds_ago * 1000), Some(Trouble::new(TroubleKind::NodeLost, "why")));
+        let symptoms = Some(Symptoms { since, trouble, ..Symptoms::default() }.into());
+        planner::Pod { name: "it".into(), state, symptoms, ..planner::Pod::default() }
+    };
+    let is_listed = |ready, pod: Option<planner::Pod>, ended: Option<planner::Pod>| {
+        let plan = world.plan_with("v2", |version| {
+            version.pods.truncate(ready);
+            version.pods.extend(pod);
+            version.ended.extend(ended);
+        });
+        !plan.versions["v2"].holdups.is_empty()
+    };
+    assert!(is_listed(1, Some(in_trouble(PodState::Starting, 0)), None));
+    assert!(!is_listed(2, Some(in_trouble(PodState::Starting, 0)), None));
+    assert!(!is_listed(1, Some(in_trouble(PodState::Abandoned { until: Timestamp::MAX }, 0)), None));
+    assert!(is_listed(1, None, Some(in_trouble(PodState::Starting, 29))));
+    assert!(!is_listed(1, None, Some(in_trouble(PodState::Starting, 30))));
+    assert!(!is_listed(2, None, Some(in_trouble(PodState::Starting, 0))));
+}
+
+#[test]
+fn a_pod_is_not_said_to_be_replaced_while_it_may_recover() {
+    let mut world = by_hand(World::serving(8, surge(50)));
+    spoil(&mut world, "v2", Flaw::Has(TroubleKind::CannotStart), |turn| turn == 1);
+    world.promote("v2");
+    world.run_for(10);
+    assert_eq!(world.message("v2"), "1 of 4 v2 pods cannot start: why (pod v2-9 on node node-9)");
+}
+
+#[test]
+fn a_first_promotion_waits_for_its_pods_whatever_the_router_says_of_a_route_that_is_not_there() {
+    let mut world = by_hand(World::empty(2, surge(50)));
+    world.verdict = Some(Confirmation::Pending("no status".into()));
+    world.promote("v2");
+    world.run_for(5);
+    assert_eq!(world.message("v2"), "waiting for v2 pods: 0 of 2 ready");
+}
+
+#[test]
+fn ready_pods_that_do_not_count_yet_are_waited_for_with_the_reason() {
+    for (listed, message) in [
+        (false, "waiting for the EndpointSlice to list 1 ready v2 pods"),
+        (true, "waiting for 1 v2 pods to stay ready for minReadySeconds"),
+    ] {
+        let mut world = World::serving(4, surge(25));
+        world.input.versions.entry("v2".into()).or_default().min_ready_seconds = 100;
+        world.promote("v2");
+        world.run_for(10);
+        let plan = world.plan_with("v2", |version| version.pods[0].listed = listed);
+        assert_eq!(plan.wait.unwrap().message, message);
+    }
+}
+
+#[test]
+fn a_wait_for_room_says_what_holds_it() {
+    let mut world = World::serving(4, surge(25));
+    world.promote("v2");
+    world.input.versions.entry("v1".into()).or_default().pods_reported = 5;
+    world.run_for(5);
+    assert_eq!(world.message("v2"), "waiting for room for v2 within the budget of 5 pods");
+
+    let mut world = World::serving(4, surge(25));
+    world.make_groups("v2");
+    world.promote("v2").target_percent = Some(75);
+    world.reach("v2", Phase::Paused);
+    world.pace.exit = 30_000;
+    world.order("v2", Action::Cancel);
+    world.run_for(20);
+    assert!(
+        world.message("v2").ends_with("1 terminating groups to exit and make room for v1"),
+        "{}",
+        world.message("v2")
+    );
+}
+
+#[test]
+fn a_hold_is_not_at_rest_while_a_pod_beyond_its_size_is_left() {
+    let plan = held(4, surge(25), 50).plan_with("v1", |version| version.pods.push(planner::Pod::default()));
+    assert_eq!(plan.wait.unwrap().message, "removing 1 v1 pods");
+}
+
+#[test]
+fn a_pause_does_not_count_toward_the_minute_for_which_a_return_may_be_blocked() {
+    let mut world = held(8, surge(25), 75);
+    spoil(&mut world, "v1", Flaw::Has(TroubleKind::Unschedulable), |_| true);
+    for (action, seconds) in [(Action::Cancel, 20), (Action::Pause, 100), (Action::Resume, 50)] {
+        world.order("v2", action);
+        world.run_for(seconds);
+    }
+    assert_eq!(health(&world), Health::Reconciling);
 }
