@@ -63,3 +63,24 @@ fn interpolate(x: f64, (low_x, low_y): (f64, f64), (high_x, high_y): (f64, f64))
         low_y + (x - low_x) * (high_y - low_y) / (high_x - low_x)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn between([low, high]: [(f64, f64); 2], unavailable: u32) -> OwnSize {
+        OwnSize::between([low, high].map(|(share, pods)| Point { share, pods }), 1, |_| unavailable)
+    }
+
+    #[test]
+    fn the_size_is_in_proportion_to_the_share_unless_it_rises_from_one_end_to_the_other() {
+        let size_at_three_quarters = |low_pods| between([(0.5, low_pods), (1.0, 8.0)], 0).size_at(0.75);
+        assert_eq!([2.0, 8.0, 12.0].map(size_at_three_quarters), [5.0, 6.0, 6.0]);
+    }
+
+    #[test]
+    fn pods_that_may_be_unavailable_are_not_needed_but_one_always_is() {
+        let needed = |unavailable| between([(0.0, 0.0), (1.0, 8.0)], unavailable).pods_needed_for(1.0);
+        assert_eq!([0, 2, 8].map(needed), [8.0, 6.0, 1.0]);
+    }
+}

@@ -2,7 +2,7 @@
 
 use rollway::{
     api::{Action::*, Outcome, Phase, Rollback, Settings, Weights},
-    planner::{Promotion, Reported, Trouble, TroubleKind, Version},
+    planner::{Health, Promotion, Reported, Trouble, TroubleKind, Version},
 };
 
 use crate::{
@@ -475,4 +475,32 @@ fn no_pod_is_given_up_for_a_workload_that_kubernetes_has_yet_to_accept() {
         world.run_for(60);
         assert_eq!(world.size("v1"), size);
     }
+}
+
+#[test]
+fn a_promotion_is_at_0_percent_before_it_starts_and_after_a_cancel() {
+    let mut world = World::serving(4, surge(25));
+    world.promote("v2").obstacle = Some("no such version".into());
+    world.tick();
+    assert_eq!((world.reports["v2"].percent, world.reports["v2"].health), (Some(0), Health::Reconciling));
+    world.promotion("v2").obstacle = None;
+    world.until(|world| world.live.has("v2"));
+    world.order("v2", Cancel);
+    assert_eq!((world.finish("v2"), world.reports["v2"].percent), (Phase::Canceled, Some(0)));
+}
+
+#[test]
+fn a_new_target_keeps_the_demand_of_the_run_that_it_ends_and_is_named_in_the_history() {
+    let mut world = by_hand(under_way(surge(10), 50));
+    world.input.demand = 4;
+    world.promote_split("v2", Weights::only("v3"));
+    world.tick();
+    assert_eq!((world.plan.unwrap().demand, &*world.history[1].message), (10, "superseded by a new run to v3"));
+}
+
+#[test]
+fn a_retry_that_comes_with_a_new_promotion_is_refused() {
+    let mut world = World::serving(4, surge(25));
+    world.promote("v2");
+    assert!(!world.order("v2", Retry));
 }

@@ -281,3 +281,12 @@ fn a_pause_leaves_a_bad_group_to_be_looked_into() {
     world.order("v2", Action::Resume);
     assert_eq!(world.finish("v2"), Phase::Succeeded);
 }
+
+#[test]
+fn the_record_counts_the_crashes_of_at_most_a_hundred_groups() {
+    let mut world = groups(101, surge(100));
+    spoil(&mut world, "v2", Flaw::Crashes(1500), |_| true);
+    world.promote("v2");
+    world.run_for(3);
+    assert_eq!(world.input.rollout.recreations.len(), 100);
+}

@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 
 use rollway::{
     api::{Action, Phase, PrefetchStatus, Settings},
-    planner::{PrefetchObstacle, PullState},
+    planner::{self, PrefetchObstacle, PullState},
 };
 
 use crate::{
     properties::{any_demand, for_seeds, shake},
     strategies::blue_green,
-    world::{NEVER, Time, World, surge, unavailable, weights},
+    world::{NEVER, Time, World, stamp, surge, unavailable, weights},
 };
 
 const PULL: Time = 20_000;
@@ -178,7 +178,7 @@ fn an_edit_of_the_images_starts_afresh() {
     world.promote("v2");
     world.until(|world| status(world).warm_nodes > 0);
     world.input.versions.entry("v2".into()).or_default().images.insert("edited".into());
-    let plan = rollway::planner::plan(&world.snapshot(), crate::world::stamp(world.now));
+    let plan = planner::plan(&world.snapshot(), stamp(world.now));
     assert_eq!(plan.rollout.prefetch().unwrap().status.warm_nodes, 0);
 }
 
@@ -233,4 +233,60 @@ fn a_refusal_is_no_warning_once_every_node_has_had_its_turn() {
     world.input.prefetch_obstacle = Some(PrefetchObstacle { message: "no quota".into(), ends_running_pulls: false });
     world.run_for(30);
     assert_eq!((status(&world).warm_nodes, &status(&world).warning), (4, &None));
+}
+
+#[test]
+fn of_a_split_the_version_that_gains_most_is_prefetched() {
+    let mut world = World::serving_split(10, surge(10), weights(&[("v1", 50), ("v2", 40), ("v3", 10)]));
+    (world.images.pull_time, world.input.settings.prefetch) = (PULL, Some(true));
+    world.promote_split("next", weights(&[("v2", 70), ("v3", 30)]));
+    world.tick();
+    assert_eq!(world.input.rollout.prefetch().unwrap().version, "v2");
+}
+
+#[test]
+fn with_surge_failing_pulls_blame_neither_the_tag_nor_their_nodes_before_a_pod_has_run() {
+    let mut world = cold(10, surge(10));
+    world.pull = 100_000;
+    world.images.stuck.insert("all".into(), PullState::Failing("not found".into()));
+    world.promote("v2");
+    world.run_for(90);
+    assert_eq!((world.phase("v2"), &status(&world).warning), (Phase::Releasing, &None));
+}
+
+#[test]
+fn the_first_pods_go_as_soon_as_their_own_nodes_are_warm_and_an_unready_one_at_once() {
+    let mut world = cold(8, unavailable(25));
+    world.images.stuck.insert("node-8".into(), PullState::Pulling);
+    world.pace.start = NEVER..=NEVER;
+    world.lapse("v1", 1);
+    world.promote("v2");
+    world.run_for(15);
+    assert_eq!(world.sizes(), (7, 1));
+    world.run_for(15);
+    assert_eq!(world.sizes(), (6, 2));
+}
+
+#[test]
+fn it_takes_more_than_half_of_the_pulls_to_fail_a_run_early() {
+    for others in [PullState::Pulling, PullState::Interrupted("reset".into())] {
+        for (failing, phase) in [(4, Phase::Releasing), (5, Phase::Failed)] {
+            let mut world = cold(8, unavailable(25));
+            let fails = |node| (format!("node-{node}"), PullState::Failing("not found".into()));
+            world.images.stuck = (1..=failing).map(fails).chain([("all".into(), others.clone())]).collect();
+            world.promote("v2");
+            world.run_for(100);
+            assert_eq!(world.phase("v2"), phase, "{failing} and {others:?}");
+        }
+    }
+}
+
+#[test]
+fn a_pull_of_another_version_warms_no_node() {
+    let mut world = cold(8, unavailable(25));
+    world.promote("v2");
+    world.tick();
+    let mut snapshot = world.snapshot();
+    snapshot.pulls.iter_mut().for_each(|pull| (pull.version, pull.state) = ("v0".into(), PullState::Done));
+    assert_eq!(planner::plan(&snapshot, stamp(world.now)).rollout.prefetch().unwrap().status.warm_nodes, 0);
 }

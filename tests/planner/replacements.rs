@@ -3,7 +3,7 @@
 use rollway::{
     api::{Action, Phase},
     planner::{
-        self, Trouble,
+        PodState, Stage, Symptoms, Trouble,
         TroubleKind::{self, Unschedulable},
         Version,
     },
@@ -87,20 +87,18 @@ fn a_pause_leaves_a_bad_pod_to_be_looked_into() {
 
 #[test]
 fn a_pod_that_a_quota_has_held_up_keeps_its_room_when_the_size_falls_for_a_bad_one() {
-    let mut world = release(surge(25), CRASHES, |turn| turn == 1);
-    world.until(|world| world.plan.as_ref().unwrap().versions["v2"].removals.len() == 1);
-    let mut snapshot = world.snapshot();
-    let version = snapshot.versions.get_mut("v2").unwrap();
-    version.pods.pop();
-    version.trouble = Some(Trouble::new(TroubleKind::Quota, "why"));
-    let plan = planner::plan(&snapshot, stamp(world.now + 2000));
+    let mut world = with_a_pod_given_up(CRASHES);
+    world.now += 2000;
+    let plan = world.plan_with("v2", |version| {
+        version.pods.pop();
+        version.trouble = Some(Trouble::new(TroubleKind::Quota, "why"));
+    });
     assert_eq!((plan.versions["v2"].replicas, plan.rollout.reserved["v2"].pods), (3, 5));
 }
 
 #[test]
 fn the_size_falls_for_a_bad_pod_only_when_it_is_known_which_pods_the_workload_has() {
-    let mut world = release(surge(25), CRASHES, |turn| turn == 1);
-    world.until(|world| world.plan.as_ref().unwrap().versions["v2"].removals.len() == 1);
+    let mut world = with_a_pod_given_up(CRASHES);
     world.now += 2000;
     let size_with = |change: fn(&mut Version)| world.plan_with("v2", change).versions["v2"].replicas;
     assert_eq!(size_with(|_| {}), 4);
@@ -108,6 +106,11 @@ fn the_size_falls_for_a_bad_pod_only_when_it_is_known_which_pods_the_workload_ha
     assert_eq!(size_with(|version| version.may_ignore_marks = true), 5);
     assert_eq!(size_with(|version| version.pods_reported = 6), 5);
     assert_eq!(size_with(|version| version.pods.truncate(4)), 5);
+    // The workload would take a pod first that is about to get its node.
+    let is_new = |version: &mut Version| {
+        version.pods[4].symptoms = Some(Symptoms { stage: Stage::Unscheduled, ..Symptoms::default() }.into());
+    };
+    assert_eq!(size_with(is_new), 5);
 }
 
 #[test]
@@ -139,4 +142,33 @@ fn a_broken_gpu_stays_occupied_for_five_minutes_in_which_a_node_may_be_added_for
     let spare_made_at = world.now;
     world.until(|world| world.made > 3);
     assert_eq!((world.now - spare_made_at) / 10_000, 30);
+}
+
+/// A release whose first pod has just been given up.
+fn with_a_pod_given_up(flaw: Flaw) -> World {
+    let mut world = release(surge(25), flaw, |turn| turn == 1);
+    world.pace.start = NEVER..=NEVER;
+    world.until(|world| world.plan.as_ref().unwrap().versions["v2"].removals.len() == 1);
+    world
+}
+
+#[test]
+fn a_pod_that_was_given_up_stays_if_it_recovers_first() {
+    let world = with_a_pod_given_up(Flaw::Has(TroubleKind::CannotStart));
+    let state = PodState::Ready { since: stamp(world.now) };
+    let plan = world.plan_with("v2", |version| (version.pods[0].state, version.pods[0].symptoms) = (state, None));
+    assert_eq!((plan.versions["v2"].removals.len(), plan.rollout.run.unwrap().faults), (0, vec![]));
+}
+
+#[test]
+fn a_pod_that_was_given_up_stays_in_a_pause_and_in_a_forced_move() {
+    for action in [Action::Pause, Action::ForceRollForward] {
+        let mut world = with_a_pod_given_up(CRASHES);
+        let given_up_at = |world: &World| world.input.rollout.run.as_ref().unwrap().faults[0].given_up_at;
+        let at_first = given_up_at(&world);
+        world.order("v2", action);
+        world.run_for(60);
+        assert!(world.live_pods("v2").any(|pod| pod.name == "v2-1"), "{action:?}");
+        assert_eq!(given_up_at(&world), at_first);
+    }
 }

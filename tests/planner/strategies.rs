@@ -2,12 +2,12 @@
 
 use rollway::{
     api::{Action, Cleanup, Phase, Settings, Strategy},
-    planner::Confirmation,
+    planner::{Confirmation, TroubleKind},
 };
 
 use crate::{
     rolling::by_hand,
-    world::{NEVER, World, surge},
+    world::{NEVER, World, surge, weights},
 };
 
 pub fn blue_green(steps: &[u32], stabilization: u32) -> Settings {
@@ -145,4 +145,52 @@ fn an_old_copy_that_has_begun_to_go_does_not_grow_again_while_the_router_is_in_d
     world.verdict = Some(Confirmation::Pending("why".into()));
     world.run_for(10);
     assert_eq!((world.size("v1"), world.input.rollout.drains.len()), (1, 1));
+}
+
+#[test]
+fn the_old_copy_stays_whole_at_a_step_that_has_stood_while_the_new_one_lacks_a_pod() {
+    let mut world = World::serving(4, blue_green(&[50], 10));
+    world.promote("v2");
+    world.until(|world| world.live.percent("v2") == 50);
+    let mut world = by_hand(world);
+    world.evict("v2", 1);
+    world.run_for(60);
+    assert_eq!((world.live.percent("v2"), world.sizes()), (50, (4, 4)));
+}
+
+#[test]
+fn a_promotion_of_one_step_stands_for_the_stabilization_time_too() {
+    let mut world = World::serving(1, Settings { stabilization_time_seconds: Some(60), ..surge(100) });
+    world.promote("v2");
+    world.run_for(55);
+    assert_eq!((world.live.single(), world.sizes()), (Some("v2"), (1, 1)));
+}
+
+fn with_overhead() -> Settings {
+    Settings { replica_overhead_percent: Some(20), ..surge(10) }
+}
+
+#[test]
+fn the_overhead_goes_to_a_version_that_loses_traffic_and_ends_at_a_hold() {
+    let mut world = World::serving_split(10, with_overhead(), weights(&[("v1", 60), ("v2", 40)]));
+    world.promote_split("next", weights(&[("v1", 60), ("v3", 40)])).target_percent = Some(50);
+    world.tick();
+    assert_eq!(world.sizes(), (6, 6));
+    world.reach("next", Phase::Paused);
+    assert_eq!((world.sizes(), world.size("v3")), ((6, 2), 2));
+}
+
+#[test]
+fn the_overhead_of_a_broken_version_is_not_waited_for() {
+    let breakages: [fn(&mut World); 2] =
+        [|world| world.lapse("v1", 1), |world| _ = world.broken.insert("v1".into(), TroubleKind::CannotStart)];
+    for breaks in breakages {
+        let mut world = by_hand(World::serving(10, with_overhead()));
+        world.promote("v2");
+        breaks(&mut world);
+        world.tick();
+        world.start("v2", 1);
+        world.run_for(5);
+        assert!(world.live.has("v2"));
+    }
 }

@@ -357,6 +357,9 @@ fn a_return_is_not_stalled_while_a_pod_is_being_made_or_room_is_coming_free() {
     assert_eq!(health_of_a_blocked_return(abandoned(0)), Health::Stalled);
     assert_eq!(health_of_a_blocked_return(abandoned(1)), Health::Reconciling);
 
+    let terminating = planner::Pod { state: PodState::Terminating, ..planner::Pod::default() };
+    assert_eq!(health_of_a_blocked_return(|version, _| version.pods.push(terminating.clone())), Health::Reconciling);
+
     let one_is_missing = |version: &mut Version, _| drop(version.pods.pop());
     assert_eq!(health_of_a_blocked_return(one_is_missing), Health::Reconciling);
     let one_is_to_go = |version: &mut Version, _| version.pods.push(version.pods[3].clone());
@@ -507,4 +510,26 @@ fn a_pause_does_not_count_toward_the_minute_for_which_a_return_may_be_blocked() 
         world.run_for(seconds);
     }
     assert_eq!(health(&world), Health::Reconciling);
+}
+
+#[test]
+fn a_return_is_not_stalled_by_a_pod_without_a_node_while_its_last_step_has_to_stand() {
+    let mut world = held(8, surge(25), 75);
+    world.run_for(5);
+    world.input.settings.stabilization_time_seconds = Some(200);
+    spoil(&mut world, "v1", Flaw::Has(TroubleKind::Unschedulable), |turn| turn == 2);
+    world.order("v2", Action::Cancel);
+    world.run_for(150);
+    assert_eq!((health(&world), &*world.reports["v2"].reason), (Health::Reconciling, "Unschedulable"));
+}
+
+#[test]
+fn a_return_that_has_started_pods_bears_with_a_node_that_refuses_others() {
+    let mut world = held(8, surge(25), 75);
+    spoil(&mut world, "v1", Flaw::Ends(TroubleKind::Refused, 500), |turn| turn > 2);
+    world.order("v2", Action::Cancel);
+    world.run_for(200);
+    assert_eq!(health(&world), Health::Reconciling);
+    world.run_for(200);
+    assert_eq!(health(&world), Health::Stalled);
 }

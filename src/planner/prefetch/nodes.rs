@@ -90,3 +90,14 @@ fn progress_by_node(candidate: &Version) -> BTreeMap<&str, bool> {
     }
     nodes
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn two_batches_pull_at_once_with_all_the_nodes_of_their_groups() {
+        let surge = |percent| Settings { max_surge_percent: Some(percent), ..Settings::default() };
+        assert_eq!([at_once(100, &surge(25), 1), at_once(20, &surge(10), 4)], [50, 16]);
+    }
+}
