@@ -15,6 +15,7 @@ mod plans;
 mod prefetch;
 mod properties;
 mod replacements;
+mod returns;
 mod rolling;
 mod routers;
 mod rules;
