@@ -152,6 +152,12 @@ mod tests {
     }
 
     #[test]
+    fn a_share_too_small_for_a_slot_has_no_place_in_the_table() {
+        let shares = Weights::from_iter([("a", 1_000_000), ("b", 1)]);
+        assert_eq!(assign(&[], &shares, &shares), [Slots { version: "a".into(), count: SLOTS }]);
+    }
+
+    #[test]
     fn going_back_gives_each_key_its_version_back() {
         let at = |percent| Weights::only("v1").toward(&Weights::only("v2"), percent);
         let ten = assign(&assign(&[], &at(0), &at(0)), &at(0), &at(10));

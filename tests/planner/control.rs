@@ -504,3 +504,47 @@ fn a_retry_that_comes_with_a_new_promotion_is_refused() {
     world.promote("v2");
     assert!(!world.order("v2", Retry));
 }
+
+#[test]
+fn an_order_s_answer_says_what_it_did_or_what_to_do_instead() {
+    let answer = |mut world: World, action| {
+        world.order("v2", action);
+        world.answers["v2"].message.clone()
+    };
+    assert_eq!(answer(under_way(surge(10), 50), Pause), "paused: the split is frozen");
+    assert!(answer(under_way(surge(10), 50), Resume).ends_with("is not Paused"));
+    assert!(answer(held(10, surge(10), 50), Resume).ends_with("raise that instead"));
+}
+
+#[test]
+fn a_forced_move_does_not_switch_before_its_first_ready_pod() {
+    let mut world = by_hand(World::serving(4, surge(25)));
+    world.promote("v2");
+    world.tick();
+    world.order("v2", ForceRollForward);
+    world.run_for(60);
+    assert_eq!((world.input.rollout.split.single(), world.sizes()), (Some("v1"), (4, 4)));
+}
+
+#[test]
+fn a_return_with_all_its_traffic_back_waits_for_a_slow_pod_only_until_the_deadline() {
+    let mut world = by_hand(World::serving(4, Settings { deadline_seconds: Some(100), ..surge(25) }));
+    world.evict("v1", 1);
+    world.promote("v2");
+    world.tick();
+    world.order("v2", Cancel);
+    world.run_for(95);
+    assert_eq!(world.phase("v2"), Phase::RampingDown);
+    world.run_for(10);
+    assert_eq!(world.phase("v2"), Phase::Canceled);
+}
+
+#[test]
+fn a_hold_at_zero_has_no_pod_where_none_is_asked_for_or_none_can_be_spared() {
+    for (demand, settings) in [(0, surge(25)), (1, unavailable(50))] {
+        let mut world = World::serving(demand, settings);
+        world.promote("v2").target_percent = Some(0);
+        world.run_for(60);
+        assert_eq!(world.sizes(), (demand, 0));
+    }
+}

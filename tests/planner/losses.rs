@@ -222,3 +222,18 @@ fn a_hold_forgets_the_spares_that_the_way_to_it_took() {
     world.tick();
     assert!(world.input.rollout.run.unwrap().progress.spares.is_empty());
 }
+
+#[test]
+fn a_version_with_no_share_yet_or_none_any_more_steps_in_when_no_other_has_a_ready_pod() {
+    let mut before = World::serving(4, surge(25));
+    before.input.versions.entry("v2".into()).or_default().min_ready_seconds = 100;
+    let after = World::serving(4, blue_green(&[100], 100));
+    for (mut world, serving, other) in [(before, "v1", "v2"), (after, "v2", "v1")] {
+        world.promote("v2");
+        world.run_for(20);
+        assert_eq!(world.live.single(), Some(serving));
+        lose_nodes(&mut world, serving, 4);
+        world.run_for(2);
+        assert_eq!(world.live.single(), Some(other));
+    }
+}

@@ -2,7 +2,7 @@
 
 use rollway::{
     api::{Action, Phase},
-    planner::{self, Plan, Version, Wait},
+    planner::{self, Plan, Splitting, Version, Wait},
 };
 
 use crate::{
@@ -74,11 +74,13 @@ fn a_version_holds_room_while_it_has_a_pod_by_any_account() {
 
 #[test]
 fn the_canary_of_a_split_is_the_version_that_gains_most() {
-    let mut world = World::serving_split(10, surge(100), weights(&[("v1", 60), ("v2", 30), ("v3", 10)]));
-    world.pace.router = 60_000;
-    world.promote_split("next", weights(&[("v1", 20), ("v2", 45), ("v3", 35)]));
-    world.run_for(10);
-    assert_eq!((plan(&world).pins()["primary"], plan(&world).pins()["canary"]), ("v1", "v3"));
+    for (share, canary) in [(45, "v3"), (55, "v2")] {
+        let mut world = World::serving_split(10, surge(100), weights(&[("v1", 60), ("v2", 30), ("v3", 10)]));
+        world.pace.router = 60_000;
+        world.promote_split("next", weights(&[("v1", 20), ("v2", share), ("v3", 80 - share)]));
+        world.run_for(10);
+        assert_eq!((plan(&world).pins()["primary"], plan(&world).pins()["canary"]), ("v1", canary));
+    }
 }
 
 #[test]
@@ -136,4 +138,24 @@ fn pods_may_have_traffic_the_moment_that_they_are_ready_unless_they_have_to_stay
         let plan = world.plan_with("v2", |version| version.min_ready_seconds = seconds);
         assert_eq!(plan.versions["v2"].admissible, admissible);
     }
+}
+
+#[test]
+fn a_shadow_gets_copies_and_is_a_backend_only_once_it_has_a_ready_pod() {
+    let mut world = by_hand(World::serving(4, surge(25)));
+    world.input.shadows.insert("v2".into(), 20);
+    world.input.versions.insert("v2".into(), Default::default());
+    world.run_for(5);
+    assert_eq!((plan(&world).mirrors().next(), plan(&world).on_standby().next()), (None, None));
+    world.start("v2", 1);
+    world.run_for(5);
+    assert_eq!((plan(&world).mirrors().next(), plan(&world).on_standby().next()), (Some(("v2", 20)), Some("v2")));
+}
+
+#[test]
+fn at_no_replicas_the_shares_are_the_weights_even_with_a_router_of_whole_pods() {
+    let mut world = World::serving(0, surge(25));
+    world.input.router.splitting = Splitting::ByWholePods;
+    world.run_for(5);
+    assert_eq!(plan(&world).shares.single(), Some("v1"));
 }

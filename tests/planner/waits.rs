@@ -168,6 +168,9 @@ fn of_two_troubles_the_worse_is_the_reason_whichever_pod_has_it() {
         world.live_pods("v2").zip(kinds).for_each(|(pod, kind)| pod.flaw = Some(Flaw::Has(kind)));
         world.tick();
         assert_eq!(world.reports["v2"].reason, "Unschedulable");
+        world.live_pods("v2").for_each(|pod| pod.flaw = Some(Flaw::Has(Unschedulable)));
+        world.tick();
+        assert!(world.message("v2").starts_with("2 of 2 v2 pods"), "{}", world.message("v2"));
     }
 }
 
@@ -351,4 +354,14 @@ fn a_wait_for_room_says_what_holds_it() {
 fn a_hold_is_not_at_rest_while_a_pod_beyond_its_size_is_left() {
     let plan = held(4, surge(25), 50).plan_with("v1", |version| version.pods.push(planner::Pod::default()));
     assert_eq!(plan.wait.unwrap().message, "removing 1 v1 pods");
+}
+
+#[test]
+fn the_minute_for_which_a_pod_may_be_unlisted_runs_from_when_it_is_ready() {
+    let mut world = World::serving(4, surge(25));
+    world.run_for(200);
+    (world.pace.start, world.pace.listing) = (100_000..=100_000, 100_000);
+    world.promote("v2");
+    world.run_for(150);
+    assert_eq!((world.ready("v2"), holdups(&world, "v2")), (1, vec![]));
 }
