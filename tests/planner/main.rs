@@ -19,6 +19,7 @@ mod returns;
 mod rolling;
 mod routers;
 mod rules;
+mod runs;
 mod splits;
 mod stragglers;
 mod strategies;
