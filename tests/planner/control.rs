@@ -416,3 +416,14 @@ fn a_hold_at_zero_has_no_pod_where_none_is_asked_for_or_none_can_be_spared() {
         assert_eq!(world.sizes(), (demand, 0));
     }
 }
+
+#[test]
+fn a_forced_move_to_a_version_that_cannot_start_fails() {
+    let mut world = World::serving(4, surge(25));
+    world.broken.insert("v2".into(), TroubleKind::CannotStart);
+    world.promote("v2");
+    world.tick();
+    world.order("v2", ForceRollForward);
+    world.run_for(60);
+    assert_eq!(world.phase("v2"), Phase::Failed);
+}

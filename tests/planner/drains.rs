@@ -236,7 +236,7 @@ fn a_forced_move_does_not_wait() {
 }
 
 #[test]
-fn a_starting_pod_that_was_freed_in_the_record_alone_is_waited_for_once_it_has_a_request() {
+fn a_starting_pod_that_was_freed_is_waited_for_once_it_has_a_request_unless_the_size_has_followed() {
     for has_groups in [false, true] {
         let mut world = World::serving(1, unavailable(50));
         world.idle_limit = 60;
@@ -254,6 +254,8 @@ fn a_starting_pod_that_was_freed_in_the_record_alone_is_waited_for_once_it_has_a
 
         (snapshot.rollout, snapshot.versions.get_mut("v1").unwrap().pods) = (first.rollout, vec![ready]);
         assert_eq!(planner::plan(&snapshot, now).versions["v1"].replicas, 1);
+        snapshot.versions.get_mut("v1").unwrap().replicas = Some(0);
+        assert!(planner::plan(&snapshot, now).rollout.drains.values().map(|drain| drain.freed_at).eq([Some(now)]));
     }
 }
 

@@ -174,7 +174,9 @@ fn a_version_of_a_split_that_has_lost_all_its_pods_gets_its_traffic_back_pod_by_
 
 #[test]
 fn a_candidate_hands_traffic_back_only_for_a_loss_that_loads_it_a_quarter_more_than_the_others() {
-    for (settings, lost, share) in [(surge(10), [2, 3], 50), (surge(10), [2, 4], 43), (unavailable(20), [0, 5], 33)] {
+    for (settings, lost, share) in
+        [(surge(10), [2, 3], 50), (surge(10), [2, 4], 43), (unavailable(20), [0, 2], 50), (unavailable(20), [0, 5], 33)]
+    {
         let mut world = by_hand(held(20, settings, 50));
         ["v1", "v2"].into_iter().zip(lost).for_each(|(version, pods)| world.evict(version, pods));
         world.run_for(10);

@@ -127,8 +127,8 @@ fn the_size_stays_down_until_the_workload_has_removed_the_bad_pod() {
     }
 }
 
-#[test]
-fn a_broken_gpu_stays_occupied_for_five_minutes_in_which_a_node_may_be_added_for_the_spare() {
+/// A hold in which the only free GPU is broken. The second pod on it was given up, and its spare finds no node.
+fn with_a_repeat_on_a_broken_gpu() -> World {
     let mut world = held(8, surge(25), 50);
     (world.pace.exit, world.made) = (0, 0);
     world.scheduler = Some(Box::new(|_, pod, others, _| {
@@ -139,6 +139,12 @@ fn a_broken_gpu_stays_occupied_for_five_minutes_in_which_a_node_may_be_added_for
     let first = world.live_pods("v2").next().unwrap();
     (first.node, first.ready_at, first.flaw) = (Some("broken".into()), NEVER, Some(CRASHES));
     world.until(|world| world.made == 3);
+    world
+}
+
+#[test]
+fn a_broken_gpu_stays_occupied_for_five_minutes_in_which_a_node_may_be_added_for_the_spare() {
+    let mut world = with_a_repeat_on_a_broken_gpu();
     let spare_made_at = world.now;
     world.until(|world| world.made > 3);
     assert_eq!((world.now - spare_made_at) / 10_000, 30);
@@ -170,5 +176,25 @@ fn a_pod_that_was_given_up_stays_in_a_pause_and_in_a_forced_move() {
         world.run_for(60);
         assert!(world.live_pods("v2").any(|pod| pod.name == "v2-1"), "{action:?}");
         assert_eq!(given_up_at(&world), at_first);
+    }
+}
+
+#[test]
+fn a_pod_that_was_given_up_is_not_singled_out_once_its_whole_version_is_to_go() {
+    let mut world = with_a_pod_given_up(CRASHES);
+    world.delete("v2");
+    assert_eq!(world.plan_with("v2", |_| {}).versions["v2"].removals, [""; 0]);
+}
+
+#[test]
+fn a_marked_pod_keeps_a_broken_gpu_occupied_unless_its_workload_is_removing_it_already() {
+    let mut world = with_a_repeat_on_a_broken_gpu();
+    world.run_for(20);
+    for (replicas, removals) in [(5, 0), (4, 1)] {
+        let plan = world.plan_with("v2", |version| {
+            version.pods.iter_mut().for_each(|pod| pod.marked = pod.node.as_deref() == Some("broken"));
+            version.replicas = Some(replicas);
+        });
+        assert_eq!(plan.versions["v2"].removals.len(), removals);
     }
 }

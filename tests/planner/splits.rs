@@ -284,3 +284,11 @@ fn a_version_that_keeps_its_share_is_no_candidate() {
     world.tick();
     assert_eq!(world.reports["next"].warnings, []);
 }
+
+#[test]
+fn a_first_promotion_has_its_whole_split_before_any_pod_is_ready() {
+    let mut world = World::empty(4, surge(25));
+    world.promote_split("first", weights(&[("v1", 1), ("v2", 3)]));
+    world.tick();
+    assert_eq!(world.input.rollout.split, weights(&[("v1", 1), ("v2", 3)]));
+}

@@ -82,3 +82,11 @@ fn the_wait_begins_at_once_with_a_gateway_that_names_no_revision_and_not_before_
         assert_eq!(world.live.percent("v2"), percent);
     }
 }
+
+#[test]
+fn a_version_that_loses_its_weight_with_its_last_pod_is_no_backend_any_more() {
+    let mut world = behind_a_cloud_gateway(surge(25));
+    world.run_for(10);
+    let plan = world.plan_with("v1", |version| version.pods.clear());
+    assert_eq!((plan.weights.single(), plan.rollout.listed_at.get("v1")), (Some("v2"), None));
+}
