@@ -27,6 +27,8 @@ pub struct Replica {
     pub template: u64,
     pub address: IpAddr,
     pub listed: Listed,
+    /// Since when new requests can reach it without a break. A group that is ready may wait long for its label.
+    pub reachable_since: Option<Time>,
     /// When a new request could last reach it, and when its last open one ends.
     pub reachable_until: Option<Time>,
     pub busy_until: Time,

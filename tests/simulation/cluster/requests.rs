@@ -46,9 +46,11 @@ impl Cluster {
     pub(super) fn send_requests(&mut self) {
         for at in 0..self.replicas.len() {
             if !self.replicas[at].is_ready() || !self.is_reachable(&self.replicas[at]) {
+                self.replicas[at].reachable_since = None;
                 continue;
             }
             let replica = &mut self.replicas[at];
+            replica.reachable_since.get_or_insert(self.now);
             replica.reachable_until = Some(self.now);
             if self.has_long_answers && self.rng.u8(..6) == 0 {
                 let longest = if self.rng.u8(..80) == 0 { 60_000 } else { 8000 };

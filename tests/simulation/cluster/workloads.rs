@@ -174,6 +174,7 @@ impl Cluster {
             // Of the range for documentation, which nothing calls.
             address: Ipv6Addr::from((0x2001_0db8_u128 << 96) + u128::from(self.started_replicas)).into(),
             listed: Listed::default(),
+            reachable_since: None,
             reachable_until: None,
             busy_until: 0,
         });

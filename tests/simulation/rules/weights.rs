@@ -4,6 +4,7 @@ use rollway::api::Weights;
 
 use super::{Limits, Rules, UNKNOWABLE, milliseconds};
 use crate::{
+    Time,
     cluster::{Cluster, Mode},
     tally::Event,
 };
@@ -61,10 +62,11 @@ fn check_warm_up(cluster: &Cluster, limits: &Limits, version: &str) {
 fn check_trust(cluster: &Cluster, limits: &Limits, version: &str, new: &Weights) {
     let (record, now) = (limits.record(), cluster.now);
     let Some(previous) = record.settled.single().filter(|previous| *previous != version) else { return };
+    let is_long_ago = |time: Time| time + UNKNOWABLE < now;
     let is_steady = cluster
         .live(previous)
-        .filter(|it| !record.drains.contains_key(it.name()))
-        .any(|it| it.is_ready() && it.steady_since + UNKNOWABLE < now && cluster.is_reachable(it));
+        .filter(|it| !record.drains.contains_key(it.name()) && it.is_ready() && cluster.is_reachable(it))
+        .any(|it| is_long_ago(it.steady_since) && it.reachable_since.is_some_and(is_long_ago));
     if cluster.is_upset() && is_steady && record.split.has(previous) && !limits.has_own_sizes() {
         Event::Rule12.count();
         let pods = cluster.ready(version) + cluster.losses_since(now - UNKNOWABLE);
