@@ -17,6 +17,7 @@ mod leadership;
 mod local;
 mod long_answers;
 mod lost_namespace;
+mod observer;
 mod operator;
 mod outages;
 mod slow_addresses;

@@ -7,19 +7,18 @@
 
 mod rules;
 mod view;
+mod watch;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures::StreamExt;
 use kube::ResourceExt;
-use kube::api::{DynamicObject, ListParams, ObjectList, WatchEvent, WatchParams};
+use kube::api::{DynamicObject, ObjectList};
 use parking_lot::Mutex;
 use serde_json::json;
 use tokio::task::JoinSet;
-use tokio::time::sleep;
 
 pub use rules::{Limits, Report, Rule};
 pub use view::View;
@@ -27,6 +26,7 @@ pub use view::View;
 use super::cluster::{Cluster, Kind};
 use super::wait::until;
 use view::Object;
+use watch::{list, watch};
 
 const KINDS: [Kind; 6] =
     [Kind::Pod, Kind::Workload, Kind::LeaderWorkerSet, Kind::EndpointSlice, Kind::HttpRoute, Kind::GrpcRoute];
@@ -178,61 +178,5 @@ impl Observer {
 
     pub fn report_so_far(&self) -> Report {
         rules::judge(&self.record.lock(), u64::MAX)
-    }
-}
-
-/// None while the kind is not installed.
-async fn list(cluster: &Cluster, kind: Kind) -> Option<ObjectList<DynamicObject>> {
-    try_list(cluster, kind).await.expect("a list")
-}
-
-async fn try_list(cluster: &Cluster, kind: Kind) -> kube::Result<Option<ObjectList<DynamicObject>>> {
-    match cluster.api(kind).list(&ListParams::default()).await {
-        Err(kube::Error::Api(status)) if status.code == 404 => Ok(None),
-        list => list.map(Some),
-    }
-}
-
-/// Unlike kube's watcher, this lists anew only after a declared outage, since that would skip changes without saying so.
-async fn watch(cluster: Cluster, kind: Kind, first: Option<ObjectList<DynamicObject>>, record: Arc<Mutex<Record>>) {
-    let mut first = first;
-    let first = loop {
-        if let Some(list) = first {
-            break list;
-        }
-        sleep(Duration::from_millis(200)).await;
-        first = match try_list(&cluster, kind).await {
-            Err(_) if record.lock().outage => None,
-            list => list.expect("a list"),
-        };
-    };
-    let mut version = record.lock().catch_up(kind, first);
-    loop {
-        let events = cluster.api(kind).watch(&WatchParams::default(), &version).await;
-        let mut events = match events {
-            Err(_) if record.lock().outage => futures::stream::empty().boxed(),
-            events => events.expect("a watch").boxed(),
-        };
-        while let Some(Ok(event)) = events.next().await {
-            let (object, exists) = match event {
-                WatchEvent::Added(object) | WatchEvent::Modified(object) => (object, true),
-                WatchEvent::Deleted(object) => (object, false),
-                WatchEvent::Bookmark(bookmark) => {
-                    version = bookmark.metadata.resource_version;
-                    continue;
-                }
-                WatchEvent::Error(status) if status.code == 410 => {
-                    assert!(record.lock().outage, "changes to {kind:?} were lost: {status}");
-                    if let Ok(list) = cluster.api(kind).list(&ListParams::default()).await {
-                        version = record.lock().catch_up(kind, list);
-                    }
-                    break;
-                }
-                WatchEvent::Error(_) => break,
-            };
-            record.lock().add(kind, &object, exists);
-            version = object.resource_version().expect("an object has a version");
-        }
-        sleep(Duration::from_millis(50)).await;
     }
 }
