@@ -9,8 +9,9 @@ use crate::{operator::*, support::*};
 
 /// Blocks the test's only thread, so that the observer hears nothing meanwhile.
 fn patch_unobserved(scene: &Scene, object: &str, patch: Value) {
-    let status = scene.kubectl_command(&["patch", object, "--type=merge", "--patch", &patch.to_string()]).status();
-    assert!(status.expect("kubectl on the PATH").success(), "{object} was not patched with {patch}");
+    let output = scene.kubectl_command(&["patch", object, "--type=merge", "--patch", &patch.to_string()]).output();
+    let output = output.expect("kubectl on the PATH");
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }
 
 /// Any change to a CRD's spec makes the API server end the kind's watches and start its watch cache afresh.
