@@ -33,13 +33,9 @@ async fn it_sees_a_rule_that_was_broken_and_mended_while_the_watch_cache_was_rep
     let _turn = TURN.lock().await;
     install_gateway_api(&operator().await).await;
     let mut scene = Scene::new("lost-cache", Limits::new(0, 0)).await;
-    // Rollway leaves an Environment alone while it has no Promotion.
     scene.apply([scene.environment(0).set("/metadata/name", "idle")]).await;
-    let uid = scene.get(Kind::Environment, "idle").await["metadata"]["uid"].take();
-    let owner = json!({"apiVersion": "rollway.dev/v1alpha1", "kind": "Environment", "name": "idle", "uid": uid});
     let spec = |weight: u32| json!({"rules": [{"backendRefs": [{"name": "web-v1", "port": 80, "weight": weight}]}]});
-    let route = Manifest::new("gateway.networking.k8s.io/v1", "HTTPRoute", ENVIRONMENT, spec(1));
-    scene.apply([route.push("/metadata/ownerReferences", owner)]).await;
+    scene.route_by_hand("idle", spec(1)).await;
     assert_eq!(scene.judge().await.violations, []);
 
     restart_the_cache_of_routes(&scene, &["unwatched"]);

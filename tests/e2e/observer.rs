@@ -18,13 +18,9 @@ async fn scale(scene: &Scene, version: &str, replicas: usize) {
 }
 
 async fn weigh(scene: &Scene, v1: u32, v2: u32) {
-    // Rollway leaves an Environment alone while it has no Promotion.
-    let uid = scene.get(Kind::Environment, "idle").await["metadata"]["uid"].take();
-    let owner = json!({"apiVersion": "rollway.dev/v1alpha1", "kind": "Environment", "name": "idle", "uid": uid});
     let backends = [("web-v1", v1), ("web-v2", v2)].map(|(name, w)| json!({"name": name, "port": 80, "weight": w}));
     let spec = json!({"parentRefs": [{"name": "unserved"}], "rules": [{"backendRefs": backends}]});
-    let route = Manifest::new("gateway.networking.k8s.io/v1", "HTTPRoute", ENVIRONMENT, spec);
-    scene.apply([route.push("/metadata/ownerReferences", owner)]).await;
+    scene.route_by_hand("idle", spec).await;
 }
 
 /// Requires that exactly these rules have been broken since `seen` violations, which it advances.

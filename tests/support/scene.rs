@@ -216,6 +216,15 @@ impl Scene {
         report
     }
 
+    /// Writes a route that the observer takes for Rollway's. Rollway leaves it alone while `environment` has no Promotion.
+    pub async fn route_by_hand(&self, environment: &str, spec: Value) {
+        let uid = self.get(Kind::Environment, environment).await["metadata"]["uid"].take();
+        let owner =
+            json!({"apiVersion": "rollway.dev/v1alpha1", "kind": "Environment", "name": environment, "uid": uid});
+        let route = Manifest::new("gateway.networking.k8s.io/v1", "HTTPRoute", ENVIRONMENT, spec);
+        self.apply([route.push("/metadata/ownerReferences", owner)]).await;
+    }
+
     /// The observer's findings, for the caller to act on.
     pub async fn judge(&mut self) -> Report {
         self.judged = true;
